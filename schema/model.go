@@ -1,0 +1,89 @@
+package schema
+
+// Schema is a checked and compiled schema. It is safe for concurrent use and
+// nothing reachable from it may be modified.
+type Schema struct {
+	// Source is self-contained text that compiles to this schema.
+	Source string
+	// Levels lists the granting levels from lowest to highest, without "none".
+	Levels      []string
+	Definitions []*Definition
+	Caveats     []*Caveat
+}
+
+// Definition is one type of object.
+type Definition struct {
+	Name string
+	// Relations holds everything with a name that can be evaluated: relations,
+	// permissions, and each level of each capability ("task_data.write").
+	Relations    []*Relation
+	Capabilities []*Capability
+	Presets      []*Preset
+}
+
+// Relation is a named set of subjects on each object of a definition.
+type Relation struct {
+	Definition *Definition
+	Name       string
+	// Subjects lists what tuples may name here. It is empty for a permission.
+	Subjects []SubjectType
+	// Expr gives the meaning. For a plain relation it is its own OpStored.
+	Expr *Expr
+	// Capability is set when this is a level of a capability, or its deny.
+	Capability *Capability
+	// Level indexes Capability.Levels, and is -1 for the deny.
+	Level int
+}
+
+// SubjectType is one alternative in a relation's list of subjects.
+type SubjectType struct {
+	Definition *Definition
+	// Relation is set for a userset such as team#member.
+	Relation *Relation
+	Wildcard bool
+	Caveat   *Caveat
+	Expiring bool
+}
+
+// Capability is a ladder of levels with an explicit deny.
+type Capability struct {
+	Name string
+	// Levels parallels Schema.Levels. Each means "this level or higher, and not denied".
+	Levels []*Relation
+	// Deny is the effective deny, inherited ones included.
+	Deny      *Relation
+	Overrides bool
+	// ManagedBy is what an actor must hold to grant or revoke it.
+	ManagedBy *Relation
+}
+
+// Preset is a bundle of capability levels.
+type Preset struct {
+	Name   string
+	Grants []*Relation
+}
+
+// Op is the kind of an Expr.
+type Op uint8
+
+// The algebra that everything compiles to.
+const (
+	OpNil          Op = iota // nobody
+	OpSelf                   // the object itself
+	OpStored                 // the subjects of the tuples stored on Relation
+	OpRef                    // Relation, evaluated on the same object
+	OpAny                    // Target on at least one object stored on Relation
+	OpAll                    // Target on every object stored on Relation, of which there is one or more
+	OpUnion                  // any of Operands
+	OpIntersection           // all of Operands
+	OpExclusion              // Operands[0] without Operands[1]
+)
+
+// Expr is a node of a relation's meaning.
+type Expr struct {
+	Op       Op
+	Operands []*Expr
+	Relation *Relation
+	// Target names a relation on the far side of an arrow. A type may lack it.
+	Target string
+}
