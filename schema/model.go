@@ -9,6 +9,9 @@ type Schema struct {
 	Levels      []string
 	Definitions []*Definition
 	Caveats     []*Caveat
+
+	definitions map[string]*Definition
+	caveats     map[string]*Caveat
 }
 
 // Definition is one type of object.
@@ -19,6 +22,10 @@ type Definition struct {
 	Relations    []*Relation
 	Capabilities []*Capability
 	Presets      []*Preset
+
+	relations    map[string]*Relation
+	capabilities map[string]*Capability
+	presets      map[string]*Preset
 }
 
 // Relation is a named set of subjects on each object of a definition.
