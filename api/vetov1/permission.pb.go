@@ -519,7 +519,7 @@ type LookupResourcesRequest struct {
 	Permission   string                 `protobuf:"bytes,2,opt,name=permission,proto3" json:"permission,omitempty"`
 	Subject      string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
 	// Keeps the resources that reach this object through the relations that the permission's arrows follow.
-	Within           *string          `protobuf:"bytes,4,opt,name=within,proto3,oneof" json:"within,omitempty"`
+	Within           string           `protobuf:"bytes,4,opt,name=within,proto3" json:"within,omitempty"`
 	Descending       bool             `protobuf:"varint,5,opt,name=descending,proto3" json:"descending,omitempty"`
 	WithCount        bool             `protobuf:"varint,6,opt,name=with_count,json=withCount,proto3" json:"with_count,omitempty"`
 	Context          *structpb.Struct `protobuf:"bytes,7,opt,name=context,proto3" json:"context,omitempty"`
@@ -585,8 +585,8 @@ func (x *LookupResourcesRequest) GetSubject() string {
 }
 
 func (x *LookupResourcesRequest) GetWithin() string {
-	if x != nil && x.Within != nil {
-		return *x.Within
+	if x != nil {
+		return x.Within
 	}
 	return ""
 }
@@ -1438,14 +1438,14 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"CheckError\x12\x12\n" +
 	"\x04code\x18\x01 \x01(\tR\x04code\x12\x16\n" +
 	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x18\n" +
-	"\amessage\x18\x03 \x01(\tR\amessage\"\xbb\x03\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\"\xab\x03\n" +
 	"\x16LookupResourcesRequest\x12#\n" +
 	"\rresource_type\x18\x01 \x01(\tR\fresourceType\x12\x1e\n" +
 	"\n" +
 	"permission\x18\x02 \x01(\tR\n" +
 	"permission\x12\x18\n" +
-	"\asubject\x18\x03 \x01(\tR\asubject\x12\x1b\n" +
-	"\x06within\x18\x04 \x01(\tH\x00R\x06within\x88\x01\x01\x12\x1e\n" +
+	"\asubject\x18\x03 \x01(\tR\asubject\x12\x16\n" +
+	"\x06within\x18\x04 \x01(\tR\x06within\x12\x1e\n" +
 	"\n" +
 	"descending\x18\x05 \x01(\bR\n" +
 	"descending\x12\x1d\n" +
@@ -1456,8 +1456,7 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\vconsistency\x18\t \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
 	"\tpage_size\x18\n" +
 	" \x01(\x05R\bpageSize\x12\x16\n" +
-	"\x06cursor\x18\v \x01(\tR\x06cursorB\t\n" +
-	"\a_within\"\xd4\x01\n" +
+	"\x06cursor\x18\v \x01(\tR\x06cursor\"\xd4\x01\n" +
 	"\x17LookupResourcesResponse\x12!\n" +
 	"\fresource_ids\x18\x01 \x03(\tR\vresourceIds\x12'\n" +
 	"\x0fconditional_ids\x18\x02 \x03(\tR\x0econditionalIds\x12$\n" +
@@ -1641,7 +1640,6 @@ func file_veto_v1_permission_proto_init() {
 		return
 	}
 	file_veto_v1_core_proto_init()
-	file_veto_v1_permission_proto_msgTypes[6].OneofWrappers = []any{}
 	file_veto_v1_permission_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
