@@ -1,0 +1,166 @@
+package eval
+
+import (
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/schema"
+)
+
+// verdict is what a tuple's caveat came to in this request.
+type verdict struct {
+	value   value
+	missing []string
+	err     error
+}
+
+// inTime reports whether a tuple has started and not expired, and notes when that next changes.
+func (e *evaluator) inTime(edge graph.Edge) bool {
+	return edge.Terms == 0 || e.termsInTime(e.graph.Terms(edge.Terms))
+}
+
+func (e *evaluator) termsInTime(terms *graph.Terms) bool {
+	switch {
+	case e.lenient:
+	case !terms.StartsAt.IsZero() && e.view.Now.Before(terms.StartsAt):
+		e.changesAt(terms.StartsAt)
+		return false
+	case e.expired(terms):
+		return false
+	case !terms.ExpiresAt.IsZero():
+		e.changesAt(terms.ExpiresAt)
+	}
+	return true
+}
+
+func (e *evaluator) expired(terms *graph.Terms) bool {
+	return !terms.ExpiresAt.IsZero() && !e.view.Now.Before(terms.ExpiresAt)
+}
+
+func (e *evaluator) changesAt(instant time.Time) {
+	if e.until.IsZero() || instant.Before(e.until) {
+		e.until = instant
+	}
+}
+
+func (e *evaluator) anyInTime(edges []graph.Edge) bool { return slices.ContainsFunc(edges, e.inTime) }
+
+// live says whether a tuple counts.
+func (e *evaluator) live(edge graph.Edge) value {
+	if !e.inTime(edge) {
+		return no
+	}
+	return e.caveat(edge)
+}
+
+func (e *evaluator) anyLive(edges []graph.Edge) value {
+	v := no
+	for _, edge := range edges {
+		v |= e.live(edge)
+	}
+	return v
+}
+
+// caveat is maybe for a caveat that lacks context or fails. Only if the whole
+// answer is maybe does doubts find out which.
+func (e *evaluator) caveat(edge graph.Edge) value {
+	if edge.Terms == 0 || e.lenient {
+		return yes
+	}
+	return e.verdict(edge).value
+}
+
+func (e *evaluator) verdict(edge graph.Edge) verdict {
+	if edge.Terms == 0 || e.graph.Terms(edge.Terms).Caveat == "" {
+		return verdict{value: yes}
+	}
+	terms := e.graph.Terms(edge.Terms)
+	result, ok := e.verdicts[terms]
+	if !ok && !e.cancelled() {
+		result = e.judge(terms)
+		e.verdicts[terms] = result
+	}
+	return result
+}
+
+func (e *evaluator) judge(terms *graph.Terms) verdict {
+	var holds bool
+	var missing []string
+	stored, err := terms.Stored()
+	if caveat := e.plan.schema.Caveat(terms.Caveat); caveat == nil {
+		err = errors.New("not in the schema")
+	} else if err == nil {
+		holds, missing, err = caveat.Evaluate(stored, e.view.Context)
+	}
+	switch {
+	case err != nil:
+		return verdict{value: maybe, err: &CaveatError{Caveat: terms.Caveat, Err: err}}
+	case len(missing) > 0:
+		return verdict{value: maybe, missing: missing}
+	case holds:
+		return verdict{value: yes}
+	}
+	return verdict{value: no}
+}
+
+// doubts finds why nodes are maybe, by following only the parts of them that are.
+type doubts struct {
+	*evaluator
+	seen    *nodeSet
+	missing []string
+	failure error
+}
+
+// whyOpen returns the context that a maybe waits for, or the caveat that failed.
+// It returns neither where the data loops through an exclusion.
+func (e *evaluator) whyOpen(object graph.ID, s *slot) (missing []string, err error) {
+	d := doubts{evaluator: e, seen: newNodeSet()}
+	d.seen.add(object, s.id)
+	for i := 0; i < len(d.seen.nodes) && !e.stopped(); i++ {
+		n := d.seen.nodes[i]
+		d.follow(n.object, e.plan.slots[n.slot].expr)
+	}
+	slices.Sort(d.missing)
+	return d.missing, d.failure
+}
+
+func (d *doubts) follow(object graph.ID, x *expr) {
+	if d.expr(object, x) != maybe {
+		return
+	}
+	if x.op == schema.OpRef {
+		d.seen.add(object, x.slot.id)
+	}
+	for _, operand := range x.operands {
+		d.follow(object, operand)
+	}
+	for l, edge := range d.tuples(object, x) {
+		reached := yes
+		if l.target != nil {
+			reached = d.holds(edge.Peer, l.target)
+		}
+		if reached&d.live(edge) != maybe {
+			continue
+		}
+		if reached == maybe {
+			d.seen.add(edge.Peer, l.target.id)
+		}
+		// A contextual twin may make the tuple's own caveat moot.
+		if d.anyLive(graph.Between(d.graph.Out(object), l.kind, edge.Peer)) == maybe {
+			d.note(d.verdict(edge))
+		}
+	}
+}
+
+func (d *doubts) note(result verdict) {
+	if d.failure == nil {
+		d.failure = result.err
+	}
+	for _, name := range result.missing {
+		if !slices.Contains(d.missing, name) {
+			d.missing = append(d.missing, name)
+		}
+	}
+}

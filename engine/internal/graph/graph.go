@@ -1,0 +1,156 @@
+// Package graph is the resident index: a tenant's tuples as immutable
+// snapshots that share structure, so readers take no lock.
+package graph
+
+import (
+	"sync/atomic"
+
+	"github.com/veto/veto/tuplestore"
+)
+
+// ID numbers an object within a snapshot and those derived from it.
+type ID uint32
+
+// Edge is one end's view of a tuple.
+type Edge struct {
+	Kind Kind
+	Peer ID
+	// Terms is zero for a tuple with no caveat, start or expiry.
+	Terms uint32
+}
+
+// node fills one cache line. Its edge lists are sorted by kind, then peer.
+type node struct {
+	name    string
+	out, in []Edge
+}
+
+// Nodes live in a three-level table, so that a change copies little of it.
+const (
+	leafSize   = 8
+	branchSize = 256
+)
+
+type (
+	leaf   [leafSize]node
+	branch [branchSize]*leaf
+)
+
+// Graph is one snapshot. It is safe for concurrent use.
+type Graph struct {
+	kinds    *Kinds
+	branches []*branch
+	count    ID
+
+	// The snapshots of one lineage append to the same name index and terms.
+	// A fork reads those up to where it left, and keeps its own additions.
+	names     nameIndex
+	terms     []*Terms
+	forkNames map[string]ID
+	forkTerms []*Terms
+	// extendable is true until a successor takes over the shared tables.
+	extendable *atomic.Bool
+
+	tuples     int
+	extraBytes int64 // names and terms
+	waste      int   // objects and terms that no tuple uses any more, at most
+}
+
+func (g *Graph) node(id ID) *node {
+	return &g.branches[id/(leafSize*branchSize)][id/leafSize%branchSize][id%leafSize]
+}
+
+// Name returns an object's "type:id".
+func (g *Graph) Name(id ID) string { return g.node(id).name }
+
+// Out returns the tuples whose resource is id. An unknown id has none.
+func (g *Graph) Out(id ID) []Edge {
+	if id >= g.count {
+		return nil
+	}
+	return g.node(id).out
+}
+
+// In returns the tuples whose subject is id or one of its usersets.
+func (g *Graph) In(id ID) []Edge {
+	if id >= g.count {
+		return nil
+	}
+	return g.node(id).in
+}
+
+// Terms returns what a non-zero Edge.Terms stands for.
+func (g *Graph) Terms(index uint32) *Terms {
+	if i := int(index) - 1; i < len(g.terms) {
+		return g.terms[i]
+	}
+	return g.forkTerms[int(index)-1-len(g.terms)]
+}
+
+// Tuple rebuilds the tuple of an edge from Out(resource).
+func (g *Graph) Tuple(resource ID, edge Edge) tuplestore.Tuple {
+	shape := g.kinds.Shape(edge.Kind)
+	tuple := tuplestore.Tuple{Resource: g.Name(resource), Relation: shape.Relation, Subject: g.Name(edge.Peer)}
+	if shape.SubjectRelation != "" {
+		tuple.Subject += "#" + shape.SubjectRelation
+	}
+	if edge.Terms != 0 {
+		terms := g.Terms(edge.Terms)
+		tuple.Caveat, tuple.Context = terms.Caveat, terms.Context
+		tuple.StartsAt, tuple.ExpiresAt = terms.StartsAt, terms.ExpiresAt
+	}
+	return tuple
+}
+
+// Tuples counts the snapshot's tuples.
+func (g *Graph) Tuples() int { return g.tuples }
+
+// Bytes estimates the heap that the snapshot holds.
+func (g *Graph) Bytes() int64 {
+	const edgeBytes, nodeBytes, branchBytes = 12, 64, 8 * branchSize
+	return int64(g.tuples)*2*edgeBytes + int64(g.count)*nodeBytes + int64(len(g.branches))*branchBytes +
+		int64(len(g.names.slots))*8 + g.extraBytes
+}
+
+// Wasteful reports that deleted tuples have left enough behind to make a
+// fresh load worthwhile: names and terms are never reclaimed in place.
+func (g *Graph) Wasteful() bool { return g.waste > 100_000 && g.waste > g.tuples }
+
+// OfKind narrows a sorted edge list to one kind.
+func OfKind(edges []Edge, kind Kind) []Edge {
+	if len(edges) == 0 || kind < edges[0].Kind || kind > edges[len(edges)-1].Kind {
+		return nil
+	}
+	edges = edges[seek(edges, Edge{Kind: kind}.key()):]
+	return edges[:seek(edges, Edge{Kind: kind + 1}.key())]
+}
+
+// Between narrows a sorted edge list to one kind and peer. More than one edge
+// remains only where a contextual tuple repeats another.
+func Between(edges []Edge, kind Kind, peer ID) []Edge {
+	key := Edge{Kind: kind, Peer: peer}.key()
+	edges = edges[seek(edges, key):]
+	end := 0
+	for end < len(edges) && edges[end].key() == key {
+		end++
+	}
+	return edges[:end]
+}
+
+func (e Edge) key() uint64 { return uint64(e.Kind)<<32 | uint64(e.Peer) }
+
+// seek returns the position of the first edge at or after key.
+func seek(edges []Edge, key uint64) int {
+	low, high := 0, len(edges)
+	for high-low > 8 {
+		if middle := (low + high) / 2; edges[middle].key() < key {
+			low = middle + 1
+		} else {
+			high = middle
+		}
+	}
+	for low < high && edges[low].key() < key {
+		low++
+	}
+	return low
+}
