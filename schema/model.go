@@ -12,6 +12,7 @@ type Schema struct {
 
 	definitions map[string]*Definition
 	caveats     map[string]*Caveat
+	texts       map[string]string // by file name, for Lint to quote
 }
 
 // Definition is one type of object.
@@ -22,6 +23,7 @@ type Definition struct {
 	Relations    []*Relation
 	Capabilities []*Capability
 	Presets      []*Preset
+	Position     Position
 
 	relations    map[string]*Relation
 	capabilities map[string]*Capability
@@ -39,7 +41,8 @@ type Relation struct {
 	// Capability is set when this is a level of a capability, or its deny.
 	Capability *Capability
 	// Level indexes Capability.Levels, and is -1 for the deny.
-	Level int
+	Level    int
+	Position Position
 }
 
 // SubjectType is one alternative in a relation's list of subjects.
@@ -93,4 +96,8 @@ type Expr struct {
 	Relation *Relation
 	// Target names a relation on the far side of an arrow. A type may lack it.
 	Target string
+	// Position is where it was written: the source or the name, in a capability.
+	Position Position
+
+	mixed bool // written with different operators and no parentheses
 }

@@ -1,0 +1,31 @@
+package schema_test
+
+import (
+	"os"
+	"path/filepath"
+	"testing"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/veto/veto/schema"
+)
+
+func TestSharedSchemasCompile(t *testing.T) {
+	paths, _ := filepath.Glob("../../shared/testdata/*/*.yaml")
+	if len(paths) == 0 {
+		t.Skip("../shared/testdata is absent")
+	}
+	for _, path := range paths {
+		var file struct{ Schema string }
+		data, err := os.ReadFile(path)
+		if err == nil {
+			err = yaml.Unmarshal(data, &file)
+		}
+		if err != nil {
+			t.Fatal(err)
+		}
+		if s, err := schema.Compile(path, file.Schema); err != nil || len(s.Definitions) == 0 {
+			t.Errorf("%s: %v", path, err)
+		}
+	}
+}
