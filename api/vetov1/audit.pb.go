@@ -673,8 +673,8 @@ type Decision struct {
 	Allowed       bool                   `protobuf:"varint,4,opt,name=allowed,proto3" json:"allowed,omitempty"`
 	Level         string                 `protobuf:"bytes,5,opt,name=level,proto3" json:"level,omitempty"`
 	Reason        Reason                 `protobuf:"varint,6,opt,name=reason,proto3,enum=veto.v1.Reason" json:"reason,omitempty"`
-	Zookie        string                 `protobuf:"bytes,7,opt,name=zookie,proto3" json:"zookie,omitempty"`
-	Caller        string                 `protobuf:"bytes,8,opt,name=caller,proto3" json:"caller,omitempty"`
+	Caller        string                 `protobuf:"bytes,7,opt,name=caller,proto3" json:"caller,omitempty"`
+	Ip            string                 `protobuf:"bytes,8,opt,name=ip,proto3" json:"ip,omitempty"`
 	Time          *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=time,proto3" json:"time,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -752,16 +752,16 @@ func (x *Decision) GetReason() Reason {
 	return Reason_REASON_UNSPECIFIED
 }
 
-func (x *Decision) GetZookie() string {
+func (x *Decision) GetCaller() string {
 	if x != nil {
-		return x.Zookie
+		return x.Caller
 	}
 	return ""
 }
 
-func (x *Decision) GetCaller() string {
+func (x *Decision) GetIp() string {
 	if x != nil {
-		return x.Caller
+		return x.Ip
 	}
 	return ""
 }
@@ -1078,7 +1078,7 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x12\n" +
 	"\x04mode\x18\x03 \x01(\tR\x04mode\x12\x18\n" +
-	"\adropped\x18\x04 \x01(\x04R\adropped\"\x99\x02\n" +
+	"\adropped\x18\x04 \x01(\x04R\adropped\"\x91\x02\n" +
 	"\bDecision\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x1e\n" +
 	"\n" +
@@ -1088,8 +1088,8 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\aallowed\x18\x04 \x01(\bR\aallowed\x12\x14\n" +
 	"\x05level\x18\x05 \x01(\tR\x05level\x12'\n" +
 	"\x06reason\x18\x06 \x01(\x0e2\x0f.veto.v1.ReasonR\x06reason\x12\x16\n" +
-	"\x06zookie\x18\a \x01(\tR\x06zookie\x12\x16\n" +
-	"\x06caller\x18\b \x01(\tR\x06caller\x12.\n" +
+	"\x06caller\x18\a \x01(\tR\x06caller\x12\x0e\n" +
+	"\x02ip\x18\b \x01(\tR\x02ip\x12.\n" +
 	"\x04time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\x86\x02\n" +
 	"\x13ReviewAccessRequest\x12B\n" +
 	"\x0fexpiring_within\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x0eexpiringWithin\x128\n" +
