@@ -8,7 +8,10 @@ import (
 	"github.com/veto/veto/schema/internal/syntax"
 )
 
-const denyLevel = "none"
+const (
+	denyLevel = "none"
+	noSources = "inherits nothing"
+)
 
 func (c *compiler) declareLevels(s *syntax.Statement) {
 	if s.Broken {
@@ -45,7 +48,7 @@ func (c *compiler) declareCapability(d *Definition, s *syntax.Statement) bool {
 	if len(levels) == 0 || !c.spend(s.Name, len(levels)*(8+len(levels)+len(s.Capability.Sources)+len(s.Capability.Subjects))) {
 		return false
 	}
-	capability := &Capability{Name: s.Name.Value, Overrides: s.Capability.Overrides}
+	capability := &Capability{Name: s.Name.Value, Overrides: s.Capability.Overrides, sources: describeSources(s.Capability)}
 	var all []*Relation
 	longest := ""
 	for i, level := range append([]string{denyLevel}, levels...) {
@@ -61,6 +64,18 @@ func (c *compiler) declareCapability(d *Definition, s *syntax.Statement) bool {
 	capability.Deny, capability.Levels, capability.ManagedBy = all[0], all[1:], all[len(all)-1]
 	d.Capabilities, d.capabilities[capability.Name] = append(d.Capabilities, capability), capability
 	return true
+}
+
+func describeSources(capability *syntax.Capability) string {
+	sources := mapped(capability.Sources, func(s *syntax.Source) string {
+		return strings.TrimSuffix(strings.TrimSuffix(s.Name.Value+"->"+s.Target.Value, "->")+" as "+s.Level.Value, " as ")
+	})
+	if slices.Sort(sources); len(sources) == 0 {
+		return noSources
+	} else if capability.Overrides {
+		return "overrides " + strings.Join(sources, ", ")
+	}
+	return "inherits " + strings.Join(sources, ", ")
 }
 
 func (c *compiler) capability(m member) {

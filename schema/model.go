@@ -65,6 +65,8 @@ type Capability struct {
 	Overrides bool
 	// ManagedBy is what an actor must hold to grant or revoke it.
 	ManagedBy *Relation
+
+	sources string // its "inherits" or "overrides" clause, sorted
 }
 
 // Preset is a bundle of capability levels.

@@ -18,7 +18,7 @@ var addressType = cel.OpaqueType("ipaddress")
 var base = sync.OnceValues(func() (*cel.Env, error) {
 	anyMap := cel.MapType(cel.StringType, cel.DynType)
 	return cel.NewEnv(
-		cel.OptionalTypes(), cel.DefaultUTCTimeZone(true), cel.CrossTypeNumericComparisons(true), cel.EagerlyValidateDeclarations(true),
+		cel.OptionalTypes(), cel.EnableMacroCallTracking(), cel.DefaultUTCTimeZone(true), cel.CrossTypeNumericComparisons(true), cel.EagerlyValidateDeclarations(true),
 		cel.Function("in_cidr", cel.MemberOverload("ipaddress_in_cidr", []*cel.Type{addressType, cel.StringType}, cel.BoolType, cel.BinaryBinding(inCIDR))),
 		cel.Function("isSubtreeOf", cel.MemberOverload("map_is_subtree_of", []*cel.Type{anyMap, anyMap}, cel.BoolType,
 			cel.BinaryBinding(func(a, b ref.Val) ref.Val { return types.Bool(isSubtree(a, b)) }))),

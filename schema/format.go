@@ -1,0 +1,13 @@
+package schema
+
+// Format returns one file in the standard layout, with its comments. It needs
+// only that the text parses, and follows no imports. The error, if any, is an [Errors].
+func Format(name, source string) (string, error) {
+	var r report
+	if r.fits(name, len(source)) {
+		if file := r.parse(name, source); len(r.faults) == 0 {
+			return file.Format(), nil
+		}
+	}
+	return "", r.sorted()
+}
