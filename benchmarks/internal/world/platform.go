@@ -5,7 +5,6 @@ import (
 	"math/rand/v2"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/veto/veto/tuplestore"
 )
@@ -169,14 +168,17 @@ func (o *organization) emit(add adder) {
 	}
 }
 
-// level is the reference: the highest grant that reaches the user, unless a deny does.
-func (o *organization) level(workspace, user int) int {
-	var within [teams]bool
+func (o *organization) memberships(user int) (within [teams]bool) {
 	for _, direct := range o.teamsOf[user] {
 		for team := int8(direct); team >= 0; team = o.outerTeam[team] {
 			within[team] = true
 		}
 	}
+	return within
+}
+
+// level is the reference: the highest grant that reaches the user, unless a deny does.
+func (o *organization) level(workspace, user int, within *[teams]bool) int {
 	highest := none
 	for _, grants := range [][]grant{o.onItself[:], o.onProject[workspace%projects][:], o.onWorkspace[workspace][:]} {
 		for _, g := range grants {
@@ -194,44 +196,40 @@ func (o *organization) level(workspace, user int) int {
 func (p *Platform) ask(random *rand.Rand) Question {
 	o := &p.organizations[random.IntN(len(p.organizations))]
 	workspace, user, level := random.IntN(workspaces), random.IntN(users), read+random.IntN(3)
+	within := o.memberships(user)
 	return Question{
 		Resource: o.object("workspace", workspace), Permission: levels[level], Subject: o.object("user", user),
-		Allowed: o.level(workspace, user) >= level,
+		Allowed: o.level(workspace, user, &within) >= level,
 	}
 }
 
-// Lookup asks which resources a subject holds a permission on. IDs is the
-// right answer, sorted.
+// Lookup asks which resources a subject holds a permission on.
 type Lookup struct {
 	ResourceType, Permission, Subject string
-	IDs                               []string
+	// Answer works out the right ids, sorted. It costs about as much as the
+	// lookup itself, so call it outside the timing.
+	Answer func() []string
 }
 
-// byID lists the workspaces in the order of their ids' bytes.
-var byID = func() (sorted []int) {
-	for workspace := range workspaces {
-		sorted = append(sorted, workspace)
-	}
-	slices.SortFunc(sorted, func(a, b int) int { return strings.Compare(strconv.Itoa(a), strconv.Itoa(b)) })
-	return sorted
-}()
-
-// Lookup draws a user and lists the workspaces that they may read: 500 or so on average.
+// Lookup draws a user to list the workspaces that they may read: 500 or so on average.
 func (p *Platform) Lookup(random *rand.Rand) Lookup {
 	o, user := &p.organizations[random.IntN(len(p.organizations))], random.IntN(users)
-	lookup := Lookup{ResourceType: "workspace", Permission: levels[read], Subject: o.object("user", user)}
-	for _, workspace := range byID {
-		if o.level(workspace, user) >= read {
-			lookup.IDs = append(lookup.IDs, o.object("workspace", workspace)[len("workspace:"):])
+	return Lookup{"workspace", levels[read], o.object("user", user), func() (ids []string) {
+		within := o.memberships(user)
+		for workspace := range workspaces {
+			if o.level(workspace, user, &within) >= read {
+				ids = append(ids, name(o.prefix+"w", workspace))
+			}
 		}
-	}
-	return lookup
+		slices.Sort(ids)
+		return ids
+	}}
 }
 
 // Newcomer draws a tuple for a user whom no question names, so that writing it
 // changes no answer: a grant of read, or else a membership.
 func (p *Platform) Newcomer(random *rand.Rand, granted bool) tuplestore.Tuple {
-	o, subject := &p.organizations[random.IntN(len(p.organizations))], name("user:new", random.Int())
+	o, subject := &p.organizations[random.IntN(len(p.organizations))], name("user:new", rand.Int()) // unseeded: a peer refuses what an interrupted run left
 	if granted {
 		return tuplestore.Tuple{Resource: o.object("workspace", random.IntN(workspaces)), Relation: levels[read], Subject: subject}
 	}

@@ -53,7 +53,7 @@ func TestLookupsAreSortedAndListAboutHalfOfAnOrganization(t *testing.T) {
 	const lookups = 1000
 	platform, random, total := NewPlatform(100), Random(1), 0
 	for range lookups {
-		ids := platform.Lookup(random).IDs
+		ids := platform.Lookup(random).Answer()
 		if !slices.IsSorted(ids) {
 			t.Fatalf("not sorted: %v", ids)
 		}

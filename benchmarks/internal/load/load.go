@@ -1,0 +1,154 @@
+// Package load makes calls as fast as they are answered, or at a fixed rate,
+// and records how they went.
+package load
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math/rand/v2"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/veto/veto/benchmarks/internal/world"
+)
+
+// patience is how long calls may run on after their window has closed.
+const patience = time.Minute
+
+// A Call's error wraps one of these when it is not a plain failure.
+var (
+	ErrWrong   = errors.New("wrong answer")
+	ErrRefused = errors.New("refused")
+)
+
+// Call sends one prepared request and verifies the reply.
+type Call func(context.Context) error
+
+// Source prepares a call. It must be safe for concurrent use.
+type Source func(*rand.Rand) Call
+
+// Latencies is how long each of some calls took.
+type Latencies []time.Duration
+
+// Percentile gives the latency that p percent of the calls stayed within, or zero without calls.
+func (l Latencies) Percentile(p int) time.Duration {
+	if len(l) == 0 {
+		return 0
+	}
+	slices.Sort(l)
+	return l[(len(l)*p+99)/100-1]
+}
+
+// Stats sorts calls by their outcome.
+type Stats struct {
+	Right, Refused Latencies
+	Wrong, Failed  int
+	// Err is an example of a wrong answer, or else of a failure.
+	Err     error
+	Elapsed time.Duration
+}
+
+// Rate is the number of right answers a second.
+func (s *Stats) Rate() float64 { return float64(len(s.Right)) / s.Elapsed.Seconds() }
+
+// Record counts one call.
+func (s *Stats) Record(took time.Duration, err error) {
+	switch {
+	case err == nil:
+		s.Right = append(s.Right, took)
+	case errors.Is(err, ErrRefused):
+		s.Refused = append(s.Refused, took)
+	case errors.Is(err, ErrWrong):
+		s.Wrong, s.Err = s.Wrong+1, err
+	default:
+		s.Failed, s.Err = s.Failed+1, cmp.Or(s.Err, err)
+	}
+}
+
+// Add takes in another round.
+func (s *Stats) Add(other Stats) {
+	s.Right, s.Refused = append(s.Right, other.Right...), append(s.Refused, other.Refused...)
+	s.Wrong, s.Failed, s.Elapsed = s.Wrong+other.Wrong, s.Failed+other.Failed, s.Elapsed+other.Elapsed
+	if s.Err == nil || other.Wrong > 0 {
+		s.Err = other.Err
+	}
+}
+
+// streams gives every caller of a run questions of its own, so that no
+// scenario finds the answers of an earlier one in a cache.
+var streams atomic.Uint64
+
+// window runs body and times it. A deadline would travel with every request and
+// cost the servers a timer each, so stragglers are cancelled instead.
+func window(ctx context.Context, length time.Duration, body func(ctx context.Context, start time.Time, record func(time.Time, error))) Stats {
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	defer time.AfterFunc(length+patience, cancel).Stop()
+	var stats Stats
+	var lock sync.Mutex
+	start := time.Now()
+	body(ctx, start, func(began time.Time, err error) {
+		took := time.Since(began)
+		lock.Lock()
+		defer lock.Unlock()
+		stats.Record(took, err)
+	})
+	stats.Elapsed = time.Since(start)
+	return stats
+}
+
+// Closed has each caller make one call after another, at least one, until the time is up.
+func Closed(ctx context.Context, callers int, length time.Duration, source Source) Stats {
+	return window(ctx, length, func(ctx context.Context, start time.Time, record func(time.Time, error)) {
+		var group sync.WaitGroup
+		for range callers {
+			random := world.Random(streams.Add(1))
+			group.Go(func() {
+				for first := true; first || time.Since(start) < length && ctx.Err() == nil; first = false {
+					call := source(random)
+					began := time.Now()
+					record(began, call(ctx))
+				}
+			})
+		}
+		group.Wait()
+	})
+}
+
+// Paced starts rate calls a second whether or not earlier ones have returned,
+// up to inFlight at once. Latency counts from when a call was due, so a stall
+// is charged to every call that it delays.
+func Paced(ctx context.Context, rate float64, inFlight int, length time.Duration, source Source) Stats {
+	return window(ctx, length, func(ctx context.Context, start time.Time, record func(time.Time, error)) {
+		var group sync.WaitGroup
+		slots, random := make(chan struct{}, inFlight), world.Random(streams.Add(1))
+		for due := start; due.Equal(start) || due.Sub(start) < length && time.Since(start) < length && ctx.Err() == nil; {
+			call, began := source(random), due
+			sleepUntil(due)
+			slots <- struct{}{}
+			group.Go(func() {
+				record(began, call(ctx))
+				<-slots
+			})
+			due = due.Add(max(1, time.Duration(float64(time.Second)/rate)))
+		}
+		if ctx.Err() == nil {
+			sleepUntil(start.Add(length))
+		}
+		group.Wait()
+	})
+}
+
+// sleepUntil asks the kernel, because an idle Go program's timers are up to a
+// millisecond late, which is longer than a check takes.
+func sleepUntil(due time.Time) {
+	for wait := time.Until(due); wait > 0; wait = time.Until(due) {
+		timeout := unix.NsecToTimeval(int64(wait))
+		_, _ = unix.Select(0, nil, nil, nil, &timeout) // a signal only ends the sleep early
+	}
+}

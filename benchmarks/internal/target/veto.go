@@ -1,0 +1,127 @@
+package target
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"os"
+
+	"connectrpc.com/connect"
+	"connectrpc.com/grpchealth"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/api/vetov1/vetov1connect"
+	"github.com/veto/veto/benchmarks/internal/load"
+	"github.com/veto/veto/benchmarks/internal/world"
+	"github.com/veto/veto/internal/wire"
+	"github.com/veto/veto/tuplestore"
+)
+
+// Veto runs the given binary with its default settings.
+func Veto(binary string) Engine {
+	return Engine{
+		Name: "Veto", Binary: binary, serve: "serve --listen ADDR --datastore URL",
+		connect: func(_ context.Context, c Connection) (Client, error) { return VetoClient{c}, nil },
+	}
+}
+
+// VetoClient is the Client for Veto.
+type VetoClient struct{ Connection }
+
+func fresh[T any]() *T { return new(T) }
+
+// WriteModel implements Client.
+func (v VetoClient) WriteModel(ctx context.Context, w world.World) error {
+	return v.Invoke(ctx, vetov1connect.SchemaServiceWriteSchemaProcedure, &vetov1.WriteSchemaRequest{Schema: w.Schema}, &vetov1.WriteSchemaResponse{})
+}
+
+// Write implements Client.
+func (v VetoClient) Write(writes, deletes []tuplestore.Tuple) load.Call {
+	var failure error
+	encode := func(tuples []tuplestore.Tuple) (messages []*vetov1.Tuple) {
+		for _, tuple := range tuples {
+			message, err := wire.EncodeTuple(tuple)
+			messages, failure = append(messages, message), errors.Join(failure, err)
+		}
+		return messages
+	}
+	request := &vetov1.WriteTuplesRequest{Writes: encode(writes), Deletes: encode(deletes)}
+	if failure != nil {
+		return failing(failure)
+	}
+	return prepare(v.Connection, vetov1connect.TupleServiceWriteTuplesProcedure, request, fresh[vetov1.WriteTuplesResponse], nil)
+}
+
+// Check implements Client.
+func (v VetoClient) Check(q world.Question, fullyConsistent bool) load.Call {
+	request := &vetov1.CheckRequest{Resource: q.Resource, Permission: q.Permission, Subject: q.Subject}
+	if fullyConsistent {
+		request.Consistency = &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}}
+	}
+	if q.Context != nil {
+		var err error
+		if request.Context, err = structpb.NewStruct(q.Context); err != nil {
+			return failing(err)
+		}
+	}
+	return prepare(v.Connection, vetov1connect.PermissionServiceCheckProcedure, request, fresh[vetov1.CheckResponse],
+		func(reply *vetov1.CheckResponse) error { return Verify(&q, reply.Allowed) })
+}
+
+// BatchCheck implements Client.
+func (v VetoClient) BatchCheck(questions []world.Question) load.Call {
+	request := &vetov1.BatchCheckRequest{Checks: make([]*vetov1.Question, len(questions))}
+	for i, q := range questions {
+		request.Checks[i] = &vetov1.Question{Resource: q.Resource, Permission: q.Permission, Subject: q.Subject}
+	}
+	return prepare(v.Connection, vetov1connect.PermissionServiceBatchCheckProcedure, request, fresh[vetov1.BatchCheckResponse],
+		func(reply *vetov1.BatchCheckResponse) error {
+			return verifyBatch(questions, len(reply.Results), func(i int) (bool, error) {
+				if failure := reply.Results[i].Error; failure != nil {
+					return false, errors.New(failure.Message)
+				}
+				return reply.Results[i].Allowed, nil
+			})
+		})
+}
+
+// Lookup implements Client. One page holds every answer of the benchmark.
+func (v VetoClient) Lookup(ctx context.Context, lookup world.Lookup) (ids []string, err error) {
+	request := &vetov1.LookupResourcesRequest{ResourceType: lookup.ResourceType, Permission: lookup.Permission, Subject: lookup.Subject}
+	err = prepare(v.Connection, vetov1connect.PermissionServiceLookupResourcesProcedure, request, fresh[vetov1.LookupResourcesResponse],
+		func(reply *vetov1.LookupResourcesResponse) error {
+			ids = reply.ResourceIds
+			return nil
+		})(ctx)
+	return ids, err
+}
+
+const emptyCommand = "serve-empty-handler"
+
+// Empty runs this program again as a Connect server whose Check does nothing
+// and always says no: the ceiling that the transport sets.
+func Empty() (engine Engine, err error) {
+	engine = Veto("")
+	engine.Name, engine.serve = "the empty handler", emptyCommand+" ADDR"
+	engine.Binary, err = os.Executable()
+	return engine, err
+}
+
+// ServeEmptyIfAsked returns nil at once, unless this process was started by
+// Empty. Call it first in main.
+func ServeEmptyIfAsked() error {
+	if len(os.Args) != 3 || os.Args[1] != emptyCommand {
+		return nil
+	}
+	const procedure = vetov1connect.PermissionServiceCheckProcedure
+	mux := http.NewServeMux()
+	mux.Handle(grpchealth.NewHandler(grpchealth.NewStaticChecker()))
+	mux.Handle(procedure, connect.NewUnaryHandler(procedure,
+		func(context.Context, *connect.Request[vetov1.CheckRequest]) (*connect.Response[vetov1.CheckResponse], error) {
+			return connect.NewResponse(&vetov1.CheckResponse{}), nil
+		}))
+	server := &http.Server{Addr: os.Args[2], Handler: mux, Protocols: new(http.Protocols)}
+	server.Protocols.SetUnencryptedHTTP2(true)
+	return server.ListenAndServe()
+}
