@@ -1,0 +1,127 @@
+// Fields, forms and dialogs.
+import { fill, h } from './dom.js';
+import { button, failure } from './ui.js';
+
+/** @import {Child} from './dom.js' */
+/** @typedef {Record<string, string>} Values */
+
+let lastId = 0;
+
+/** @type {(label: string, control: HTMLElement, ...more: Child[]) => HTMLElement} */
+export function field(label, control, ...more) {
+  control.id ||= `field-${++lastId}`;
+  return h('div', 'field', h('label', { for: control.id }, label), control, ...more);
+}
+
+/** @type {(name: string, value?: string, attributes?: Record<string, string | number | boolean>) => HTMLInputElement} */
+export const input = (name, value, attributes) =>
+  h('input', { name, value, autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
+
+/** @type {(choices: string[][], chosen?: string) => HTMLOptionElement[]} each choice is [value, text] or [value] */
+export const options = (choices, chosen) => choices.map(([value, text = value]) => h('option', { value, selected: value === chosen }, text));
+
+/**
+ * A form that hands its trimmed values to `submit`, and shows what that throws.
+ * @param {string} kind
+ * @param {(values: Values) => unknown} submit
+ * @param {Child[]} children
+ */
+export function form(kind, submit, ...children) {
+  const problem = h('div', 'problem');
+  const element = h('form', kind, ...children, problem);
+  element.addEventListener('submit', async (event) => {
+    event.preventDefault();
+    if (element.ariaBusy) return;
+    element.ariaBusy = 'true';
+    fill(problem);
+    try {
+      await submit(Object.fromEntries([...new FormData(element)].map(([name, value]) => [name, String(value).trim()])));
+    } catch (error) {
+      fill(problem, failure(error));
+    } finally {
+      element.ariaBusy = null;
+    }
+  });
+  return element;
+}
+
+/**
+ * Opens a modal form, which closes when `submit` succeeds.
+ * @param {{title: string, action: string, kind?: string, submit: (values: Values) => unknown}} spec
+ * @param {Child[]} children
+ */
+export function dialog({ title, action, kind = 'primary', submit }, ...children) {
+  const element = h('dialog', { 'aria-label': title });
+  element.addEventListener('close', () => element.remove());
+  const buttons = h('div', 'actions', button('Cancel', () => element.close()), h('button', kind, action));
+  const submitAndClose = async (/** @type {Values} */ values) => {
+    await submit(values);
+    element.close();
+  };
+  document.body.append(fill(element, h('h2', '', title), form('stack', submitAndClose, ...children, buttons)));
+  element.showModal();
+}
+
+/**
+ * A text field with a list of suggestions, worked by the arrow keys, Enter and Escape.
+ * @param {string} label
+ * @param {HTMLInputElement} control
+ * @param {(text: string, signal: AbortSignal) => string[] | Promise<string[]>} suggest
+ */
+export function combobox(label, control, suggest) {
+  const listbox = h('ul', { role: 'listbox', id: `list-${++lastId}`, 'aria-label': label, tabindex: -1 });
+  /** @type {string[]} */
+  let choices = [];
+  let active = -1;
+  let asking = new AbortController();
+
+  const show = (/** @type {string[]} */ next, index = -1) => {
+    [choices, active] = [next, index];
+    fill(listbox, choices.map((choice, at) => h('li', { role: 'option', id: `${listbox.id}-${at}`, 'aria-selected': String(at === active), onclick: () => choose(choice) }, choice)));
+    listbox.hidden = choices.length === 0;
+    listbox.children[active]?.scrollIntoView({ block: 'nearest' });
+    control.ariaExpanded = String(!listbox.hidden);
+    control.setAttribute('aria-activedescendant', listbox.children[active]?.id ?? '');
+  };
+  const close = () => {
+    asking.abort();
+    show([]);
+  };
+  const ask = async () => {
+    asking.abort();
+    const { signal } = (asking = new AbortController());
+    show(choices);
+    await new Promise((resolve) => setTimeout(resolve, 100));
+    if (signal.aborted) return;
+    // Without suggestions the field still works, and submitting it reports any real trouble.
+    const found = await Promise.resolve(suggest(control.value.trim(), signal)).catch(() => []);
+    if (!signal.aborted) show(found.filter((choice) => choice !== control.value).slice(0, 50));
+  };
+  const choose = (/** @type {string} */ choice) => {
+    control.value = choice;
+    close();
+    if (choice.endsWith(':')) ask();
+  };
+
+  control.role = 'combobox';
+  control.ariaAutoComplete = 'list';
+  control.setAttribute('aria-controls', listbox.id);
+  control.addEventListener('input', ask);
+  control.addEventListener('click', ask);
+  control.addEventListener('blur', close);
+  control.addEventListener('keydown', (event) => {
+    if (event.key === 'ArrowDown' && listbox.hidden) ask();
+    else if (event.key === 'ArrowDown') show(choices, (active + 1) % choices.length);
+    else if (event.key === 'ArrowUp' && !listbox.hidden) show(choices, (active <= 0 ? choices.length : active) - 1);
+    else if (event.key === 'Enter' && active >= 0) choose(choices[active]);
+    else if (event.key === 'Escape' && !listbox.hidden) close();
+    else {
+      if (event.key === 'Enter') close();
+      return;
+    }
+    event.preventDefault();
+  });
+  listbox.addEventListener('mousedown', (event) => event.preventDefault());
+  close();
+  return field(label, control, listbox);
+}

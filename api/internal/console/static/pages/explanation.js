@@ -1,0 +1,59 @@
+// Draws why a check came out as it did.
+import { fill, h } from '../dom.js';
+import { pathsOf } from '../text/paths.js';
+import { badge, card, empty, relationName, resourceLink, subjectLink, terms } from '../ui.js';
+
+/** @import {Step} from '../types.js' */
+
+const maxPaths = 8;
+
+/** @type {Record<string, {tone: import('../ui.js').Tone, mark: import('../dom.js').IconName, word: string, title: string}>} */
+const outcomes = {
+  OUTCOME_DENIES: { tone: 'bad', mark: 'denied', word: 'denies', title: 'The deny that won' },
+  OUTCOME_BEATEN: { tone: 'plain', mark: 'no', word: 'beaten', title: 'A grant that the deny beats' },
+  OUTCOME_OPEN: { tone: 'warn', mark: 'open', word: 'undecided', title: 'Undecided' },
+  OUTCOME_FAILS: { tone: 'plain', mark: 'no', word: 'fails', title: 'Not enough' },
+  OUTCOME_HOLDS: { tone: 'good', mark: 'allowed', word: 'holds', title: 'Grants it' },
+};
+
+/** @param {import('../text/paths.js').Path} path */
+function drawPath({ outcome, stops, notes, cut }) {
+  const { tone, mark, title } = outcomes[outcome];
+  const items = stops.map(({ object, holds, via }, index) =>
+    h('li', '',
+      via && h('div', 'hop', h('span', 'over', relationName(via.relation)), h('span', 'under', terms(via))),
+      h('div', 'stop', index === 0 && !holds ? subjectLink(object) : resourceLink(object), h('small', 'muted', holds || 'subject'))));
+  return h('div', `path ${tone} ${outcomes[outcome].word}`,
+    h('h3', '', badge(tone, mark, title), h('span', 'muted', [...notes, ...(cut ? ['the start of this path is too long to show'] : [])].join('; '))),
+    h('ol', '', items));
+}
+
+/**
+ * A step's children are drawn when it is opened, because a tree can be very large.
+ * @param {Step} step
+ * @param {number} depth
+ * @returns {HTMLElement}
+ */
+function drawStep({ resource, permission, outcome, note, children = [], truncated }, depth) {
+  const { tone, mark, word } = outcomes[outcome];
+  const label = [badge(tone, mark, word), ' ', h('code', '', permission ? `${resource}#${permission}` : resource), ' ', h('span', 'muted', note, truncated && ' (some steps are left out)')];
+  if (children.length === 0) return h('div', 'leaf', label);
+  const below = h('div', 'below');
+  const ontoggle = () => below.hasChildNodes() || fill(below, children.map((child) => drawStep(child, depth + 1)));
+  return h('details', { open: depth < 12 && outcome !== 'OUTCOME_FAILS', ontoggle }, h('summary', '', label), below);
+}
+
+/**
+ * @param {Step} tree
+ * @param {string[]} [tuples]
+ */
+export function explanation(tree, tuples = []) {
+  const paths = pathsOf(tree);
+  const more = paths.length > maxPaths && h('p', 'muted', `${maxPaths} of ${paths.length} paths`);
+  return [
+    card('Why', more, paths.length > 0 ? paths.slice(0, maxPaths).map(drawPath) : empty('No path leads from the subject to this resource', 'Neither the subject nor any of its teams has a grant that counts here.')),
+    h('section', 'card grounds',
+      tuples.length > 0 && h('details', { open: true }, h('summary', '', 'The tuples that decide it'), h('ul', 'tuples', tuples.map((tuple) => h('li', '', h('code', '', tuple))))),
+      h('details', '', h('summary', '', 'Every step'), h('div', 'steps', drawStep(tree, 0)))),
+  ];
+}

@@ -1,0 +1,162 @@
+// The parts that every page is made of.
+import { ApiError, key, take } from './api.js';
+import { fill, h, icon } from './dom.js';
+import { href, refresh } from './route.js';
+import { isWildcard, objectOf, typeOf } from './text/names.js';
+
+/** @import {Child, IconName} from './dom.js' */
+/** @typedef {'good' | 'bad' | 'warn' | 'info' | 'plain'} Tone */
+
+/** @type {(title: Child, lead: string, ...actions: Child[]) => HTMLElement} */
+export const heading = (title, lead, ...actions) =>
+  h('div', 'heading', h('div', '', h('h1', '', title), h('p', 'muted', lead)), h('div', 'actions', ...actions));
+
+/** @type {(title: string, aside: Child, ...body: Child[]) => HTMLElement} */
+export const card = (title, aside, ...body) =>
+  h('section', { class: 'card', 'aria-label': title }, h('header', '', h('h2', '', title), aside), ...body);
+
+/** @type {(tone: Tone, name: IconName | null, ...text: Child[]) => HTMLElement} */
+export const badge = (tone, name, ...text) => h('span', `badge ${tone}`, name && icon(name), ...text);
+
+/** @type {(title: string, ...hint: Child[]) => HTMLElement} */
+export const empty = (title, ...hint) => h('div', 'empty', h('strong', '', title), h('p', 'muted', ...hint));
+
+/** @type {(tone: Tone, ...text: Child[]) => HTMLElement} */
+export const notice = (tone, ...text) =>
+  h('div', { class: `notice ${tone}`, role: tone === 'bad' && 'alert' }, icon(tone === 'good' ? 'allowed' : 'warning'), h('div', '', ...text));
+
+/** @type {(label: Child, onclick: () => unknown, kind?: string) => HTMLButtonElement} */
+export const button = (label, onclick, kind = '') => h('button', { type: 'button', class: kind, onclick }, label);
+
+/**
+ * @param {string[]} columns an empty name is a column of buttons
+ * @param {Child[][]} rows
+ */
+export function table(columns, rows) {
+  const head = h('tr', '', columns.map((name) => h('th', { scope: 'col' }, name || h('span', 'unseen', 'Actions'))));
+  const body = rows.map((cells) => h('tr', '', cells.map((cell, index) => h('td', { 'data-label': columns[index] }, cell))));
+  return h('div', 'scroll', h('table', '', h('thead', '', head), h('tbody', '', body)));
+}
+
+/** An object's name, with its type set back. */
+export const objectName = (/** @type {string} */ name) => [h('span', 'type', `${typeOf(name)}:`), name.slice(typeOf(name).length + 1)];
+
+/** @param {string} resource */
+export const resourceLink = (resource) => h('a', { class: 'object', href: href('resource', { resource: objectOf(resource) }) }, objectName(resource));
+
+/** @param {string} subject */
+export const subjectLink = (subject) =>
+  isWildcard(subject) ? h('span', 'object', objectName(subject)) : h('a', { class: 'object', href: href('subject', { subject }) }, objectName(subject));
+
+const dateFormat = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
+const relativeFormat = new Intl.RelativeTimeFormat('en');
+
+/** @param {string} instant */
+export const timeText = (instant) => h('time', { datetime: instant, title: instant }, dateFormat.format(new Date(instant)));
+
+/** @param {string} instant */
+export function relativeTime(instant) {
+  const minutes = (Date.parse(instant) - Date.now()) / 60_000;
+  /** @type {[Intl.RelativeTimeFormatUnit, number][]} */
+  const units = [['year', 525_600], ['day', 1440], ['hour', 60], ['minute', 1]];
+  const [unit, size] = units.find(([, length]) => Math.abs(minutes) >= 1.5 * length) ?? ['second', 1 / 60];
+  return h('time', { datetime: instant, title: dateFormat.format(new Date(instant)) }, relativeFormat.format(Math.round(minutes / size), unit));
+}
+
+/** A tuple's caveat, start and expiry. */
+export function terms(/** @type {Partial<import('./types.js').Tuple>} */ { condition, startsAt, expiresAt }) {
+  /** @type {(instant: string, future: string, past: string) => HTMLElement} */
+  const when = (instant, future, past) => badge('warn', 'clock', h('span', '', Date.parse(instant) > Date.now() ? future : past, relativeTime(instant)));
+  return [
+    condition && badge('info', 'open', `if ${condition.name}`),
+    startsAt && Date.parse(startsAt) > Date.now() && when(startsAt, 'starts ', 'started '),
+    expiresAt && when(expiresAt, 'expires ', 'expired '),
+  ];
+}
+
+/** A stored relation, with a deny marked as one. */
+export const relationName = (/** @type {string} */ relation) =>
+  relation.endsWith('.none') ? badge('bad', 'denied', relation) : h('code', '', relation);
+
+/**
+ * @param {unknown} error
+ * @param {() => unknown} [retry] offered unless trying again cannot help
+ */
+export function failure(error, retry) {
+  const lasting = error instanceof ApiError && ['invalid_argument', 'permission_denied', 'not_found'].includes(error.code);
+  return notice('bad', h('p', '', error instanceof Error ? error.message : String(error)), retry && !lasting && button('Try again', retry));
+}
+
+export const spinner = () => h('div', { class: 'loading', role: 'status' }, 'Loading…');
+
+/**
+ * Shows a spinner, and then what `load` gives or why it failed.
+ * @param {() => Promise<Child>} load
+ */
+export function lazy(load) {
+  const box = h('div', 'lazy');
+  const run = async () => {
+    fill(box, spinner());
+    try {
+      fill(box, await load());
+    } catch (error) {
+      // The key has expired or been revoked: drawing the view again asks for another.
+      if (error instanceof ApiError && error.code === 'unauthenticated' && key.get()) refresh();
+      fill(box, failure(error, run));
+    }
+  };
+  run();
+  return box;
+}
+
+/**
+ * Shows a list of any length a page at a time, and reads no further than the page shown.
+ * @template T
+ * @param {() => AsyncIterator<T>} open
+ * @param {(items: T[]) => Child | Promise<Child>} draw
+ * @param {Child} whenEmpty
+ * @param {number} [size]
+ */
+export function paged(open, draw, whenEmpty, size = 25) {
+  return lazy(async () => {
+    const source = open();
+    const items = await take(source, size + 1);
+    if (items.length === 0) return whenEmpty;
+    const box = h('div');
+    /** @type {(start: number, pressed?: string) => Promise<void>} */
+    const show = async (start, pressed) => {
+      box.setAttribute('aria-busy', 'true');
+      try {
+        items.push(...(await take(source, start + size + 1 - items.length)));
+        const page = items.slice(start, start + size);
+        /** @type {(label: string, to: number) => HTMLButtonElement} */
+        const turn = (label, to) => h('button', { type: 'button', disabled: to < 0 || to >= items.length, onclick: () => box.ariaBusy || show(to, label) }, label);
+        const turns = [turn('Previous', start - size), turn('Next', start + size)];
+        fill(box, await draw(page), items.length > size && h('div', 'pager', h('span', 'muted', `${start + 1}–${start + page.length}`), turns));
+        const enabled = turns.filter(({ disabled }) => !disabled);
+        if (pressed) (enabled.find(({ textContent }) => textContent === pressed) ?? enabled[0])?.focus();
+      } catch (error) {
+        if (!pressed) throw error;
+        fill(box, failure(error), button('Start again', refresh));
+      } finally {
+        box.removeAttribute('aria-busy');
+      }
+    };
+    await show(0);
+    return box;
+  });
+}
+
+/**
+ * @param {string} label
+ * @param {[text: string, url: string, current: boolean][]} links
+ */
+export const tabs = (label, links) =>
+  h('nav', { class: 'tabs', 'aria-label': label }, links.map(([text, url, current]) => h('a', { href: url, id: `tab-${text}`, 'aria-current': current && 'page' }, text)));
+
+/** Confirms, for a few seconds, something that was done. */
+export function toast(/** @type {string} */ text) {
+  const message = notice('good', text);
+  document.getElementById('toast')?.replaceChildren(message);
+  setTimeout(() => message.remove(), 6000);
+}
