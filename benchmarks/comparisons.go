@@ -1,0 +1,191 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"hash/maphash"
+	"math/rand/v2"
+	"sync"
+
+	"github.com/veto/veto/benchmarks/internal/load"
+	"github.com/veto/veto/benchmarks/internal/target"
+	"github.com/veto/veto/benchmarks/internal/world"
+)
+
+const hotQuestions, batchSize, writesPerSecond = 100, 50, 1000
+
+// mainScenarios run in this order; those that write come late, so that the rest see the data as loaded.
+var mainScenarios = []scenario{
+	{"write", false, (*trial).write},
+	{"startup", true, (*trial).startup},
+	{"check", false, (*trial).check},
+	{"hot", false, (*trial).hot},
+	{"consistent", false, (*trial).consistent},
+	{"batch", false, (*trial).batch},
+	{"lookup", false, (*trial).lookup},
+	{"memory", false, (*trial).memory},
+	{"empty", true, (*trial).empty},
+	{"embedded", true, (*trial).embedded},
+	{"readthrough", true, (*trial).readThrough},
+	{"overload", true, (*trial).overload},
+	{"steady", false, (*trial).steady},
+	{"propagation", true, (*trial).propagation},
+	{"keys", true, (*trial).keys},
+	{"tenants", true, (*trial).idleTenants},
+	{"decisionlog", true, (*trial).decisionLog},
+}
+
+func mainNames() (names []string) {
+	for _, s := range mainScenarios {
+		names = append(names, s.name)
+	}
+	return names
+}
+
+var (
+	shapeNames  = []string{"documents", "bigteam", "manyteams", "manygrants"}
+	shapeLabels = []string{"deep folders, intersection, caveat", "a team of 100,000", "a user in 5,000 teams", "a resource with 10,000 grants"}
+)
+
+func shapes(percent int) []world.World {
+	return []world.World{world.Documents(percent), world.BigTeam(percent), world.ManyTeams(percent), world.ManyGrants(percent)}
+}
+
+func checkShape(label string) func(*trial, context.Context) error {
+	return func(t *trial, ctx context.Context) error {
+		return t.compareRate("Check/s, "+label, 1, 1, t.saturate(ctx, t.server, t.checks(t.server)))
+	}
+}
+
+// compareRate reports a rate of calls that each did so many things.
+func (t *trial) compareRate(label string, goal, perCall float64, stats load.Stats) error {
+	t.compare(comparison{label: label, goal: goal}, t.engine.Name, stats.Rate()*perCall, describe(stats))
+	return nil
+}
+
+func (t *trial) write(context.Context) error {
+	perCall := float64(t.organizations*world.TuplesPerOrganization) / float64(len(t.loading.Right))
+	return t.compareRate("Tuples written/s, 1,000 a call, one caller", 2, perCall, t.loading)
+}
+
+func (t *trial) check(ctx context.Context) error {
+	return t.compareRate("Check/s, uniform", 60, 1, t.saturate(ctx, t.server, t.checks(t.server)))
+}
+
+func (t *trial) hot(ctx context.Context) error {
+	var calls []load.Call
+	for _, question := range draw(t.world, hotQuestions) {
+		calls = append(calls, t.server.Check(question, false))
+	}
+	return t.compareRate("Check/s, 100 hot questions", 1, 1, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
+		return calls[random.IntN(len(calls))]
+	}))
+}
+
+func (t *trial) consistent(ctx context.Context) error {
+	return t.compareRate("Check/s, fully consistent", 30, 1, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
+		return t.server.Check(t.world.Ask(random), true)
+	}))
+}
+
+func (t *trial) batch(ctx context.Context) error {
+	return t.compareRate("Checks/s in batches of 50", 800, batchSize, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
+		questions := make([]world.Question, batchSize)
+		for i := range questions {
+			questions[i] = t.world.Ask(random)
+		}
+		return t.server.BatchCheck(questions)
+	}))
+}
+
+// lookups keeps a digest of every answer, to be verified once the timing is over.
+type lookups struct {
+	platform *world.Platform
+	lock     sync.Mutex
+	asked    []world.Lookup
+	digests  []uint64
+}
+
+var digestSeed = maphash.MakeSeed()
+
+func digest(ids []string) (sum uint64) {
+	for _, id := range ids {
+		sum += maphash.String(digestSeed, id)
+	}
+	return sum
+}
+
+func (l *lookups) from(clients ...target.Client) load.Source {
+	return func(random *rand.Rand) load.Call {
+		client, lookup := clients[random.IntN(len(clients))], l.platform.Lookup(random)
+		return func(ctx context.Context) error {
+			ids, err := client.Lookup(ctx, lookup)
+			if sum := digest(ids); err == nil {
+				l.lock.Lock()
+				defer l.lock.Unlock()
+				l.asked, l.digests = append(l.asked, lookup), append(l.digests, sum)
+			}
+			return err
+		}
+	}
+}
+
+func (l *lookups) verify() error {
+	for i, lookup := range l.asked {
+		if digest(lookup.Answer()) != l.digests[i] {
+			return fmt.Errorf("%w: the lookup of %s for %s", load.ErrWrong, lookup.Permission, lookup.Subject)
+		}
+	}
+	return nil
+}
+
+func (t *trial) lookup(ctx context.Context) error {
+	answers := lookups{platform: t.platform}
+	stats := t.saturate(ctx, t.server, answers.from(t.server))
+	if err := answers.verify(); err != nil {
+		return err
+	}
+	return t.compareRate("LookupResources/s, about 500 results", 30, 1, stats)
+}
+
+func (t *trial) memory(context.Context) error {
+	now, peak, err := t.server.Memory()
+	if err == nil {
+		t.compare(comparison{label: "Resident memory, MB", goal: 2, lowerIsBetter: true}, t.engine.Name, now, "peak "+number(peak))
+	}
+	return err
+}
+
+// steady offers checks at a fixed rate, first alone and then while single tuples are written.
+func (t *trial) steady(ctx context.Context) error {
+	const inFlight = 128
+	checks := t.checks(t.server)
+	capacity := t.audit(load.Closed(ctx, t.callers, t.duration/3, checks))
+	rate := max(1, min(float64(t.rate), capacity.Rate()/2))
+	alone := t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks))
+
+	var added newcomers
+	writing := make(chan load.Stats)
+	profiled := t.startProfile(ctx, t.server)
+	go func() {
+		writing <- load.Paced(ctx, writesPerSecond, inFlight, t.duration, func(random *rand.Rand) load.Call {
+			return added.write(t.server, t.platform.Newcomer(random, random.IntN(2) == 0))
+		})
+	}()
+	disturbed := t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks))
+	writes := t.audit(<-writing)
+	profiled()
+
+	p99 := func(label string, stats load.Stats, note string) float64 {
+		value := milliseconds(stats.Right.Percentile(99))
+		note = fmt.Sprintf("p50 %s ms at %s/s%s%s", number(milliseconds(stats.Right.Percentile(50))), number(stats.Rate()), describeErrors(stats), note)
+		t.compare(comparison{label: label, goal: 1, lowerIsBetter: true}, t.engine.Name, value, note)
+		return value
+	}
+	before := p99("Check p99 at a fixed rate, ms", alone, "")
+	after := p99("The same under 1,000 writes/s, ms", disturbed, "; "+number(writes.Rate())+" writes/s landed"+describeErrors(writes))
+	if t.engine.Name == veto {
+		t.atMost("Check p99 with writes over p99 without", after/before, 2, "×", "")
+	}
+	return added.remove(ctx, t.server)
+}

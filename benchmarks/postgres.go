@@ -1,0 +1,100 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/veto/veto/internal/testdb"
+)
+
+// postgres is the one server that holds a database for each engine and world.
+type postgres struct {
+	url     *url.URL
+	version string
+	close   func()
+}
+
+// openPostgres uses the server at a URL, or runs one in a folder. Without
+// either, it runs one in a folder that close removes.
+func openPostgres(ctx context.Context, place string) (_ *postgres, err error) {
+	p := &postgres{close: func() {}}
+	defer func() {
+		if err != nil {
+			p.close()
+		}
+	}()
+	if place == "" {
+		if place, err = os.MkdirTemp("", "veto-benchmark-postgres"); err != nil {
+			return nil, err
+		}
+		folder := place
+		p.close = func() { os.RemoveAll(folder) }
+	}
+	if !strings.Contains(place, "://") {
+		server, err := testdb.Start(place, "fsync=on", "synchronous_commit=on", "full_page_writes=on",
+			"shared_buffers=1GB", "max_wal_size=8GB", "max_connections=200")
+		if err != nil {
+			return nil, err
+		}
+		remove := p.close
+		place, p.close = server.URL, func() { _ = server.Stop(); remove() } // the results are out by then
+	}
+	if p.url, err = url.Parse(place); err != nil {
+		return nil, errors.New("-postgres is not a valid URL") // the cause would quote its password
+	}
+	err = p.query(ctx, "", "SELECT split_part(current_setting('server_version'), ' ', 1)", &p.version)
+	return p, err
+}
+
+// urlOf gives the URL of a database, or for "" the one that was given.
+func (p *postgres) urlOf(database string) string {
+	address := *p.url
+	if database != "" {
+		address.Path = "/" + database
+	}
+	return address.String()
+}
+
+// query runs one statement, and scans its one row if given a place for it.
+func (p *postgres) query(ctx context.Context, database, statement string, into ...any) error {
+	conn, err := pgx.Connect(ctx, p.urlOf(database))
+	if err != nil {
+		return err
+	}
+	defer conn.Close(ctx)
+	if len(into) > 0 {
+		return conn.QueryRow(ctx, statement).Scan(into...)
+	}
+	_, err = conn.Exec(ctx, statement)
+	return err
+}
+
+func (p *postgres) execute(ctx context.Context, database string, statements ...string) error {
+	for _, statement := range statements {
+		if err := p.query(ctx, database, statement); err != nil {
+			return fmt.Errorf("%s: %w", statement, err)
+		}
+	}
+	return nil
+}
+
+// transactionRate gives a database's transactions a second. A connection may
+// hold back its counts for ten seconds, so a measurement of length first waits
+// four times as long.
+func (p *postgres) transactionRate(ctx context.Context, database string, length time.Duration) (float64, error) {
+	var counts [2]float64
+	for i, wait := range []time.Duration{4 * length, length} {
+		time.Sleep(wait)
+		if err := p.query(ctx, "", "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '"+database+"'", &counts[i]); err != nil {
+			return 0, err
+		}
+	}
+	return (counts[1] - counts[0]) / length.Seconds(), nil
+}

@@ -1,0 +1,163 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"math"
+	"os"
+	"regexp"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/dustin/go-humanize"
+
+	"github.com/veto/veto/benchmarks/internal/load"
+)
+
+// report gathers the figures of one run, and tells of each as it comes.
+type report struct {
+	progress    io.Writer
+	began       time.Time
+	engines     []string
+	comparisons []comparison
+	findings    [][]string
+	faults      []error
+}
+
+// comparison is one measure of every engine. Veto should be goal times as good as the better peer.
+type comparison struct {
+	label         string
+	goal          float64
+	lowerIsBetter bool
+	figures       map[string]figure
+}
+
+type figure struct {
+	value float64
+	note  string
+}
+
+func (r *report) logf(format string, arguments ...any) {
+	fmt.Fprintf(r.progress, "%4.0fs  %s\n", time.Since(r.began).Seconds(), fmt.Sprintf(format, arguments...))
+}
+
+func (r *report) compare(c comparison, engine string, value float64, note string) {
+	at := slices.IndexFunc(r.comparisons, func(other comparison) bool { return other.label == c.label })
+	if at < 0 {
+		c.figures = map[string]figure{}
+		at, r.comparisons = len(r.comparisons), append(r.comparisons, c)
+	}
+	r.comparisons[at].figures[engine] = figure{value, note}
+	if !slices.Contains(r.engines, engine) {
+		r.engines = append(r.engines, engine)
+	}
+	r.logf("%s: %s: %s (%s)", engine, c.label, number(value), note)
+}
+
+// lead is how many times better Veto is than the better peer, or 0 if that is not known.
+func (c comparison) lead() (least float64) {
+	own := c.figures[veto].value
+	for engine, peer := range c.figures {
+		if engine == veto || own == 0 || peer.value == 0 {
+			continue
+		}
+		ratio := own / peer.value
+		if c.lowerIsBetter {
+			ratio = 1 / ratio
+		}
+		if least == 0 || ratio < least {
+			least = ratio
+		}
+	}
+	return least
+}
+
+var verdicts = map[bool]string{true: "yes", false: "**no**"}
+
+func (r *report) find(label, value, goal, met, note string) {
+	r.findings = append(r.findings, []string{label, value, goal, met, note})
+	r.logf("%s: %s: %s (%s)", veto, label, value, note)
+}
+
+func (r *report) observe(label, value, note string) { r.find(label, value, "", "", note) }
+
+func (r *report) atMost(label string, value, goal float64, unit, note string) {
+	r.find(label, number(value)+unit, "≤ "+humanize.Commaf(goal)+unit, verdicts[value <= goal], note)
+}
+
+func (r *report) atLeast(label string, value, goal float64, unit, note string) {
+	r.find(label, number(value)+unit, "≥ "+humanize.Commaf(goal)+unit, verdicts[value >= goal], note)
+}
+
+func (r *report) writeMarkdown(w io.Writer, setting string) {
+	fmt.Fprintln(w, setting)
+	var rows [][]string
+	for _, c := range r.comparisons {
+		row := []string{c.label}
+		for _, engine := range r.engines {
+			cell := ""
+			if f, ok := c.figures[engine]; ok {
+				cell = "**" + number(f.value) + "** (" + f.note + ")"
+			}
+			row = append(row, cell)
+		}
+		lead, met := "", ""
+		if ratio := c.lead(); ratio > 0 {
+			lead, met = number(ratio)+"×", verdicts[ratio >= c.goal]
+		}
+		rows = append(rows, append(row, lead, fmt.Sprint(c.goal, "×"), met))
+	}
+	writeTable(w, slices.Concat([]string{""}, r.engines, []string{"Lead", "Target", "Met"}), rows)
+	writeTable(w, []string{"Veto alone", "Measured", "Target", "Met", "Detail"}, r.findings)
+	if len(r.faults) > 0 {
+		fmt.Fprintf(w, "\n**This run had %d faults: wrong answers, or parts that failed.**\n", len(r.faults))
+	}
+}
+
+func writeTable(w io.Writer, heading []string, rows [][]string) {
+	if len(rows) == 0 {
+		return
+	}
+	fmt.Fprintln(w)
+	for _, row := range slices.Concat([][]string{heading, slices.Repeat([]string{"---"}, len(heading))}, rows) {
+		fmt.Fprintln(w, "|", strings.Join(row, " | "), "|")
+	}
+}
+
+// number gives at least two digits that count, down to a hundredth.
+func number(value float64) string {
+	switch size := math.Abs(value); {
+	case size >= 100 || size == 0:
+		return humanize.Comma(int64(math.Round(value)))
+	case size >= 10:
+		return strconv.FormatFloat(value, 'f', 1, 64)
+	}
+	return strconv.FormatFloat(value, 'f', 2, 64)
+}
+
+func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
+
+func describe(stats load.Stats) string {
+	return fmt.Sprintf("p50 %s, p99 %s ms%s", number(milliseconds(stats.Right.Percentile(50))), number(milliseconds(stats.Right.Percentile(99))), describeErrors(stats))
+}
+
+func describeErrors(stats load.Stats) (text string) {
+	for i, count := range []int{stats.Wrong, stats.Failed, len(stats.Refused)} {
+		if count > 0 {
+			text += fmt.Sprintf(", %s %s", humanize.Comma(int64(count)), []string{"wrong", "failed", "refused"}[i])
+		}
+	}
+	return text
+}
+
+func describeMachine() string {
+	processor := runtime.GOARCH
+	info, _ := os.ReadFile("/proc/cpuinfo") // only Linux has it
+	if match := regexp.MustCompile(`model name\s*: (.*)`).FindSubmatch(info); match != nil {
+		processor = string(match[1])
+	}
+	return fmt.Sprintf("%d cores of %s, %s", runtime.NumCPU(), processor, runtime.Version())
+}
