@@ -1,0 +1,102 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/tuplestore"
+)
+
+// Kind says what a caller can do about an Error. Its value is the name of the
+// matching Connect and gRPC code.
+type Kind string
+
+// The kinds of Error.
+const (
+	Invalid            Kind = "invalid_argument"
+	NotFound           Kind = "not_found"
+	AlreadyExists      Kind = "already_exists"
+	FailedPrecondition Kind = "failed_precondition"
+	PermissionDenied   Kind = "permission_denied"
+	Unavailable        Kind = "unavailable"
+)
+
+// Error is a failure that the caller can act on. Any other error from this
+// package is the context's, a callback's, or unexpected.
+type Error struct {
+	Kind Kind
+	// Reason is stable and meant for programs, such as "ZOOKIE_FROM_FUTURE".
+	Reason string
+	// Message is meant for people, and is safe to show to the caller.
+	Message string
+	// Err is the cause, if any. It may describe the datastore, so it belongs in logs.
+	Err error
+}
+
+func (e *Error) Error() string { return e.Message }
+func (e *Error) Unwrap() error { return e.Err }
+
+func newError(kind Kind, reason, format string, args ...any) *Error {
+	return &Error{Kind: kind, Reason: reason, Message: fmt.Sprintf(format, args...)}
+}
+
+func malformed(format string, args ...any) *Error {
+	return newError(Invalid, "MALFORMED", format, args...)
+}
+
+func overLimit(name string, got, limit int) *Error {
+	return newError(Invalid, "LIMIT_EXCEEDED", "%s: %d is over the limit of %d", name, got, limit)
+}
+
+func unknownTenant(name string) *Error {
+	return newError(NotFound, "UNKNOWN_TENANT", "there is no tenant %.100q", name)
+}
+
+var (
+	errClosed   = newError(Unavailable, "CLOSED", "the engine is closed")
+	errOffline  = newError(FailedPrecondition, "OFFLINE", "this call needs a datastore")
+	errNoSchema = newError(FailedPrecondition, "NO_SCHEMA", "the tenant has no schema yet: write one first")
+	errTooOld   = newError(FailedPrecondition, "SNAPSHOT_TOO_OLD", "that snapshot is too old: it is beyond the retention")
+	errRestored = newError(Invalid, "ZOOKIE_OTHER_STORE",
+		"the zookie is of another store, or from before a restore: ask again with fullyConsistent")
+	errFuture = newError(Invalid, "ZOOKIE_FROM_FUTURE", "the zookie is from the future: the store has no such revision")
+)
+
+// translate turns the errors of the evaluator and the store into an *Error.
+func translate(err error) error {
+	if err == nil {
+		return nil
+	}
+	if known, ok := errors.AsType[*Error](err); ok {
+		return known
+	}
+	if question, ok := errors.AsType[*eval.QuestionError](err); ok {
+		return &Error{Invalid, question.Reason, question.Message, err}
+	}
+	if caveat, ok := errors.AsType[*eval.CaveatError](err); ok {
+		return &Error{Invalid, "CAVEAT_FAILED", caveat.Error(), err}
+	}
+	switch {
+	case errors.Is(err, tuplestore.ErrOutcomeUnknown):
+		return &Error{Unavailable, "OUTCOME_UNKNOWN", "the datastore did not confirm the write: it may or may not have been made", err}
+	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture):
+		return &Error{Unavailable, "DATASTORE", "the datastore is unavailable", err}
+	case errors.Is(err, tuplestore.ErrTooOld):
+		return errTooOld
+	case errors.Is(err, tuplestore.ErrNotFound):
+		return &Error{NotFound, "UNKNOWN_TENANT", "the tenant has been deleted", err}
+	case errors.Is(err, tuplestore.ErrInvalid):
+		return &Error{Invalid, "MALFORMED", err.Error(), err}
+	}
+	return err
+}
+
+// prefixed puts the place or circumstance of an error before its message.
+func prefixed(err error, format string, args ...any) error {
+	place := fmt.Sprintf(format, args...)
+	if known, ok := errors.AsType[*Error](translate(err)); ok {
+		return &Error{known.Kind, known.Reason, place + ": " + known.Message, known.Err}
+	}
+	return fmt.Errorf("%s: %w", place, err)
+}

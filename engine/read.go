@@ -1,0 +1,147 @@
+package engine
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
+)
+
+// ReadSchema returns the schema, whose text is its Source, and the zookie of the read.
+func (t *Tenant) ReadSchema(ctx context.Context, c Consistency) (s *schema.Schema, zookie string, err error) {
+	found, _, err := t.resolve(ctx, c)
+	if err != nil {
+		return nil, "", err
+	}
+	if found.schema == nil {
+		return nil, "", &Error{Kind: NotFound, Reason: errNoSchema.Reason, Message: errNoSchema.Message}
+	}
+	return found.schema, found.zookie, nil
+}
+
+// ReadTuples lists the stored tuples that match, in a stable order. Those that
+// have not started are included, and those that have expired are not.
+func (t *Tenant) ReadTuples(ctx context.Context, f Filter, c Consistency, page Page) (List[Tuple], error) {
+	list, _, err := t.readPage(ctx, "tuples", f, c, page)
+	return list, err
+}
+
+func (t *Tenant) readPage(ctx context.Context, purpose string, f Filter, c Consistency, page Page) (list List[Tuple], p pager, err error) {
+	if t.engine.store == nil {
+		return list, p, errOffline
+	}
+	if p, err = t.openPage(ctx, fmt.Sprintf("%s %q", purpose, f), c, page); err != nil {
+		return list, p, err
+	}
+	query := tuplestore.Query{Filter: f, Now: p.Clock, Limit: p.limit + 1}
+	if p.Position == "" {
+		err = validateFilter(p.base.schema, f)
+	} else {
+		query.After, err = tuplestore.ParseTuple(p.Position)
+	}
+	if err != nil {
+		return list, p, err
+	}
+	if list.Items, err = t.stored(p.revision()).Read(ctx, query); err != nil {
+		return list, p, translate(err)
+	}
+	if list.Zookie = p.zookie(); len(list.Items) > p.limit {
+		list.Items, list.NextCursor = list.Items[:p.limit], p.next(identityText(list.Items[p.limit-1]))
+	}
+	return list, p, nil
+}
+
+// Export sends what ReadTuples would list, from one snapshot and in bounded
+// memory. It calls send at least once, and stops at its first error.
+func (t *Tenant) Export(ctx context.Context, f Filter, c Consistency, send func(batch []Tuple, zookie string) error) error {
+	if t.engine.store == nil {
+		return errOffline
+	}
+	s, now, err := t.resolve(ctx, c)
+	if err != nil {
+		return err
+	}
+	if err := validateFilter(s.schema, f); err != nil {
+		return err
+	}
+	var batch []Tuple
+	bytes, zookie := 0, s.zookie
+	err = t.stored(s.revision).Scan(ctx, f, now, func(tuple Tuple) (err error) {
+		if len(batch) == DefaultPageSize || bytes > 1<<20 {
+			err, batch, bytes = send(batch, zookie), nil, 0
+		}
+		batch, bytes = append(batch, tuple), bytes+len(tuple.Resource)+len(tuple.Subject)+len(tuple.Context)
+		return err
+	})
+	if err != nil {
+		return translate(err)
+	}
+	return send(batch, zookie)
+}
+
+// Event is one whole revision, or a heartbeat. A Watch can resume from its Zookie.
+type Event struct {
+	Writes, Deletes          []Tuple
+	SchemaChanged, Heartbeat bool
+	Zookie                   string
+}
+
+// Watch sends every revision after a zookie, or from now if it is empty, until
+// ctx ends or something fails. A heartbeat comes at once, and after each five
+// idle seconds. It reads the log at the pace of send, so it never holds up writers.
+func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error) error {
+	if t.engine.store == nil {
+		return errOffline
+	}
+	s, _, err := t.resolve(ctx, Consistency{FullyConsistent: true})
+	if err != nil {
+		return err
+	}
+	epoch, sent := s.epoch, s.revision
+	if after != "" {
+		if s, sent, err = t.reachZookie(ctx, s, after); err != nil {
+			return err
+		}
+	}
+	err = send(Event{Heartbeat: true, Zookie: t.zookie(epoch, sent)})
+	for err == nil {
+		if s, _, err = t.current(ctx); err != nil {
+			return err
+		}
+		if s.epoch != epoch || s.revision < sent {
+			return errRestored
+		}
+		if s.revision > sent {
+			sent, err = t.sendLog(ctx, epoch, sent, s.revision, send)
+			continue
+		}
+		select {
+		case <-s.superseded:
+		case <-time.After(5 * time.Second):
+			err = send(Event{Heartbeat: true, Zookie: t.zookie(epoch, sent)})
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-t.engine.life.Done():
+			return errClosed
+		}
+	}
+	return err
+}
+
+// sendLog sends one page of the log, and returns the revision that it got to.
+func (t *Tenant) sendLog(ctx context.Context, epoch int64, sent, head tuplestore.Revision, send func(Event) error) (tuplestore.Revision, error) {
+	entries, err := t.stored(head).Log(ctx, sent)
+	if err != nil {
+		return sent, translate(err)
+	}
+	for _, entry := range entries {
+		writes, deletes := entry.Effect()
+		if err := send(Event{Writes: writes, Deletes: deletes, SchemaChanged: entry.ChangesSchema(), Zookie: t.zookie(epoch, entry.Revision)}); err != nil {
+			return sent, err
+		}
+		sent = entry.Revision
+	}
+	return sent, nil
+}
