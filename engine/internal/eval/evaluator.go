@@ -34,6 +34,7 @@ type evaluator struct {
 	climbs   []*climb
 	climbed  int // how many of climbs are for this subject
 	verdicts map[*graph.Terms]verdict
+	openFor  map[int32][]string // the context that a node of memo is known to lack
 
 	// The state of the search; see holds.
 	current, low, decided int32
@@ -125,7 +126,7 @@ func (e *evaluator) setSubject(who subject) {
 	}
 	e.subject, e.subjectName, e.subjectType, e.subjectSlot, e.wildcardID = id, who.name, who.typ, who.slot, anyObject
 	e.memo.reset()
-	e.climbed, e.decided, e.low, e.waiters = 0, 0, noLoop, e.waiters[:0]
+	e.climbed, e.decided, e.low, e.waiters, e.openFor = 0, 0, noLoop, e.waiters[:0], nil
 }
 
 // resource returns the id of a question's resource. Call it after setSubject.

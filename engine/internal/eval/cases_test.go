@@ -1,0 +1,186 @@
+package eval_test
+
+import (
+	"errors"
+	"fmt"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
+)
+
+const folders = `
+levels read < write < admin
+caveat quota(used int, limit int) { used / limit < 1 }
+caveat office(inside bool) { inside }
+definition user {}
+definition team { relation member: user | team#member }
+definition folder {
+  relation parent: folder | folder with office
+  relation shortcut: folder
+  relation reader: user | user:* | user with quota | user with office | team#member
+  relation blocked: user | user with quota | user with office | folder#view
+  capability access: user | user with office | team#member inherits parent->access
+  permission view = (reader + parent->view) - blocked
+  permission edit = access.write & reader
+}`
+
+func parse(lines ...string) (tuples []tuplestore.Tuple) {
+	for _, line := range lines {
+		tuples = append(tuples, must(tuplestore.ParseTuple(line)))
+	}
+	return tuples
+}
+
+func resident(tuples []tuplestore.Tuple) *eval.View {
+	kinds := graph.NewKinds()
+	builder := graph.NewBuilder(kinds)
+	for _, tuple := range tuples {
+		builder.Add(tuple)
+	}
+	return &eval.View{Plan: eval.NewPlan(must(schema.Compile("folders", folders)), kinds), Graph: builder.Graph(), Now: now}
+}
+
+func readThrough(tuples []tuplestore.Tuple, trips *int) *eval.View {
+	view := resident(nil)
+	view.Graph, view.Fetch = nil, fetchFrom(tuples, trips)
+	return view
+}
+
+func onBothSources(t *testing.T, tuples []tuplestore.Tuple, test func(*testing.T, *eval.View)) {
+	t.Run("resident", func(t *testing.T) { test(t, resident(tuples)) })
+	t.Run("read-through", func(t *testing.T) { test(t, readThrough(tuples, new(int))) })
+}
+
+func ask(text string) eval.Question {
+	words := strings.Split(text, " ")
+	return eval.Question{Resource: words[0], Permission: words[1], Subject: words[2]}
+}
+
+func TestDecisions(t *testing.T) {
+	tuples := parse(
+		"folder:child#parent@folder:root", "team:ops#member@user:bob",
+		"folder:child#access.write@user:ann", "folder:child#access.admin@user:bob", "folder:root#access.none@team:ops#member",
+		"folder:child#access.admin@user:cy", "folder:root#access.none@user:cy[office]",
+		"folder:child#access.read@user:di", "folder:child#access.admin@user:di[office]",
+		"folder:loop#reader@user:ann", "folder:loop#blocked@folder:loop#view",
+		"folder:after#reader@user:ann", "folder:after#blocked@folder:loop#view",
+		"folder:moot#reader@user:ann[quota]", "folder:moot#blocked@user:ann",
+		"folder:both#reader@user:ann[quota:{\"limit\":5}]", "folder:both#blocked@user:ann[office]",
+	)
+	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
+		for question, want := range map[string]eval.Decision{
+			"folder:child access.read user:ann":  {Allowed: true, Level: "write", Reason: eval.Granted},
+			"folder:child access.admin user:ann": {Level: "write", Reason: eval.LevelTooLow},
+			"folder:root access.read user:ann":   {Reason: eval.NoGrant},
+			"folder:child access.read user:bob":  {Level: "none", Reason: eval.Denied},
+			"folder:child access.read user:cy":   {Reason: eval.MissingContext, MissingContext: []string{"inside"}},
+			"folder:child access.read user:di":   {Allowed: true, Level: "read", Reason: eval.Granted},
+			"folder:child access.write user:di":  {Level: "read", Reason: eval.MissingContext, MissingContext: []string{"inside"}},
+			"folder:loop view user:ann":          {Reason: eval.NoGrant},
+			"folder:after view user:ann":         {Reason: eval.NoGrant},
+			"folder:moot view user:ann":          {Reason: eval.NoGrant},
+			"folder:both view user:ann":          {Reason: eval.MissingContext, MissingContext: []string{"inside", "used"}},
+			"team:new member team:new#member":    {Allowed: true, Reason: eval.Granted},
+			"team:new member team:other#member":  {Reason: eval.NoGrant},
+		} {
+			if got, err := view.Check(t.Context(), ask(question)); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%s: got %+v, %v; want %+v", question, got, err, want)
+			}
+		}
+	})
+}
+
+func TestAFailingCaveatIsAnErrorOnlyWhereItMatters(t *testing.T) {
+	tuples := parse(
+		"folder:grant#reader@user:ann[quota]",
+		"folder:deny#reader@user:ann", "folder:deny#blocked@user:ann[quota]",
+		"folder:public#reader@user:ann[quota]", "folder:public#reader@user:*",
+		"folder:blocked#reader@user:ann[quota]", "folder:blocked#blocked@user:ann",
+	)
+	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
+		view.Context = must(schema.ParseContext(`{"used": 1, "limit": 0}`))
+		for id, want := range map[string]string{"grant": "error", "deny": "error", "public": "true", "blocked": "false"} {
+			decision, err := view.Check(t.Context(), ask("folder:"+id+" view user:ann"))
+			got := fmt.Sprint(decision.Allowed)
+			if _, failed := errors.AsType[*eval.CaveatError](err); failed && !decision.Allowed {
+				got = "error"
+			}
+			if _, listErr := view.LookupSubjects(t.Context(), "folder:"+id, "view", "user"); got != want || (listErr == nil) != (err == nil) {
+				t.Errorf("%s: got %s (%v, and from the lookup %v), want %s", id, got, err, listErr, want)
+			}
+		}
+		if _, err := view.LookupResources(t.Context(), "folder", "view", "user:ann", ""); err == nil {
+			t.Error("the lookup left out folders that it could not decide")
+		}
+	})
+}
+
+func TestBadQuestions(t *testing.T) {
+	view := resident(nil)
+	for question, want := range map[string]string{
+		"foldr:a view user:ann":         `resource: unknown type "foldr" (did you mean "folder"?)`,
+		"folder:a veiw user:ann":        `(did you mean "view"?)`,
+		"folder:a access user:ann":      `needs a level (did you mean "access.read"?)`,
+		"folder:a access.none user:ann": "is a deny and cannot be checked",
+		"folder:a  user:ann":            "permission is empty",
+		"folder:* view user:ann":        "resource: ",
+		"folder view user:ann":          "resource: ",
+		"folder:a view user:*":          "is a wildcard",
+		"folder:a view team:x#membr":    `(did you mean "member"?)`,
+		"folder:a view ":                "subject: ",
+	} {
+		_, err := view.Check(t.Context(), ask(question))
+		if _, ok := errors.AsType[*eval.QuestionError](err); !ok || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", question, err, want)
+		}
+	}
+}
+
+func TestWithinFollowsOnlyLiveArrows(t *testing.T) {
+	tuples := parse(
+		"folder:top#reader@user:ann", "folder:a#parent@folder:top", "folder:b#parent@folder:top",
+		"folder:a1#parent@folder:a", "folder:a#parent@folder:a1", "folder:b#shortcut@folder:a",
+		"folder:b#parent@folder:a[expiration:2020-01-01T00:00:00Z]",
+	)
+	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
+		for within, want := range map[string]string{"folder:a": "a a1", "folder:top": "a a1 b top", "folder:none": "", "team:a": ""} {
+			var ids []string
+			for _, entry := range must(view.LookupResources(t.Context(), "folder", "view", "user:ann", within)).Entries {
+				ids = append(ids, entry.ID)
+			}
+			if got := strings.Join(ids, " "); got != want {
+				t.Errorf("within %s: got %q, want %q", within, got, want)
+			}
+		}
+	})
+}
+
+func TestAListingLastsUntilTheNextStartOrExpiry(t *testing.T) {
+	tuples := parse("folder:a#reader@user:ann[expiration:2030-01-03T00:00:00Z]", "folder:a#blocked@user:ann[start:2030-01-02T00:00:00Z]")
+	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
+		for _, until := range []time.Time{
+			must(view.LookupResources(t.Context(), "folder", "view", "user:ann", "")).Until,
+			must(view.LookupSubjects(t.Context(), "folder:a", "view", "user")).Until,
+			must(view.LookupPermissions(t.Context(), "", "user:ann")).Until,
+		} {
+			if want := now.Add(24 * time.Hour); !until.Equal(want) {
+				t.Errorf("got %v, want %v", until, want)
+			}
+		}
+	})
+}
+
+func TestWithoutHidesStoredTuples(t *testing.T) {
+	tuples := parse("folder:a#reader@user:ann")
+	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
+		if view.Without = tuples; must(view.Check(t.Context(), ask("folder:a view user:ann"))).Allowed {
+			t.Error("allowed by a hidden tuple")
+		}
+	})
+}

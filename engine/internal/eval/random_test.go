@@ -1,0 +1,238 @@
+package eval_test
+
+import (
+	"context"
+	"flag"
+	"fmt"
+	"reflect"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
+)
+
+var (
+	firstSeed = flag.Uint64("seed", 1, "the first seed of the random tests")
+	seedCount = flag.Uint64("seeds", 40, "how many seeds the random tests try")
+)
+
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func eachWorld(t *testing.T, seeds uint64, test func(*testing.T, *world)) {
+	for seed := *firstSeed; seed < *firstSeed+seeds; seed++ {
+		w := newWorld(seed)
+		if !t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { test(t, w) }) {
+			t.Fatalf("%s%v", w.schema(), w.stored())
+		}
+	}
+}
+
+// fetchFrom serves probes from a list, and counts the round trips.
+func fetchFrom(tuples []tuplestore.Tuple, trips *int) func(context.Context, []tuplestore.Probe) ([]tuplestore.Tuple, error) {
+	index := map[tuplestore.Probe][]tuplestore.Tuple{}
+	for _, t := range tuples {
+		p := tuplestore.Probe{Relation: t.Relation}
+		p.ResourceType, p.ResourceID, _ = tuplestore.SplitObject(t.Resource)
+		p.SubjectType, p.SubjectID, p.SubjectRelation, _ = tuplestore.SplitSubject(t.Subject)
+		forward, backward := p, p
+		forward.SubjectID, backward.ResourceID = "", ""
+		for _, key := range []tuplestore.Probe{p, forward, backward} {
+			index[key] = append(index[key], t)
+		}
+	}
+	return func(_ context.Context, probes []tuplestore.Probe) (found []tuplestore.Tuple, _ error) {
+		*trips++
+		for _, p := range probes {
+			found = append(found, index[p]...)
+		}
+		return found, nil
+	}
+}
+
+func TestRandomWorldsAgreeWithTheReference(t *testing.T) {
+	eachWorld(t, *seedCount, func(t *testing.T, w *world) {
+		kinds := graph.NewKinds()
+		builder, plan := graph.NewBuilder(kinds), eval.NewPlan(must(schema.Compile("random", w.schema())), kinds)
+		first, _ := w.change(10 + w.IntN(60))
+		for _, tuple := range first {
+			builder.Add(tuple)
+		}
+		g := builder.Graph()
+		for round := range 2 {
+			view := eval.View{Plan: plan, Graph: g, Now: now, Context: w.context()}
+			if round == 1 {
+				view.Graph = g.Apply(w.change(20))
+				view.Contextual = []tuplestore.Tuple{w.tuple(), w.tuple(), w.tuple()}
+			}
+			if w.IntN(3) == 0 {
+				view.Graph, view.Fetch = nil, fetchFrom(w.stored(), new(int))
+			}
+			c := comparison{T: t, world: w, view: view, tuples: append(w.stored(), view.Contextual...)}
+			typ := pick(w, typeNames...)
+			for _, subjectType := range []string{"user", pick(w, typ, typ+"#"+pick(w, askable(typ)...), typ+"#r0")} {
+				c.compare(subjectType)
+			}
+		}
+	})
+}
+
+// comparison holds every kind of call to the reference.
+type comparison struct {
+	*testing.T
+	*world
+	view    eval.View
+	tuples  []tuplestore.Tuple
+	checked map[eval.Question]eval.Decision
+}
+
+func subjectOf(subjectType, id string) string {
+	typ, relation, _ := strings.Cut(subjectType, "#")
+	return strings.TrimSuffix(typ+":"+id+"#"+relation, "#")
+}
+
+func everyQuestion(subject string) (questions []eval.Question) {
+	for _, typ := range typeNames {
+		for _, id := range allIDs {
+			for _, name := range askable(typ) {
+				questions = append(questions, eval.Question{Resource: typ + ":" + id, Permission: name, Subject: subject})
+			}
+		}
+	}
+	return questions
+}
+
+func (c *comparison) compare(subjectType string) {
+	c.checked = map[eval.Question]eval.Decision{}
+	for _, id := range allIDs {
+		subject := subjectOf(subjectType, id)
+		c.checks(subject)
+		c.resources(subject)
+		c.permissions(subject)
+	}
+	c.subjects(subjectType)
+}
+
+func (c *comparison) checks(subject string) {
+	want, questions := c.reference(c.tuples, c.view.Context, subject), everyQuestion(subject)
+	replays := 2
+	for i, result := range must(c.view.BatchCheck(c.Context(), questions)) {
+		q := questions[i]
+		got, a := must(result.Decision, result.Err), atom{object: q.Resource, name: q.Permission}
+		c.checked[q] = got
+		open := want.possible[a] && !want.sure[a]
+		if got.Allowed != want.sure[a] || got.Level != want.level(q.Resource, q.Permission) || len(got.MissingContext) > 0 && !open {
+			c.Fatalf("%v with %v and %v: got %+v, want sure %t, possible %t, level %q",
+				q, c.view.Context, c.view.Contextual, got, want.sure[a], want.possible[a], want.level(q.Resource, q.Permission))
+		}
+		if open && len(got.MissingContext) == 0 {
+			// Only a loop through an exclusion leaves it open, so no context can decide it.
+			full := map[string]any{"a": c.IntN(2) == 0, "b": c.IntN(2) == 0}
+			for name, given := range c.view.Context {
+				full[name] = given
+			}
+			if replays > 0 && c.reference(c.tuples, full, subject).sure[a] {
+				c.Fatalf("%v: no context is missing from %v, but %v allows", q, c.view.Context, full)
+			}
+			replays--
+		}
+		if c.IntN(8) == 0 {
+			c.explanation(q, got)
+		}
+	}
+}
+
+func (c *comparison) explanation(q eval.Question, want eval.Decision) {
+	got := must(c.view.Explain(c.Context(), q))
+	if single := must(c.view.Check(c.Context(), q)); !reflect.DeepEqual(got.Decision, want) || !reflect.DeepEqual(single, want) {
+		c.Fatalf("%v: Explain says %+v, Check %+v, BatchCheck %+v", q, got.Decision, single, want)
+	}
+	if (got.Tree.Outcome == eval.Holds) != want.Allowed {
+		c.Fatalf("%v: the tree %s, but the decision is %+v", q, got.Tree.Outcome, want)
+	}
+	var cited []tuplestore.Tuple
+	for _, text := range got.Tuples {
+		at := slices.IndexFunc(c.tuples, func(t tuplestore.Tuple) bool { return t.String() == text })
+		if at < 0 {
+			c.Fatalf("%v cites %s, which does not exist", q, text)
+		}
+		cited = append(cited, c.tuples[at])
+	}
+	// Checks have just been held to the reference, so they can judge the proof.
+	alone := c.view
+	alone.Graph, alone.Fetch, alone.Contextual = nil, fetchFrom(nil, new(int)), cited
+	replayed := must(alone.Check(c.Context(), q))
+	if want.Allowed && !replayed.Allowed || want.Reason == eval.Denied && replayed.Reason != eval.Denied {
+		c.Fatalf("%v with %v is %+v, but its proof %v gives %+v", q, c.view.Context, want, got.Tuples, replayed)
+	}
+}
+
+func (c *comparison) standing(q eval.Question) eval.Standing {
+	return map[eval.Reason]eval.Standing{eval.Granted: eval.Allowed, eval.MissingContext: eval.Conditional}[c.checked[q].Reason]
+}
+
+func (c *comparison) resources(subject string) {
+	for _, typ := range typeNames {
+		for _, name := range askable(typ) {
+			var want []eval.Entry
+			for _, id := range allIDs {
+				if standing := c.standing(eval.Question{Resource: typ + ":" + id, Permission: name, Subject: subject}); standing != 0 {
+					want = append(want, eval.Entry{ID: id, Standing: standing})
+				}
+			}
+			if got := must(c.view.LookupResources(c.Context(), typ, name, subject, "")).Entries; !slices.Equal(got, want) {
+				c.Fatalf("resources %s %s %s: got %v, want %v", typ, name, subject, got, want)
+			}
+		}
+	}
+}
+
+func (c *comparison) permissions(subject string) {
+	var want []eval.Holding
+	for _, q := range everyQuestion(subject) {
+		name, level, _ := strings.Cut(q.Permission, ".")
+		if d := c.checked[q]; (level == "" || level == levels[0]) && d.Reason != eval.NoGrant {
+			want = append(want, eval.Holding{Resource: q.Resource, Permission: name, Level: d.Level, Conditional: d.Reason == eval.MissingContext})
+		}
+	}
+	slices.SortFunc(want, func(a, b eval.Holding) int {
+		return strings.Compare(a.Resource+" "+a.Permission, b.Resource+" "+b.Permission)
+	})
+	if got := must(c.view.LookupPermissions(c.Context(), "", subject)).Entries; !slices.Equal(got, want) {
+		c.Fatalf("permissions of %s: got %v, want %v", subject, got, want)
+	}
+	want = slices.DeleteFunc(want, func(h eval.Holding) bool { return h.Resource != "ta:1" })
+	if got := must(c.view.LookupPermissions(c.Context(), "ta:1", subject)).Entries; !slices.Equal(got, want) {
+		c.Fatalf("permissions of %s on ta:1: got %v, want %v", subject, got, want)
+	}
+}
+
+func (c *comparison) subjects(subjectType string) {
+	for _, q := range everyQuestion("") {
+		entries := must(c.view.LookupSubjects(c.Context(), q.Resource, q.Permission, subjectType)).Entries
+		listed := map[string]eval.Standing{}
+		for i, entry := range entries {
+			if listed[entry.ID] = entry.Standing; i > 0 && entry.ID != "*" && (entries[i-1].ID >= entry.ID || entries[i-1].ID == "*") {
+				c.Fatalf("subjects %v %s are out of order: %v", q, subjectType, entries)
+			}
+		}
+		for _, id := range allIDs {
+			got, named := listed[id]
+			if !named {
+				got = listed["*"]
+			}
+			q.Subject = subjectOf(subjectType, id)
+			if want := c.standing(q); got&^eval.Excluded != want || listed["*"] == eval.Allowed && (got&eval.Excluded == 0) != (want == eval.Allowed) {
+				c.Fatalf("%v is %v, but the subjects are %v", q, c.checked[q], entries)
+			}
+		}
+	}
+}
