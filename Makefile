@@ -1,0 +1,71 @@
+VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
+LISTEN ?= 127.0.0.1:8650
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+CONSOLE = api/internal/console
+# The API as last generated. Every later version must stay compatible with it.
+API_BASELINE = api/proto/baseline.binpb
+
+# Tools are pinned here, to keep their dependencies out of go.mod.
+BUF = .tools/buf@v1.75.0/buf
+GOLANGCI_LINT = .tools/golangci-lint@v2.15.0/golangci-lint
+
+.PHONY: help build run test test-cockroach lint generate bench dist
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' Makefile
+
+build: ## Build bin/veto
+	$(BUILD) -o bin/veto ./cmd/veto
+
+run: build ## Serve the platform example from veto.db
+	@printf '%s\n' '' 'Open the console at http://$(LISTEN)/ or paste into another terminal:' '' \
+		"  curl http://$(LISTEN)/veto.v1.PermissionService/Check -H 'Content-Type: application/json' -d '{\"resource\":\"workspace:prod\",\"permission\":\"task_data.write\",\"subject\":\"user:alice\"}'" '' \
+		'  bin/veto check workspace:prod task_data.write user:alice --explain --server $(LISTEN)' ''
+	@exec bin/veto serve --listen $(LISTEN) --schema examples/platform/schema.veto --tuples examples/platform/tuples.txt
+
+# go test shows why a test was skipped only with -v, so say here what is missing.
+test: ## Run the tests; TESTFLAGS go to go test
+	@test -d ../shared/testdata || echo 'SKIP: no ../shared/testdata, so the SpiceDB and AuthZEN suites do not run'
+	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo 'SKIP: PostgreSQL is not installed, so its tests do not run'
+	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || echo 'SKIP: Chromium is not installed, so the browser tests do not run'
+	go test $(TESTFLAGS) ./...
+
+test-cockroach: ## Run the database tests on your cluster: URL=postgres://…
+	@test -n '$(URL)' || { echo 'usage: make test-cockroach URL=postgres://root@localhost:26257/defaultdb?sslmode=disable' >&2; exit 2; }
+	@VETO_TEST_DATASTORE='$(URL)' VETO_REQUIRE_POSTGRES=1 go test -count=1 -timeout 60m $(TESTFLAGS) ./tuplestore/... ./engine/...
+
+lint: build $(BUF) $(GOLANGCI_LINT) $(CONSOLE)/node_modules ## Lint and type-check the Go, protos, JavaScript and examples
+	go build ./...
+	$(GOLANGCI_LINT) run ./...
+	$(BUF) lint
+	$(BUF) breaking --against $(API_BASELINE)
+	cd $(CONSOLE) && npm run --silent lint && npm run --silent typecheck
+	for schema in examples/*/schema.veto; do bin/veto schema lint --strict $$schema && bin/veto schema fmt --check $$schema || exit 1; done
+
+generate: $(BUF) ## Regenerate the API's Go code from the protos
+	GOBIN=$(CURDIR)/.tools go install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
+	$(BUF) breaking --against $(API_BASELINE)
+	PATH="$(CURDIR)/.tools:$$PATH" $(BUF) generate
+	$(BUF) build --exclude-source-info --exclude-imports -o $(API_BASELINE)
+
+bench: ## Measure Veto beside each peer on PATH; ARGS go to the driver
+	go run ./benchmarks $(ARGS)
+
+dist: ## Build static binaries and their checksums in dist/
+	rm -rf dist
+	for platform in $(PLATFORMS); do \
+		os=$${platform%/*}; arch=$${platform#*/}; suffix=; [ $$os != windows ] || suffix=.exe; \
+		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/veto-$$os-$$arch$$suffix ./cmd/veto || exit 1; \
+	done
+	cd dist && { sha256sum veto-* 2>/dev/null || shasum -a 256 veto-*; } > SHA256SUMS
+
+$(BUF):
+	GOBIN=$(CURDIR)/$(@D) go install github.com/bufbuild/buf/cmd/$(notdir $(@D))
+
+$(GOLANGCI_LINT):
+	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/$(notdir $(@D))
+
+$(CONSOLE)/node_modules: $(CONSOLE)/package-lock.json
+	cd $(CONSOLE) && npm ci --no-audit --no-fund
+	@touch $@
