@@ -53,6 +53,9 @@ func shapes(percent int) []world.World {
 
 func checkShape(label string) func(*trial, context.Context) error {
 	return func(t *trial, ctx context.Context) error {
+		if t.organizations != 100 {
+			label += fmt.Sprintf(", at %d%% of that size", t.organizations)
+		}
 		return t.compareRate("Check/s, "+label, 1, 1, t.saturate(ctx, t.server, t.checks(t.server)))
 	}
 }

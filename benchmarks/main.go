@@ -149,8 +149,11 @@ func run(ctx context.Context, arguments []string, stdout, progress io.Writer) er
 			}
 		}
 	}
-	results.writeMarkdown(stdout, fmt.Sprintf("%s, PostgreSQL %s. %s tuples, %d callers, %v a measurement.",
-		describeMachine(), database.version, number(float64(o.organizations*world.TuplesPerOrganization)), o.callers, o.duration))
+	setting := fmt.Sprintf("%s, PostgreSQL %s; %d callers, %v a measurement", describeMachine(), database.version, o.callers, o.duration)
+	if slices.ContainsFunc(mainScenarios, func(s scenario) bool { return chosen[s.name] }) {
+		setting += "; " + number(float64(o.organizations*world.TuplesPerOrganization)) + " tuples"
+	}
+	results.writeMarkdown(stdout, setting+".")
 	if o.chart != "" {
 		err = os.WriteFile(o.chart, []byte(results.chart()), 0o644)
 	}

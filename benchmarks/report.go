@@ -61,10 +61,10 @@ func (r *report) compare(c comparison, engine string, value float64, note string
 func (c comparison) lead() (least float64) {
 	own := c.figures[veto].value
 	for engine, peer := range c.figures {
-		if engine == veto || own == 0 || peer.value == 0 {
+		if engine == veto || own == 0 || peer.value == 0 && c.lowerIsBetter { // no latency without an answer
 			continue
 		}
-		ratio := own / peer.value
+		ratio := own / peer.value // infinite over a peer that gave no answer in time
 		if c.lowerIsBetter {
 			ratio = 1 / ratio
 		}
@@ -130,6 +130,8 @@ func writeTable(w io.Writer, heading []string, rows [][]string) {
 // number gives at least two digits that count, down to a hundredth.
 func number(value float64) string {
 	switch size := math.Abs(value); {
+	case math.IsInf(value, 1):
+		return "∞"
 	case size >= 100 || size == 0:
 		return humanize.Comma(int64(math.Round(value)))
 	case size >= 10:

@@ -174,9 +174,11 @@ func (t *trial) startProfile(ctx context.Context, server *target.Server) (wait f
 }
 
 // audit makes a fault of a wrong answer, and of any call to Veto that failed. A
-// peer's failures only show beside its figure.
+// peer's failures only show beside its figure, unless it did nothing but fail
+// at once, which points to the driver.
 func (t *trial) audit(stats load.Stats) load.Stats {
-	if stats.Wrong > 0 || stats.Failed > 0 && (t.engine.Name == veto || len(stats.Right) == 0) {
+	broken := len(stats.Right) == 0 && stats.Elapsed < load.Patience
+	if stats.Wrong > 0 || stats.Failed > 0 && (t.engine.Name == veto || broken) {
 		t.fail(fmt.Errorf("%d wrong answers and %d failed calls, such as: %w", stats.Wrong, stats.Failed, stats.Err))
 	}
 	return stats

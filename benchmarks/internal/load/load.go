@@ -17,8 +17,8 @@ import (
 	"github.com/veto/veto/benchmarks/internal/world"
 )
 
-// patience is how long calls may run on after their window has closed.
-const patience = time.Minute
+// Patience is how long calls may run on after their window has closed.
+const Patience = 20 * time.Second
 
 // A Call's error wraps one of these when it is not a plain failure.
 var (
@@ -88,7 +88,7 @@ var streams atomic.Uint64
 func window(ctx context.Context, length time.Duration, body func(ctx context.Context, start time.Time, record func(time.Time, error))) Stats {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	defer time.AfterFunc(length+patience, cancel).Stop()
+	defer time.AfterFunc(length+Patience, cancel).Stop()
 	var stats Stats
 	var lock sync.Mutex
 	start := time.Now()
@@ -102,9 +102,12 @@ func window(ctx context.Context, length time.Duration, body func(ctx context.Con
 	return stats
 }
 
-// Closed has each caller make one call after another, at least one, until the time is up.
+// Closed has each caller make one call after another, at least one, until the
+// time is up. Elapsed is the callers' mean, so that a slow last call does not
+// count against those who have finished.
 func Closed(ctx context.Context, callers int, length time.Duration, source Source) Stats {
-	return window(ctx, length, func(ctx context.Context, start time.Time, record func(time.Time, error)) {
+	var busy atomic.Int64
+	stats := window(ctx, length, func(ctx context.Context, start time.Time, record func(time.Time, error)) {
 		var group sync.WaitGroup
 		for range callers {
 			random := world.Random(streams.Add(1))
@@ -114,10 +117,13 @@ func Closed(ctx context.Context, callers int, length time.Duration, source Sourc
 					began := time.Now()
 					record(began, call(ctx))
 				}
+				busy.Add(int64(time.Since(start)))
 			})
 		}
 		group.Wait()
 	})
+	stats.Elapsed = time.Duration(busy.Load()) / time.Duration(callers)
+	return stats
 }
 
 // Paced starts rate calls a second whether or not earlier ones have returned,
