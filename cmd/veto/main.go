@@ -12,7 +12,6 @@ import (
 
 // Exit statuses. Scripts tell "no" from "could not answer" by them.
 const (
-	exitYes   = 0
 	exitNo    = 1
 	exitError = 2
 )
@@ -27,24 +26,23 @@ type refusal struct{ error }
 func (r refusal) Unwrap() error { return r.error }
 
 func main() {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop) // a second signal ends the process at once
-	os.Exit(run(ctx, os.Args[1:]))
-}
-
-func run(ctx context.Context, args []string) int {
-	root := newRootCommand()
-	root.SetArgs(args)
-	err := root.ExecuteContext(ctx)
+	cmd, err := newRootCommand().ExecuteC()
 	switch {
 	case err == nil:
-		return exitYes
+		return
 	case errors.Is(err, errNo):
-		return exitNo
+		os.Exit(exitNo)
 	}
-	fmt.Fprintln(os.Stderr, printableLines(err.Error()))
+	fmt.Fprintln(os.Stderr, printableLines(describe(cmd, err)))
 	if errors.As(err, new(refusal)) {
-		return exitNo
+		os.Exit(exitNo)
 	}
-	return exitError
+	os.Exit(exitError)
+}
+
+// untilSignal ends at the first interrupt; a second one ends the process at once.
+func untilSignal(parent context.Context) context.Context {
+	ctx, stop := signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop)
+	return ctx
 }

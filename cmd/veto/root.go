@@ -33,13 +33,24 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 	flags.String("tenant", "", "the tenant (default: the key's own, else \"default\")")
 	flags.String("key", "", "an API key, the admin key or a JWT")
 	flags.Bool("json", false, "print JSON")
-	flags.Duration("timeout", time.Minute, "how long to wait for each reply of the server")
+	flags.Var(new(span(time.Minute)), "timeout", "how long to wait for each reply of the server")
 	flags.String("ca-cert", "", "trust the certificates in this PEM `file` for an https server")
 	flags.String("client-cert", "", "present the certificate in this PEM `file` to the server")
 	flags.String("client-key", "", "the PEM `file` with the private key of --client-cert")
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
 
 	root.AddCommand(
+		newServeCommand(),
+		newCheckCommand(),
+		newLookupCommand(),
+		newTupleCommand(),
+		newGrantCommand(),
+		newRevokeCommand(),
+		newAuditCommand(),
+		newTenantCommand(),
+		newKeyCommand(),
+		newDatastoreCommand(),
+		newImportCommand(),
 		newVersionCommand(),
 	)
 	root.InitDefaultCompletionCmd()
@@ -92,7 +103,7 @@ func usageError(cmd *cobra.Command, problem string) error {
 // server must not make `veto check` answer from a file.
 var typedOnly = []string{
 	"schema", "tuples", "resource", "resource-type", "relation", "subject", "subject-type", "object", "actor",
-	"all", "write", "yes", "in-batches", "output", "format", "help", "version",
+	"all", "write", "yes", "in-batches", "allow-empty", "preset", "contextual-tuple", "output", "format", "help", "version",
 }
 
 func variableOf(cmd *cobra.Command, flag *pflag.Flag) string {
