@@ -184,3 +184,35 @@ func TestWithoutHidesStoredTuples(t *testing.T) {
 		}
 	})
 }
+
+func TestARepeatedCheckFollowsEverythingThatItDependsOn(t *testing.T) {
+	kinds := graph.NewKinds()
+	base := eval.View{Plan: eval.NewPlan(must(schema.Compile("folders", folders)), kinds), Now: now}
+	base.Graph = graph.NewBuilder(kinds).Graph().Apply(parse(
+		"folder:a#reader@user:plain",
+		"folder:a#reader@user:timed", "folder:a#blocked@user:timed[expiration:2029-01-01T00:00:00Z]",
+		"folder:a#reader@user:visitor[office]",
+	), nil)
+	base.Context = map[string]any{"inside": true}
+	block := parse("folder:a#blocked@user:plain")
+	for name, c := range map[string]struct {
+		subject string
+		change  func(*eval.View)
+	}{
+		"tuples":     {"user:plain", func(v *eval.View) { v.Graph = v.Graph.Apply(block, nil) }},
+		"contextual": {"user:plain", func(v *eval.View) { v.Contextual = block }},
+		"clock":      {"user:timed", func(v *eval.View) { v.Now = now.AddDate(-2, 0, 0) }},
+		"context":    {"user:visitor", func(v *eval.View) { v.Context = nil }},
+		"schema": {"user:plain", func(v *eval.View) {
+			v.Plan = eval.NewPlan(must(schema.Compile("folders", strings.Replace(folders, "- blocked", "& blocked", 1))), kinds)
+		}},
+	} {
+		changed := base
+		c.change(&changed)
+		for range 20 {
+			if q := ask("folder:a view " + c.subject); !must(base.Check(t.Context(), q)).Allowed || must(changed.Check(t.Context(), q)).Allowed {
+				t.Fatalf("the answer did not follow the %s", name)
+			}
+		}
+	}
+}

@@ -15,7 +15,7 @@ const batchShare = 64
 // Check answers one question.
 func (v *View) Check(ctx context.Context, q Question) (Decision, error) {
 	var result Result
-	if err := v.run(ctx, func(e *evaluator) { result = e.answer(q) }); err != nil {
+	if err := v.run(ctx, func(e *evaluator) { result = e.recall(q) }); err != nil {
 		return Decision{}, err
 	}
 	return result.Decision, result.Err
@@ -27,7 +27,7 @@ func (v *View) BatchCheck(ctx context.Context, questions []Question) ([]Result, 
 	answer := func(view View, from, to int) error {
 		return view.run(ctx, func(e *evaluator) {
 			for i := from; i < to; i++ {
-				results[i] = e.answer(questions[i])
+				results[i] = e.recall(questions[i])
 			}
 		})
 	}

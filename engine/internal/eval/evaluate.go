@@ -130,8 +130,12 @@ func (e *evaluator) expr(object graph.ID, x *expr) value {
 
 func (e *evaluator) anyLink(object graph.ID, links []link) value {
 	edges, v := e.graph.Out(object), no
+	kinds := graph.KindsIn(edges)
 	for i := 0; i < len(links) && v != yes; i++ {
 		l := &links[i]
+		if kinds.Lacks(l.kind) && e.demand == nil {
+			continue
+		}
 		if l.target != nil {
 			e.need(l.kind, object, anyObject)
 			if ofKind := graph.OfKind(edges, l.kind); len(ofKind) > 0 {

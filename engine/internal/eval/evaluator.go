@@ -35,6 +35,9 @@ type evaluator struct {
 	climbed  int // how many of climbs are for this subject
 	verdicts map[*graph.Terms]verdict
 	openFor  map[int32][]string // the context that a node of memo is known to lack
+	recent   *recent
+	// readTerms is set once the answer may depend on the clock or the context.
+	readTerms bool
 
 	// The state of the search; see holds.
 	current, low, decided int32

@@ -14,7 +14,12 @@ type Plan struct {
 	kinds  *graph.Kinds
 	types  map[string]*objectType
 	slots  []*slot
+	serial uint64 // no other plan has it
+	// levelNames lists every value of Decision.Level.
+	levelNames []string
 }
+
+var planCount atomic.Uint64
 
 type objectType struct {
 	name, wildcard string
@@ -64,7 +69,8 @@ type link struct {
 
 // NewPlan prepares a schema for the graphs that share kinds.
 func NewPlan(compiled *schema.Schema, kinds *graph.Kinds) *Plan {
-	p := &Plan{schema: compiled, kinds: kinds, types: map[string]*objectType{}}
+	p := &Plan{schema: compiled, kinds: kinds, types: map[string]*objectType{}, serial: planCount.Add(1)}
+	p.levelNames = append([]string{"", none}, compiled.Levels...)
 	for _, definition := range compiled.Definitions {
 		p.declare(definition)
 	}

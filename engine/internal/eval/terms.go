@@ -21,6 +21,7 @@ func (e *evaluator) inTime(edge graph.Edge) bool {
 }
 
 func (e *evaluator) termsInTime(terms *graph.Terms) bool {
+	e.readTerms = true
 	switch {
 	case e.lenient:
 	case !terms.StartsAt.IsZero() && e.view.Now.Before(terms.StartsAt):

@@ -3,6 +3,7 @@ package graph
 import (
 	"cmp"
 	"slices"
+	"unsafe"
 
 	"github.com/veto/veto/tuplestore"
 )
@@ -78,6 +79,30 @@ func (b *Builder) Graph() *Graph {
 		}
 		start = end
 	}
+	useHugePages(edges)
+	useHugePages(g.names.slots)
+	g.packNodes()
+	g.loadedBytes = g.Bytes()
 	*b = Builder{}
 	return g
+}
+
+// packNodes moves the nodes, and their names, into one block each.
+func (g *Graph) packNodes() {
+	leaves, size := make([]leaf, (g.count+leafSize-1)/leafSize), 0
+	for i := range leaves {
+		place := &g.branches[i/branchSize][i%branchSize]
+		leaves[i], *place = **place, &leaves[i]
+	}
+	for id := range g.count {
+		size += len(g.Name(id))
+	}
+	names := make([]byte, 0, size)
+	for id := range g.count {
+		n := g.node(id)
+		names = append(names, n.name...)
+		n.name = unsafe.String(&names[len(names)-len(n.name)], len(n.name))
+	}
+	useHugePages(leaves)
+	useHugePages(names)
 }

@@ -53,9 +53,11 @@ type editor struct {
 	lastKind  Kind
 }
 
+var snapshotCount atomic.Uint64
+
 func (g *Graph) edit(extend bool) *editor {
 	next := *g
-	next.branches, next.extendable = slices.Clone(g.branches), nil
+	next.branches, next.extendable, next.serial = slices.Clone(g.branches), nil, snapshotCount.Add(1)
 	if extend {
 		next.extendable = new(atomic.Bool)
 		next.extendable.Store(true)
@@ -101,11 +103,13 @@ func (e *editor) rewrite(edits []edit, outgoing bool) {
 		}
 		n := e.writable(edits[0].owner)
 		if outgoing {
+			e.supersededBytes += int64(len(n.out)) * edgeBytes
 			merged, droppedTerms := merge(n.out, edits[:run])
 			e.tuples += len(merged) - len(n.out)
 			e.waste += droppedTerms
 			n.out = merged
 		} else {
+			e.supersededBytes += int64(len(n.in)) * edgeBytes
 			n.in, _ = merge(n.in, edits[:run])
 		}
 		if len(n.out)+len(n.in) == 0 {
@@ -153,6 +157,7 @@ func (e *editor) writable(id ID) *node {
 		e.branches[b][l] = new(leaf)
 	case inherited:
 		e.branches[b][l] = new(*current)
+		e.supersededBytes += leafSize * nodeBytes
 	}
 	return e.node(id)
 }

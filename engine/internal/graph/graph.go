@@ -29,6 +29,8 @@ type node struct {
 const (
 	leafSize   = 8
 	branchSize = 256
+
+	edgeBytes, nodeBytes, branchBytes = 12, 64, 8 * branchSize
 )
 
 type (
@@ -41,6 +43,7 @@ type Graph struct {
 	kinds    *Kinds
 	branches []*branch
 	count    ID
+	serial   uint64
 
 	// The snapshots of one lineage append to the same name index and terms.
 	// A fork reads those up to where it left, and keeps its own additions.
@@ -54,11 +57,16 @@ type Graph struct {
 	tuples     int
 	extraBytes int64 // names and terms
 	waste      int   // objects and terms that no tuple uses any more, at most
+	// What was loaded lies in a few blocks, which stay whole however much of them is superseded.
+	loadedBytes, supersededBytes int64
 }
 
 func (g *Graph) node(id ID) *node {
 	return &g.branches[id/(leafSize*branchSize)][id/leafSize%branchSize][id%leafSize]
 }
+
+// Serial is a number that no other snapshot of this process has.
+func (g *Graph) Serial() uint64 { return g.serial }
 
 // Name returns an object's "type:id".
 func (g *Graph) Name(id ID) string { return g.node(id).name }
@@ -107,9 +115,8 @@ func (g *Graph) Tuples() int { return g.tuples }
 
 // Bytes estimates the heap that the snapshot holds.
 func (g *Graph) Bytes() int64 {
-	const edgeBytes, nodeBytes, branchBytes = 12, 64, 8 * branchSize
 	return int64(g.tuples)*2*edgeBytes + int64(g.count)*nodeBytes + int64(len(g.branches))*branchBytes +
-		int64(len(g.names.slots))*8 + g.extraBytes
+		int64(len(g.names.slots))*8 + g.extraBytes + min(g.loadedBytes, g.supersededBytes)
 }
 
 // Wasteful reports that deleted tuples have left enough behind to make a
@@ -118,9 +125,6 @@ func (g *Graph) Wasteful() bool { return g.waste > 100_000 && g.waste > g.tuples
 
 // OfKind narrows a sorted edge list to one kind.
 func OfKind(edges []Edge, kind Kind) []Edge {
-	if len(edges) == 0 || kind < edges[0].Kind || kind > edges[len(edges)-1].Kind {
-		return nil
-	}
 	edges = edges[seek(edges, Edge{Kind: kind}.key()):]
 	return edges[:seek(edges, Edge{Kind: kind + 1}.key())]
 }
@@ -139,18 +143,38 @@ func Between(edges []Edge, kind Kind, peer ID) []Edge {
 
 func (e Edge) key() uint64 { return uint64(e.Kind)<<32 | uint64(e.Peer) }
 
-// seek returns the position of the first edge at or after key.
+// seek returns the position of the first edge at or after key. It tries the
+// first cache line before it bisects: most lists, and most runs in them, are short.
 func seek(edges []Edge, key uint64) int {
 	low, high := 0, len(edges)
-	for high-low > 8 {
-		if middle := (low + high) / 2; edges[middle].key() < key {
+	for ; low < min(high, 5); low++ {
+		if edges[low].key() >= key {
+			return low
+		}
+	}
+	for low < high {
+		if middle := int(uint(low+high) / 2); edges[middle].key() < key {
 			low = middle + 1
 		} else {
 			high = middle
 		}
 	}
-	for low < high && edges[low].key() < key {
-		low++
-	}
 	return low
 }
+
+// KindSet is a set of kinds that may err by holding too many.
+type KindSet uint64
+
+// KindsIn summarises a short edge list, so that most searches of it can be skipped.
+func KindsIn(edges []Edge) (set KindSet) {
+	if len(edges) > 16 {
+		return ^set
+	}
+	for _, edge := range edges {
+		set |= 1 << (edge.Kind % 64)
+	}
+	return set
+}
+
+// Lacks reports whether kind is surely absent.
+func (s KindSet) Lacks(kind Kind) bool { return s&(1<<(kind%64)) == 0 }

@@ -1,0 +1,5 @@
+//go:build !linux
+
+package graph
+
+func useHugePages[T any]([]T) {}
