@@ -196,4 +196,7 @@ func (e *Engine) keepBudget(now int64) {
 		}
 	}
 	e.makeRoom(nil, 0)
+	if l := e.lastListing.Load(); l != nil && e.now().Sub(l.from) > cursorLifetime {
+		e.lastListing.CompareAndSwap(l, nil)
+	}
 }

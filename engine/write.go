@@ -67,7 +67,8 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	if t.engine.store == nil {
 		return Written{}, errOffline
 	}
-	t.markUsed(t.head.Load())
+	before := t.head.Load()
+	t.markUsed(before)
 	commit, err := t.engine.store.Write(ctx, t.id, origin, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
 		state := *t.head.Load()
 		if state.graph == nil || !state.is(tx.Head) {
@@ -89,7 +90,7 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	}
 	// Reads that follow must see the write. If it can be neither applied nor
 	// read back now, it is durable all the same, and they must wait for it.
-	if commit.Epoch != t.head.Load().epoch || t.apply(commit.Entry) != nil {
+	if commit.Epoch != before.epoch || commit.Revision <= before.revision || t.apply(commit.Entry) != nil {
 		if durable := uptime(time.Now()); t.refresh.Do(ctx) != nil {
 			t.distrust(durable)
 		}

@@ -1,0 +1,190 @@
+package engine_test
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
+)
+
+func TestOneBadTupleIsNamedAndNothingIsWritten(t *testing.T) {
+	tenant := newTenant(t, engine.Config{})
+	for line, want := range map[string]string{
+		"dock:a#viewer@user:ann":                     `did you mean "doc"`,
+		"doc:a#veiwer@user:ann":                      `did you mean "viewer"`,
+		"doc:a#view@user:ann":                        "is a permission",
+		"doc:a#body@user:ann":                        `such as "body.read"`,
+		"doc:a#viewer@team:t":                        "team#member",
+		"doc:a#banned@user:*":                        `"user:*"`,
+		"doc:a#banned@user:ann[quota]":               `"user with quota"`,
+		"doc:a#guest@user:ann":                       "only with an expiration",
+		`doc:a#viewer@user:ann[quota:{"limt":1}]`:    "limt",
+		`doc:a#viewer@user:ann[quota:{"limit":"x"}]`: "limit",
+		"-doc:a#veiwer@user:ann":                     "deletes[0]",
+		"-doc:a#viewer@team:t":                       "deletes[0]",
+	} {
+		name, _, _ := strings.Cut(strings.TrimPrefix(line, "-"), "[")
+		wantError(t, failure(tenant.Write(t.Context(), changes("doc:ok#viewer@user:ann", line))), "INVALID_TUPLE", name, want)
+	}
+	wantError(t, failure(tenant.Write(t.Context(), changes("doc:a#viewer@user:ann", "-doc:a#viewer@user:ann"))), "MALFORMED", "both")
+	wantError(t, failure(tenant.Write(t.Context(), changes(numbered("doc:%d#viewer@user:ann", 10_001)...))), "LIMIT_EXCEEDED", "10000")
+	write(t, tenant, "-doc:a#guest@user:ann")
+	wantLines(t, stored(t, tenant, engine.Filter{}))
+}
+
+func TestPreconditionsSeeWhatAnotherEngineJustWrote(t *testing.T) {
+	file := newFile(t)
+	_, first := open(t, file, engine.Config{})
+	_, second := open(t, file, engine.Config{})
+	seed(t, first, "doc:a#viewer@user:ann", "doc:a#guest@user:old[expiration:2001-01-01T00:00:00Z]")
+	under := func(p engine.Precondition) error {
+		w := changes("doc:b#viewer@user:ann")
+		w.Preconditions = []engine.Precondition{p}
+		return failure(second.Write(t.Context(), w))
+	}
+	ann, annMayView := &engine.Filter{Resource: "doc:a", Subject: "user:ann"}, new(question("doc:a view user:ann"))
+	noError(t, under(engine.Precondition{MustBeAllowed: annMayView}))
+	noError(t, under(engine.Precondition{MustExist: ann}))
+	noError(t, under(engine.Precondition{MustNotExist: &engine.Filter{Relation: "guest"}}))
+	wantError(t, under(engine.Precondition{MustNotExist: ann}), "PRECONDITION_FAILED", "preconditions[0]")
+	write(t, first, "-doc:a#viewer@user:ann")
+	wantError(t, under(engine.Precondition{MustBeAllowed: annMayView}), "PRECONDITION_FAILED")
+	wantError(t, under(engine.Precondition{MustExist: ann}), "PRECONDITION_FAILED")
+
+	wantError(t, under(engine.Precondition{}), "MALFORMED")
+	wantError(t, under(engine.Precondition{MustExist: ann, MustBeAllowed: annMayView}), "MALFORMED")
+	wantError(t, under(engine.Precondition{MustExist: &engine.Filter{}}), "EMPTY_FILTER")
+	wantError(t, under(engine.Precondition{MustNotExist: &engine.Filter{Relation: "baned"}}), "UNKNOWN_PERMISSION", `"banned"`)
+	wantError(t, under(engine.Precondition{MustNotExist: &engine.Filter{Subject: "usr:ann"}}), "UNKNOWN_TYPE", `"user"`)
+}
+
+func TestSchemaChanges(t *testing.T) {
+	tenant := newTenant(t, engine.Config{}, "doc:a#viewer@user:*", "doc:b#viewer@user:*", `doc:a#viewer@user:ann[quota:{"limit":1}]`,
+		"doc:a#body.admin@user:ann", "doc:a#guest@user:old[expiration:2001-01-01T00:00:00Z]")
+	_, read, err := tenant.ReadSchema(t.Context(), latest)
+	noError(t, err)
+	change := func(w engine.SchemaWrite, replacements ...string) error {
+		w.Source = strings.NewReplacer(replacements...).Replace(documents)
+		return failure(tenant.WriteSchema(t.Context(), w))
+	}
+	for _, w := range []engine.SchemaWrite{{}, {DryRun: true}} {
+		wantError(t, change(w, "user:* | ", ""), "ORPHANED_TUPLES", " 2 stored", "doc:a#viewer@user:*")
+		wantError(t, change(w, "user:* | ", "user:* with expiration | "), "ORPHANED_TUPLES", " 2 stored")
+		wantError(t, change(w, "limit", "most"), "ORPHANED_TUPLES", " 1 stored", "limit")
+		wantError(t, change(w, "admin", "root"), "ORPHANED_TUPLES", "doc:a#body.admin@user:ann")
+		err := change(w, "- banned", "- baned")
+		if _, ok := errors.AsType[schema.Errors](err); !ok || reason(err) != "INVALID_SCHEMA" {
+			t.Errorf("got %v", err)
+		}
+	}
+	withoutGuests := []string{"relation guest: user with expiration", "", "+ guest", ""}
+	noError(t, change(engine.SchemaWrite{DryRun: true}, withoutGuests...))
+	if s, zookie, _ := tenant.ReadSchema(t.Context(), latest); s.Source != documents || zookie != read {
+		t.Error("a refusal or a dry run changed something")
+	}
+	write(t, tenant, "doc:c#viewer@user:ann")
+	noError(t, change(engine.SchemaWrite{ExpectedZookie: read}, withoutGuests...))
+	wantError(t, change(engine.SchemaWrite{ExpectedZookie: read}), "SCHEMA_CHANGED")
+	wantError(t, failure(check(t, tenant, "doc:a guest user:old", engine.Consistency{})), "UNKNOWN_PERMISSION")
+}
+
+func TestWriteOrder(t *testing.T) {
+	phase := engine.WriteOrder(must(schema.Compile("documents", documents)))
+	for want, lines := range [engine.Phases][]string{
+		{"doc:a#banned@user:u", "doc:a#body.none@user:u", "folder:f#docs.none@team:t#member"},
+		{"team:t#member@user:u", "doc:a#folder@folder:f"},
+		{"doc:a#secrets.read@user:u"},
+		{"doc:a#viewer@user:u", "doc:a#body.read@user:u", "folder:f#docs.admin@user:u", "folder:f#owner@user:u"},
+	} {
+		for _, tuple := range changes(lines...).Writes {
+			if got := phase(tuple); got != want {
+				t.Errorf("%s is in phase %d, want %d", tuple, got, want)
+			}
+		}
+	}
+}
+
+// overOneWrite has a grant first and its deny last, more than a write apart.
+func overOneWrite() []string {
+	return slices.Concat([]string{"doc:a#body.read@user:ann"}, numbered("doc:b%05d#viewer@user:bob", engine.MaxChanges),
+		[]string{"team:t#member@user:ann", "doc:a#body.none@team:t#member"})
+}
+
+func TestBulkChangesNeverAllowOnTheWay(t *testing.T) {
+	tenant := newTenant(t, engine.Config{})
+	ctx, lines, start := t.Context(), overOneWrite(), write(t, tenant)
+	wantError(t, failure(tenant.Import(ctx, stream(append(lines, "doc:a#view@user:ann")...), engine.Origin{})), "INVALID_TUPLE", "tuples[10003]")
+	wantLines(t, stored(t, tenant, engine.Filter{}))
+
+	imported := must(tenant.Import(ctx, stream(lines...), engine.Origin{}))
+	wantLines(t, stored(t, tenant, engine.Filter{}), slices.Sorted(slices.Values(lines))...)
+	docs := engine.Filter{ResourceType: "doc"}
+	wantError(t, failure(tenant.DeleteTuples(ctx, engine.Filter{}, true, engine.Origin{})), "EMPTY_FILTER")
+	wantError(t, failure(tenant.DeleteTuples(ctx, docs, false, engine.Origin{})), "LIMIT_EXCEEDED", "inBatches")
+	deleted := must(tenant.DeleteTuples(ctx, docs, true, engine.Origin{}))
+	wantLines(t, stored(t, tenant, engine.Filter{}), "team:t#member@user:ann")
+	if imported.Changed != len(lines) || imported.Revisions != 2 || deleted.Changed != len(lines)-1 || deleted.Revisions != 2 {
+		t.Errorf("imported %+v, deleted %+v", imported, deleted)
+	}
+	for _, event := range watch(t, tenant, start, 4) {
+		wantAllowed(t, tenant, "doc:a view user:ann", engine.Consistency{AtExactSnapshot: event.Zookie}, false)
+	}
+}
+
+func TestSeedingNeverBringsAnythingBack(t *testing.T) {
+	ctx := t.Context()
+	_, tenant := open(t, tuplestore.Memory, engine.Config{})
+	wantSkipped := func(want bool) func(bool, error) {
+		return func(skipped bool, err error) {
+			t.Helper()
+			if err != nil || skipped != want {
+				t.Errorf("skipped is %t (%v), want %t", skipped, err, want)
+			}
+		}
+	}
+	wantSkipped(false)(tenant.SeedSchema(ctx, documents))
+	wantSkipped(false)(tenant.SeedSchema(ctx, documents))
+	wantSkipped(false)(tenant.SeedSchema(ctx, documents+"\ndefinition extra {}"))
+	wantSkipped(true)(tenant.SeedSchema(ctx, documents))
+	wantSkipped(false)(tenant.SeedTuples(ctx, stream("doc:a#viewer@user:ann")))
+	write(t, tenant, "-doc:a#viewer@user:ann")
+	wantSkipped(true)(tenant.SeedTuples(ctx, stream("doc:a#viewer@user:ann")))
+	wantLines(t, stored(t, tenant, engine.Filter{}))
+}
+
+func TestAnInterruptedSeedIsFinished(t *testing.T) {
+	ctx, lines := t.Context(), append(overOneWrite(), "doc:z#guest@user:last[expiration:2999-01-01T00:00:00Z]")
+	_, tenant := open(t, tuplestore.Memory, engine.Config{})
+	must(tenant.SeedSchema(ctx, documents))
+	// The schema changes once the input is validated, so that the second batch fails.
+	_, err := tenant.SeedTuples(ctx, func(yield func(engine.Tuple, error) bool) {
+		stream(lines...)(yield)
+		must(tenant.WriteSchema(ctx, engine.SchemaWrite{Source: strings.ReplaceAll(documents, "guest", "visitor")}))
+	})
+	wantError(t, err, "INVALID_TUPLE", "doc:z")
+	must(tenant.WriteSchema(ctx, engine.SchemaWrite{Source: documents}))
+	write(t, tenant, "-"+lines[1])
+
+	must(tenant.SeedTuples(ctx, stream(lines...)))
+	wantLines(t, stored(t, tenant, engine.Filter{}), slices.Sorted(slices.Values(slices.Delete(lines, 1, 2)))...)
+	if !must(tenant.SeedTuples(ctx, stream("doc:a#viewer@user:eve"))) {
+		t.Error("a finished load was not skipped")
+	}
+}
+
+func TestAnExpiredTupleIsGoneAtOnceAndSweptLater(t *testing.T) {
+	var clock clock
+	tenant := newTenant(t, engine.Config{Now: clock.now}, "doc:a#guest@user:ann[expiration:2030-01-01T13:00:00Z]")
+	wantAllowed(t, tenant, "doc:a view user:ann", latest, true)
+	clock.advance(time.Hour)
+	wantAllowed(t, tenant, "doc:a view user:ann", engine.Consistency{}, false)
+	wantLines(t, stored(t, tenant, engine.Filter{}))
+	eventually(t, "the expiry is audited", func() bool {
+		return slices.Equal(audit(t, tenant, engine.AuditFilter{Resource: "doc:a"}), []string{"GRANT guest >", "EXPIRE guest >"})
+	})
+}
