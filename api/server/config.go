@@ -1,0 +1,153 @@
+package server
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/netip"
+	"os"
+	"slices"
+	"strings"
+	"time"
+)
+
+// DefaultListen is the address that an empty Config.Listen stands for.
+const DefaultListen = "127.0.0.1:8650"
+
+// Config holds a server's settings. The zero value serves on loopback with no keys.
+type Config struct {
+	// Listen is host:port. Without AdminKey the host must be loopback.
+	Listen string
+	// MetricsListen, if set, is a second address that serves /metrics with no key.
+	MetricsListen string
+	// AdminKey may do anything. Once it is set, every call needs a key or a token.
+	AdminKey string
+	// TLSCert and TLSKey name PEM files. With TLSClientCA, every connection
+	// must also show a certificate that this authority signed.
+	TLSCert, TLSKey, TLSClientCA string
+	// OIDCIssuer is the URL of an issuer whose JWTs for OIDCAudience count as keys.
+	OIDCIssuer, OIDCAudience string
+	// The claims that give a JWT's tenant and scope: "veto_tenant" and "scope" by default.
+	OIDCTenantClaim, OIDCScopeClaim string
+	// TrustedProxies lists the addresses and CIDR ranges whose X-Forwarded-For is believed.
+	TrustedProxies []string
+	// RateLimit is how many calls a second each key may make. Zero is no limit.
+	RateLimit float64
+	// MaxConcurrent is how many calls may run or wait, and apart from those how
+	// many streams may be open. Zero means 1,024.
+	MaxConcurrent int
+	// RequestTimeout bounds a read that brings no deadline of its own. Zero means 10s.
+	RequestTimeout time.Duration
+	// DecisionLog is "off" (or empty), "denied" or "all".
+	DecisionLog string
+	// DecisionRetention is how long logged decisions are kept. Zero picks the default.
+	DecisionRetention time.Duration
+	// Pprof serves /debug/pprof/ to the admin key.
+	Pprof bool
+	// Version is what WhoAmI reports.
+	Version string
+	// Logger is told of unexpected errors, and never of secrets. Nil is silent.
+	Logger *slog.Logger
+}
+
+// settings is a Config that has been validated, with its defaults filled in and its files read.
+type settings struct {
+	Config
+	proxies []netip.Prefix
+	tls     *tls.Config
+}
+
+func (c Config) settle() (s settings, err error) {
+	c.Listen = cmp.Or(c.Listen, DefaultListen)
+	c.OIDCTenantClaim = cmp.Or(c.OIDCTenantClaim, "veto_tenant")
+	c.OIDCScopeClaim = cmp.Or(c.OIDCScopeClaim, "scope")
+	c.MaxConcurrent = cmp.Or(c.MaxConcurrent, 1024)
+	c.RequestTimeout = cmp.Or(c.RequestTimeout, 10*time.Second)
+	c.DecisionLog = cmp.Or(c.DecisionLog, "off")
+	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
+	s.Config = c
+	switch {
+	case c.AdminKey != strings.TrimSpace(c.AdminKey):
+		return s, errors.New("--admin-key starts or ends with white space, which no header can carry")
+	case (c.OIDCIssuer == "") != (c.OIDCAudience == ""):
+		return s, errors.New("--oidc-issuer and --oidc-audience go together")
+	case c.OIDCIssuer != "" && c.AdminKey == "":
+		return s, errors.New("--oidc-issuer needs --admin-key: without it no caller is asked for a token")
+	case (c.TLSCert == "") != (c.TLSKey == "") || c.TLSClientCA != "" && c.TLSCert == "":
+		return s, errors.New("TLS needs both --tls-cert and --tls-key")
+	case !(c.RateLimit >= 0) || c.MaxConcurrent < 0 || c.RequestTimeout < 0 || c.DecisionRetention < 0:
+		return s, errors.New("--rate-limit, --max-concurrent, --request-timeout and --decision-retention cannot be negative")
+	case !slices.Contains([]string{"off", "denied", "all"}, c.DecisionLog):
+		return s, fmt.Errorf("--decision-log is %q: use off, denied or all", c.DecisionLog)
+	}
+	for _, proxy := range c.TrustedProxies {
+		prefix, err := netip.ParsePrefix(proxy)
+		if address, notAddress := netip.ParseAddr(proxy); notAddress == nil {
+			prefix, err = address.Prefix(address.BitLen())
+		}
+		if err != nil {
+			return s, fmt.Errorf("--trusted-proxies: %q is neither an address nor a CIDR range", proxy)
+		}
+		s.proxies = append(s.proxies, prefix)
+	}
+	if c.TLSCert != "" {
+		s.tls, err = c.loadTLS()
+	}
+	return s, err
+}
+
+func (c Config) loadTLS() (*tls.Config, error) {
+	pair, err := tls.LoadX509KeyPair(c.TLSCert, c.TLSKey)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-cert and --tls-key: %w", err)
+	}
+	config := &tls.Config{Certificates: []tls.Certificate{pair}}
+	if c.TLSClientCA == "" {
+		return config, nil
+	}
+	authorities, err := os.ReadFile(c.TLSClientCA)
+	if err != nil {
+		return nil, fmt.Errorf("--tls-client-ca: %w", err)
+	}
+	config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+	if !config.ClientCAs.AppendCertsFromPEM(authorities) {
+		return nil, fmt.Errorf("--tls-client-ca: %s holds no PEM certificate", c.TLSClientCA)
+	}
+	return config, nil
+}
+
+// Listen validates the whole Config and opens its address, so that a mistake
+// shows before any data is loaded.
+func Listen(config Config) (net.Listener, error) {
+	s, err := config.settle()
+	if err != nil {
+		return nil, err
+	}
+	address, err := net.ResolveTCPAddr("tcp", s.Listen)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s: %w", s.Listen, err)
+	}
+	if err := s.mayListenOn(address); err != nil {
+		return nil, err
+	}
+	return listen(address.String())
+}
+
+func (s settings) mayListenOn(address net.Addr) error {
+	if tcp, ok := address.(*net.TCPAddr); ok && s.AdminKey == "" && !tcp.IP.IsLoopback() {
+		return fmt.Errorf("refusing to listen on %s without --admin-key: set one, or listen on loopback", address)
+	}
+	return nil
+}
+
+func listen(address string) (net.Listener, error) {
+	listener, err := net.Listen("tcp", address)
+	if failed, ok := errors.AsType[*net.OpError](err); ok {
+		return nil, fmt.Errorf("cannot listen on %s: %w", address, failed.Err)
+	}
+	return listener, err
+}

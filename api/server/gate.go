@@ -1,0 +1,214 @@
+package server
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"math"
+	"net"
+	"net/http"
+	"net/netip"
+	"net/url"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"connectrpc.com/connect"
+	"golang.org/x/time/rate"
+
+	"github.com/veto/veto/engine"
+)
+
+const maxRequestBytes = 16 << 20
+
+// A call is an admitted request, and its context.
+type call struct {
+	context.Context
+	server  *Server
+	request *http.Request
+	caller  *caller
+	// tenant is nil on the routes that concern the whole server.
+	tenant *engine.Tenant
+	// code is the outcome for the metrics.
+	code connect.Code
+}
+
+type callKey struct{}
+
+func (c *call) Value(key any) any {
+	if key == (callKey{}) {
+		return c
+	}
+	return c.Context.Value(key)
+}
+
+func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
+
+// ServeHTTP admits or refuses a request before any of its body is read.
+func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	to := s.find(r.URL.Path)
+	c := &call{Context: r.Context(), server: s, request: r}
+	if to.name != "" {
+		defer func(start time.Time) { s.metrics.Call(to.name, c.code, time.Since(start)) }(time.Now())
+	}
+	var running int64
+	if to.kind != probe {
+		count := &s.calls
+		if to.kind == streaming {
+			count = &s.streams
+			_ = http.NewResponseController(w).SetReadDeadline(time.Time{}) // An import may take hours.
+		}
+		running = count.Add(1)
+		defer count.Add(-1)
+	}
+	if err := c.admit(to, running); err != nil {
+		c.refuse(w, to, err)
+		return
+	}
+	if to.kind > probe {
+		// An RPC that Connect turns away, for its method or content type, reaches no handler to say so.
+		c.code = connect.CodeInvalidArgument
+	}
+	to.handler.ServeHTTP(w, r.WithContext(c))
+}
+
+func (c *call) admit(to *route, running int64) (err error) {
+	s, r := c.server, c.request
+	switch {
+	case s.config.AdminKey == "" && !fromLoopback(r):
+		return failure(connect.CodePermissionDenied, "FOREIGN_ORIGIN", "a server without --admin-key refuses a foreign Host or Origin")
+	case to.scope == scopeNone:
+		return nil
+	case running > int64(s.config.MaxConcurrent):
+		return failure(connect.CodeResourceExhausted, "OVERLOADED", "the server is at its limit of %d concurrent calls (--max-concurrent)", s.config.MaxConcurrent)
+	}
+	if c.caller, err = s.auth.identify(c, r.Header.Get("Authorization")); err != nil {
+		return err
+	}
+	if c.caller.scope < to.scope {
+		return failure(connect.CodePermissionDenied, "SCOPE_TOO_SMALL", "this call needs %v, and the caller has %v", to.scope, c.caller.scope)
+	}
+	if limit := s.config.RateLimit; limit > 0 && to.kind != probe && !s.limiters.allow(c.caller, limit) {
+		return failure(connect.CodeResourceExhausted, "RATE_LIMITED", "over the rate limit of %g calls a second for each key (--rate-limit)", limit)
+	}
+	if to.scope != scopeServer {
+		if c.tenant, err = c.findTenant(); err != nil {
+			return err
+		}
+	}
+	const envelope = 5
+	if r.ContentLength > maxRequestBytes+envelope && to.kind != streaming {
+		// A client that is still sending would see a broken pipe in place of the reason.
+		_, _ = io.CopyN(io.Discard, r.Body, 8*maxRequestBytes)
+		return failure(connect.CodeResourceExhausted, "LIMIT_EXCEEDED", "the request has %d bytes; the limit on a request's size is 16 MiB (%d bytes)", r.ContentLength, maxRequestBytes)
+	}
+	return nil
+}
+
+func (c *call) findTenant() (*engine.Tenant, error) {
+	header, own := c.request.Header, c.caller.tenant
+	name := cmp.Or(header.Get("Veto-Tenant"), own)
+	if len(header["Veto-Tenant"]) > 1 {
+		return nil, invalid("the Veto-Tenant header is given more than once")
+	}
+	if c.caller.scope != scopeServer && name != own {
+		return nil, failure(connect.CodePermissionDenied, "OTHER_TENANT", "the caller belongs to tenant %q", own)
+	}
+	tenant, err := c.server.engine.Tenant(c, name)
+	if c.caller.tenantID != 0 && (isNotFound(err) || err == nil && tenant.ID() != c.caller.tenantID) {
+		return nil, errBadKey // The key's tenant is deleted, and its name may be another's by now.
+	}
+	return tenant, err
+}
+
+// recheck fails once the key or the tenant of a long call is gone.
+func (c *call) recheck() error {
+	_, err := c.server.auth.identify(c, c.request.Header.Get("Authorization"))
+	return err
+}
+
+func (c *call) refuse(w http.ResponseWriter, to *route, cause error) {
+	err := c.finish(cause)
+	switch c.code {
+	case connect.CodeUnauthenticated:
+		w.Header().Set("WWW-Authenticate", `Bearer realm="veto"`)
+	case connect.CodeResourceExhausted:
+		w.Header().Set("Retry-After", "1")
+	}
+	if id := c.request.Header.Get("X-Request-Id"); id != "" && to.kind == plain {
+		w.Header().Set("X-Request-Id", id) // AuthZEN wants it on every reply.
+	}
+	_ = c.server.refuser.Write(w, c.request, err) // It fails only if the client has gone.
+}
+
+// fromLoopback keeps web pages away from a server without keys: DNS rebinding
+// shows in Host, and a cross-site request in Origin.
+func fromLoopback(r *http.Request) bool {
+	host := &url.URL{Host: r.Host}
+	if origin := r.Header.Get("Origin"); origin != "" {
+		page, err := url.Parse(origin)
+		if err != nil || !isLoopback(page.Hostname()) || page.Port() != host.Port() {
+			return false
+		}
+	}
+	return isLoopback(host.Hostname())
+}
+
+func isLoopback(host string) bool {
+	return strings.EqualFold(host, "localhost") || net.ParseIP(host).IsLoopback()
+}
+
+// origin says who is calling and why, for the audit.
+func (c *call) origin(reason string) engine.Origin {
+	agent := c.request.UserAgent()
+	return engine.Origin{
+		Caller: c.caller.name, Reason: reason, IP: c.clientAddress(),
+		UserAgent: strings.ToValidUTF8(agent[:min(len(agent), 512)], "\uFFFD"),
+	}
+}
+
+// clientAddress reads X-Forwarded-For from the right for as long as a trusted
+// proxy wrote it. Whatever stands further left is the client's own claim.
+func (c *call) clientAddress() string {
+	address, ok := parseAddress(c.request.RemoteAddr)
+	if !ok {
+		return ""
+	}
+	hops := strings.Split(strings.Join(c.request.Header.Values("X-Forwarded-For"), ","), ",")
+	for _, hop := range slices.Backward(hops) {
+		before, ok := parseAddress(strings.TrimSpace(hop))
+		if !ok || !slices.ContainsFunc(c.server.config.proxies, func(p netip.Prefix) bool { return p.Contains(address) }) {
+			break
+		}
+		address = before
+	}
+	return address.String()
+}
+
+func parseAddress(text string) (netip.Addr, bool) {
+	if host, _, err := net.SplitHostPort(text); err == nil {
+		text = host
+	}
+	address, err := netip.ParseAddr(text)
+	return address.Unmap().WithZone(""), err == nil
+}
+
+// limiters holds a token bucket, one second deep, for each caller.
+type limiters struct {
+	mu      sync.Mutex
+	buckets map[[2]string]*rate.Limiter
+}
+
+func (l *limiters) allow(who *caller, perSecond float64) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	key := [2]string{who.tenant, who.name}
+	if l.buckets[key] == nil {
+		if l.buckets == nil || len(l.buckets) >= maxCallers {
+			l.buckets = map[[2]string]*rate.Limiter{}
+		}
+		l.buckets[key] = rate.NewLimiter(rate.Limit(perSecond), int(min(math.Ceil(perSecond), math.MaxInt32)))
+	}
+	return l.buckets[key].Allow()
+}

@@ -1,0 +1,75 @@
+package server
+
+import (
+	"context"
+	"net/http"
+	"strings"
+	"sync"
+	"time"
+
+	"connectrpc.com/connect"
+	"github.com/coreos/go-oidc/v3/oidc"
+)
+
+// An issuer checks the JWTs of one OpenID Connect provider.
+type issuer struct {
+	config Config
+
+	mu        sync.Mutex
+	verifier  *oidc.IDTokenVerifier
+	discovery time.Time // when to ask the provider again
+}
+
+// current contacts the provider on first use, so that its outage cannot stop a
+// server from starting, and again every few minutes, because a verifier goes on
+// trusting a key that the provider has withdrawn.
+func (i *issuer) current(ctx context.Context) *oidc.IDTokenVerifier {
+	i.mu.Lock()
+	defer i.mu.Unlock()
+	if time.Now().Before(i.discovery) {
+		return i.verifier
+	}
+	ctx = oidc.ClientContext(context.WithoutCancel(ctx), &http.Client{Timeout: 5 * time.Second})
+	provider, err := oidc.NewProvider(ctx, i.config.OIDCIssuer)
+	if err != nil {
+		i.config.Logger.Warn("cannot reach the OIDC issuer", "error", err)
+		i.discovery = time.Now().Add(time.Second)
+		return i.verifier
+	}
+	i.verifier, i.discovery = provider.Verifier(&oidc.Config{ClientID: i.config.OIDCAudience}), time.Now().Add(5*time.Minute)
+	return i.verifier
+}
+
+func (i *issuer) identify(ctx context.Context, jwt string) (*caller, error) {
+	verifier := i.current(ctx)
+	if verifier == nil {
+		return nil, failure(connect.CodeUnavailable, "ISSUER_UNREACHABLE", "cannot reach the OIDC issuer to check the token")
+	}
+	var claims map[string]any
+	token, err := verifier.Verify(ctx, jwt)
+	if err == nil {
+		err = token.Claims(&claims)
+	}
+	if err != nil {
+		i.config.Logger.Debug("refused a JWT", "error", err)
+		return nil, failure(connect.CodeUnauthenticated, "BAD_TOKEN", "the token is expired, or its signature, issuer or audience is wrong")
+	}
+	who := &caller{name: "jwt:" + token.Subject, scope: highestScope(claims[i.config.OIDCScopeClaim]), expiry: token.Expiry}
+	if who.tenant, _ = claims[i.config.OIDCTenantClaim].(string); who.tenant == "" {
+		return nil, failure(connect.CodePermissionDenied, "NO_TENANT_CLAIM", "the token has no %q claim to name its tenant", i.config.OIDCTenantClaim)
+	}
+	return who, nil
+}
+
+// highestScope reads a claim that is a list, or words with spaces between.
+func highestScope(claim any) (highest scope) {
+	words, _ := claim.([]any)
+	if text, ok := claim.(string); ok {
+		words = each(strings.Fields(text), func(word string) any { return word })
+	}
+	for _, word := range words {
+		name, _ := word.(string)
+		highest = max(highest, scopeNamed(strings.TrimPrefix(name, "veto:")))
+	}
+	return highest
+}
