@@ -121,7 +121,7 @@ func newAuditReviewCommand() *cobra.Command {
 	flags.Uint32Var(&request.Limit, "limit", 0, "the most findings to report")
 	addFormatFlag(cmd)
 	cmd.RunE = withServer(func(cmd *cobra.Command, api *remote, _ []string) error {
-		out, err := newListing(cmd, "finding", "resource", "relation", "subject", "detail")
+		out, err := newListing(cmd, "finding", "resource", "relation", "subject", "time", "detail")
 		if err != nil {
 			return err
 		}
@@ -131,7 +131,7 @@ func newAuditReviewCommand() *cobra.Command {
 			return err
 		}
 		for _, finding := range reply.Findings {
-			out.row(word(finding.Kind, "FINDING_KIND_"), finding.Resource, finding.Relation, finding.Subject, finding.Detail)
+			out.row(word(finding.Kind, "FINDING_KIND_"), finding.Resource, finding.Relation, finding.Subject, timeCell(finding.Time), finding.Detail)
 		}
 		summary := plural(len(reply.Findings), "finding")
 		if reply.Truncated {

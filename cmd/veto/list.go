@@ -3,6 +3,7 @@ package main
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -69,7 +70,7 @@ func (l *listing) row(cells ...string) {
 			fmt.Fprintln(l.table, strings.ToUpper(strings.Join(l.header, "\t")))
 		}
 		for i, cell := range cells {
-			cells[i] = printable(cell)
+			cells[i] = cmp.Or(printable(cell), "-")
 		}
 		fmt.Fprintln(l.table, strings.Join(cells, "\t"))
 	}

@@ -37,7 +37,12 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 	flags.String("ca-cert", "", "trust the certificates in this PEM `file` for an https server")
 	flags.String("client-cert", "", "present the certificate in this PEM `file` to the server")
 	flags.String("client-key", "", "the PEM `file` with the private key of --client-cert")
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error { return usageError(cmd, err.Error()) })
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		if args := cmd.Flags().Args(); cmd.HasSubCommands() && len(args) > 0 {
+			return runGroup(cmd, args) // the flag is unknown because the command is misspelt
+		}
+		return usageError(cmd, err.Error())
+	})
 
 	root.AddCommand(
 		newServeCommand(),
@@ -46,6 +51,8 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 		newTupleCommand(),
 		newGrantCommand(),
 		newRevokeCommand(),
+		newSchemaCommand(),
+		newTestCommand(),
 		newAuditCommand(),
 		newTenantCommand(),
 		newKeyCommand(),

@@ -116,6 +116,9 @@ func planSync(cmd *cobra.Command, api *remote, file *tuplefile.File, model *sche
 		ResourceType: flags.GetResourceType(), Resource: flags.GetResource(), Relation: flags.GetRelation(),
 		SubjectType: flags.GetSubjectType(), Subject: flags.GetSubject(), Object: flags.GetObject(),
 	}
+	if err := filter.Validate(); err != nil {
+		return nil, err
+	}
 	identity := func(t engine.Tuple) [3]string { return [3]string{t.Resource, t.Relation, t.Subject} }
 	wanted := map[[3]string]engine.Tuple{}
 	count, err := checkFile(cmd, file, model, func(tuple engine.Tuple) error {

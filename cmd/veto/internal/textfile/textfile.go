@@ -146,8 +146,8 @@ func (r *Reader) decode(text []byte) (cause string) {
 		} else {
 			r.sawLegacy = true
 			char = charmap.Windows1252.DecodeByte(text[i])
-			// Western words never hold five accents in a row; Cyrillic or Greek ones do.
-			if legacyRun++; char == utf8.RuneError || legacyRun > 4 {
+			// Western words never hold eight accents in a row; Cyrillic or Greek ones look like that.
+			if legacyRun++; char == utf8.RuneError || legacyRun >= 8 {
 				return "the text is neither UTF-8 nor Windows-1252: save the file as UTF-8"
 			}
 			r.buffer = utf8.AppendRune(append(r.buffer, text[plainFrom:i]...), char)

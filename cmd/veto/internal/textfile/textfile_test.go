@@ -39,9 +39,9 @@ func TestEveryEncodingAndLineEndGivesTheSameText(t *testing.T) {
 
 func TestWhatCannotBeDecodedIsRefusedByLine(t *testing.T) {
 	for saved, want := range map[string]string{
-		"José\nJos\xe9\n":                "f:2: the file mixes UTF-8 with another encoding",
-		"Jos\xe9\n\nJosé\n":              "f:3: the file mixes UTF-8 with another encoding",
-		"ok\n\xcf\xf0\xe8\xe2\xe5\xf2\n": "f:2: the text is neither UTF-8 nor Windows-1252",
+		"José\nJos\xe9\n":                            "f:2: the file mixes UTF-8 with another encoding",
+		"Jos\xe9\n\nJosé\n":                          "f:3: the file mixes UTF-8 with another encoding",
+		"ok\n\xc0\xeb\xe5\xea\xf1\xe0\xed\xe4\xf0\n": "f:2: the text is neither UTF-8 nor Windows-1252",
 		"a\x81b":                         "f:1: the text is neither UTF-8 nor Windows-1252",
 		"PK\x03\x04\x14\x00\x06\x00abcd": "f:1: this is not a text file",
 		"\xff\xfea\x00\n\x00b":           "f:2: the text is damaged or cut short",
