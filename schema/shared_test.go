@@ -27,5 +27,6 @@ func TestSharedSchemasCompile(t *testing.T) {
 		if s, err := schema.Compile(path, file.Schema); err != nil || len(s.Definitions) == 0 {
 			t.Errorf("%s: %v", path, err)
 		}
+		checkFormat(t, file.Schema)
 	}
 }

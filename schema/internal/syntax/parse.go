@@ -116,14 +116,14 @@ func (p *parser) endsStatement(i int) bool {
 		return false
 	}
 	if next.Type == word && next.Pos.Line == token.Pos.Line {
+		// A keyword and a name start a statement anywhere, unless they could be a parameter and its type.
+		after, listed := p.token(i+2).Value, last.Value == "(" || last.Value == ","
+		declares := after == ":" || after == "=" || after == "{"
 		switch token.Value {
 		case "definition", "caveat", "relation", "permission":
-			if !slices.Contains([]string{"(", ","}, last.Value) || token.Pos.Line > last.Pos.Line {
-				return true
-			}
+			return declares || !listed
 		case "capability", "preset", "levels", "partial":
-			after := p.token(i + 2).Value
-			if after == ":" || after == "=" || after == "{" || after == "<" && token.Value == "levels" && last.Value != "(" && last.Value != "," {
+			if declares || after == "<" && !listed {
 				return true
 			}
 		}

@@ -1,0 +1,125 @@
+package validation
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"strings"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/veto/veto/cmd/veto/internal/tuplefile"
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/suggest"
+	"github.com/veto/veto/schema"
+)
+
+const (
+	allowed     = "allowed"
+	notAllowed  = "not allowed"
+	conditional = "conditional"
+	refused     = "refused"
+	noLevel     = "no grant"
+)
+
+var expectations = map[string]string{"assertTrue": allowed, "assertFalse": notAllowed, "assertCaveated": conditional, "assertRefused": refused}
+
+// question reads `left#permission@right with {context}`. The engine judges the three parts.
+func (r *reader) question(node *yaml.Node, form string) (engine.Question, engine.Options) {
+	text, values := r.text(node), ""
+	if blank := strings.IndexAny(text, " \t\n"); blank >= 0 {
+		if after, ok := strings.CutPrefix(strings.TrimSpace(text[blank:]), "with"); ok && after != "" {
+			text, values = text[:blank], after
+		}
+	}
+	left, rest, _ := strings.Cut(text, "#")
+	permission, right, _ := strings.Cut(rest, "@")
+	if node.Kind == yaml.ScalarNode && (left == "" || permission == "" || right == "" || strings.ContainsAny(text, " \t\n[")) {
+		r.fail(node.Line, `%q is not of the form %s, or that followed by: with {"name": "value"}`, text, form)
+	}
+	parsed, err := schema.ParseContext(values)
+	if err != nil {
+		r.fail(node.Line, "%v", err)
+	}
+	return engine.Question{Resource: left, Permission: permission, Subject: strings.TrimSuffix(right, "#...")}, engine.Options{Context: parsed}
+}
+
+func (r *reader) assertions(node *yaml.Node) (tests []test) {
+	keys := slices.Sorted(maps.Keys(expectations))
+	fields := r.fields(node, keys...)
+	for _, key := range keys {
+		for _, item := range r.list(fields[key]) {
+			t := test{line: item.Line, name: key + " " + item.Value, expected: expectations[key]}
+			if t.expected == refused {
+				t.ask = r.refusal(item)
+			} else {
+				t.ask = check(r.question(item, "type:id#permission@type:id"))
+			}
+			tests = append(tests, t)
+		}
+	}
+	return tests
+}
+
+func check(question engine.Question, options engine.Options) func(context.Context, *world) (answer, error) {
+	return func(ctx context.Context, w *world) (answer, error) {
+		decision, err := w.tenant.Check(ctx, question, options)
+		got := answer{text: notAllowed, why: question, options: options}
+		if decision.Allowed {
+			got.text = allowed
+		} else if len(decision.MissingContext) > 0 {
+			got.text = conditional
+		}
+		return got, err
+	}
+}
+
+func (r *reader) refusal(node *yaml.Node) func(context.Context, *world) (answer, error) {
+	tuple, err := tuplefile.ParseText(r.text(node))
+	if err != nil {
+		r.fail(node.Line, "%v", err)
+	}
+	return func(_ context.Context, w *world) (answer, error) {
+		if engine.ValidateTuple(w.schema, tuple) != nil {
+			return answer{text: refused}, nil
+		}
+		return answer{text: "accepted"}, nil
+	}
+}
+
+func (r *reader) levels(node *yaml.Node) (tests []test) {
+	levels := r.file.schema.Levels
+	known := append([]string{"none"}, levels...)
+	r.pairs(node, func(key, value *yaml.Node) {
+		question, options := r.question(key, "type:id#capability@type:id")
+		resourceType, _, _ := strings.Cut(question.Resource, ":")
+		var capabilities []string
+		if d := r.file.schema.Definition(resourceType); d != nil {
+			for _, capability := range d.Capabilities {
+				capabilities = append(capabilities, capability.Name)
+			}
+		}
+		if !slices.Contains(capabilities, question.Permission) {
+			r.fail(key.Line, "%q is not a capability of %q%s", question.Permission, resourceType, suggest.Hint(question.Permission, capabilities))
+			return
+		}
+		expected := r.text(value)
+		if expected == "" && !absent(value) {
+			expected = noLevel
+		} else if !slices.Contains(known, expected) {
+			r.fail(key.Line, `unknown level %q%s: write one of %s, or "" for no grant`, expected, suggest.Hint(expected, known), strings.Join(known, ", "))
+		}
+		question.Permission += "." + levels[0]
+		tests = append(tests, test{key.Line, "level " + key.Value, expected, func(ctx context.Context, w *world) (answer, error) {
+			decision, err := w.tenant.Check(ctx, question, options)
+			got := answer{text: decision.Level, why: question, options: options}
+			if got.text == "" {
+				got.text = noLevel
+			} else if got.text != "none" {
+				got.why.Permission = strings.TrimSuffix(question.Permission, levels[0]) + got.text
+			}
+			return got, err
+		}})
+	})
+	return tests
+}

@@ -1,0 +1,273 @@
+package validation
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"testing"
+	"time"
+	"unicode/utf16"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
+)
+
+func runText(t *testing.T, text string, cover bool) *Report {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "t.yaml")
+	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	report, err := RunAll(t.Context(), []string{path}, cover, func(why engine.Explanation) string { return why.Reason.String() })
+	if err != nil {
+		t.Fatal(err)
+	}
+	return report
+}
+
+func mustPass(t *testing.T, text string) int {
+	t.Helper()
+	report := runText(t, text, false)
+	for _, fault := range report.Files[0].Faults {
+		t.Error(fault)
+	}
+	for _, result := range report.Files[0].Results {
+		if !result.Passed {
+			t.Error(result.Fault("t.yaml"))
+		}
+	}
+	return report.Passed
+}
+
+func readText(t *testing.T, path string) string {
+	t.Helper()
+	text, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(text)
+}
+
+func TestSharedFilesPassAndFailWhenFlipped(t *testing.T) {
+	paths, _ := filepath.Glob("../../../../../shared/testdata/*/*.yaml")
+	if len(paths) == 0 {
+		t.Skip("../shared/testdata is absent")
+	}
+	for _, path := range paths {
+		t.Run(filepath.Base(path), func(t *testing.T) {
+			var file struct {
+				Schema, Relationships string
+				Assertions            map[string][]string
+			}
+			text := readText(t, path)
+			if err := yaml.Unmarshal([]byte(text), &file); err != nil {
+				t.Fatal(err)
+			}
+			yes, no, open := file.Assertions["assertTrue"], file.Assertions["assertFalse"], file.Assertions["assertCaveated"]
+			count := len(yes) + len(no) + len(open)
+			if passed := mustPass(t, text); passed != count {
+				t.Errorf("%d of %d passed", passed, count)
+			}
+			// Between them, the two rotations put every assertion in both wrong lists.
+			for range 2 {
+				yes, no, open = no, open, yes
+				file.Assertions = map[string][]string{"assertTrue": yes, "assertFalse": no, "assertCaveated": open}
+				flipped, _ := yaml.Marshal(file)
+				if report := runText(t, string(flipped), false); report.Failed != count || report.Passed != 0 {
+					t.Errorf("flipped: %d of %d failed; %v", report.Failed, count, report.Files[0].Faults)
+				}
+			}
+		})
+	}
+}
+
+func TestValidationBlock(t *testing.T) {
+	text := readText(t, "testdata/validation.yaml")
+	if passed := mustPass(t, text); passed != 12 {
+		t.Errorf("%d passed", passed)
+	}
+	for _, edit := range [][2]string{
+		{`    - "[group:eng#member] is <doc:1#viewer>"` + "\n", ""},
+		{"[user:bob[...]] is <doc:1#viewer>", "[user:bob] is <doc:1#viewer>"},
+		{"<group:eng#member>/<doc:1#viewer>", "<doc:1#viewer>"},
+		{"{user:eve, user:dan[...]}", "{user:eve, user:dan}"},
+		{"doc:9#view: []", `doc:9#view: ["[user:ann] is <doc:9#viewer>"]`},
+		{"doc:9#view: []", "doc:9#veiw: []"},
+	} {
+		if report := runText(t, strings.Replace(text, edit[0], edit[1], 1), false); report.Failed != 1 {
+			t.Errorf("with %q for %q, %d failed", edit[1], edit[0], report.Failed)
+		}
+	}
+}
+
+// The expansion is an evaluator of its own, so the engine holds it to account.
+func TestExpansionAgreesWithTheEngine(t *testing.T) {
+	for seed := range uint64(300) {
+		random := rand.New(rand.NewPCG(seed, 0))
+		pick := func(choices string) string { return strings.Fields(choices)[random.IntN(len(strings.Fields(choices)))] }
+		term := func() string { return pick("a b a b up->p up->q up.all(p) up->a") }
+		source := "caveat c(x bool) { x }\ndefinition user {}\ndefinition doc {\nrelation up: doc\n"
+		for _, name := range []string{"a", "b"} {
+			source += "relation " + name + ": user | user:* | doc#a | doc#p | user with c | user:* with c\n"
+		}
+		for _, name := range []string{"p", "q"} {
+			source += fmt.Sprintf("permission %s = %s %s (%s %s %s)\n", name, term(), pick("+ & -"), term(), pick("+ & -"), term())
+		}
+		compiled, err := schema.Compile("", source+"}")
+		if err != nil {
+			t.Fatal(err)
+		}
+		s := &scenario{now: time.Now()}
+		for i := range 12 {
+			// A cycle through "-" is undetermined to the engine and absent here, so caveats and cycles take turns.
+			text := "doc:" + pick("0 1 2") + "#" + pick("a b") + "@" + pick([]string{"user:x user:y user:* doc:0#a doc:1#p", "user:x user:y user:* user:x[c] user:*[c]"}[seed%2])
+			if i < 3 {
+				text = "doc:" + pick([]string{"0#up@doc:1 1#up@doc:2 2#up@doc:0 1#up@doc:0", "0#up@doc:1 1#up@doc:2 0#up@doc:2"}[seed%2])
+			}
+			tuple, err := tuplestore.ParseTuple(text)
+			if s.tuples = append(s.tuples, tuple); err != nil {
+				t.Fatal(err)
+			}
+		}
+		w, err := s.open(compiled)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, permission := range []string{"p", "q"} {
+			set, expandErr := w.expand(t.Context(), "doc:0#"+permission)
+			for _, subject := range []string{"user:x", "user:y", "user:z"} {
+				want, err := check(engine.Question{Resource: "doc:0", Permission: permission, Subject: subject}, engine.Options{})(t.Context(), w)
+				if got := []string{notAllowed, conditional, allowed}[set.lookup(subject).is]; errors.Join(err, expandErr) != nil || got != want.text {
+					t.Fatalf("seed %d: %s for %s is %s, want %s (%v, %v)\n%s%v\n%q", seed, permission, subject, got, want.text, err, expandErr, source, s.tuples, set.lines())
+				}
+			}
+		}
+	}
+}
+
+func TestEveryKindOfTestCanFail(t *testing.T) {
+	text := readText(t, "testdata/levels.yaml")
+	if passed := mustPass(t, text); passed != 13 {
+		t.Errorf("%d passed", passed)
+	}
+	for _, edit := range [][3]string{
+		{"alice: write", "alice: read", "expected: read\n    got:      write\n    because:  granted"},
+		{"bob: none", `bob: ""`, "expected: no grant\n    got:      none\n    because:  denied"},
+		{"expect: [prod]", "expect: [prod, dev]", "the first difference is workspace:dev#data.write@user:alice"},
+		{"excluded: [bob]", "excluded: []", "got:      [*], excluded [bob]"},
+		{"conditional: [dev]", "conditional: []", "got:      [], conditional [dev]"},
+		{"data.read@team:ml\n", "data.read@user:ml\n", "got:      accepted"},
+		{"    clock: 2030-01-04", "    clock: 2030-01-03 23:59", "the deny has ended: level"},
+		{"data.admin@user:alice", "data.amdin@user:alice", `(did you mean "data.admin"?)`},
+	} {
+		var failures []string
+		for _, result := range runText(t, strings.Replace(text, edit[0], edit[1], 1), false).Files[0].Results {
+			if !result.Passed {
+				failures = append(failures, result.Fault("t.yaml").Error())
+			}
+		}
+		if len(failures) != 1 || !strings.Contains(failures[0], edit[2]) {
+			t.Errorf("with %q: %q", edit[1], failures)
+		}
+	}
+}
+
+func TestUnusableFiles(t *testing.T) {
+	text := readText(t, "testdata/levels.yaml")
+	for _, edit := range [][3]string{
+		{"assertions:", "asertions:", `(did you mean "assertions"?)`},
+		{"schema:", "shcema:", `(did you mean "schema"?)`},
+		{"assertFalse:", "assert_false:", `(did you mean "assertFalse"?)`},
+		{"assertFalse:", "assertTrue:", "given twice"},
+		{"    expect: [prod]", "    expected: [prod]", `(did you mean "expect"?)`},
+		{"    clock: 2030-01-04", "    now: 2030-01-04", `unknown key "now"`},
+		{"clock: 2030-01-01", "clock: 03/04/2030", "ambiguous"},
+		{"clock: 2030-01-01", "---", "second document"},
+		{"clock: 2030-01-01", "relationshipsFile: absent.txt", "absent.txt"},
+		{"alice: write", "alice: wirte", `(did you mean "write"?)`},
+		{"alice: write", "alice:", "unknown level"},
+		{"data@user:alice:", "dta@user:alice:", `(did you mean "data"?)`},
+		{"team:ml#member@user:bob", "team:ml#membr@user:bob", `(did you mean "member"?)`},
+		{"- workspace:prod#data.admin@user:alice", "- workspace:prod data.admin", "is not of the form"},
+		{"- workspace:prod#data.admin@user:alice", "- workspace:prod#data.admin@user:alice[c]", "is not of the form"},
+		{"- workspace:prod#data.admin@user:alice", `- workspace:prod#data.admin@user:alice with {"a": 1}`, "single quotes"},
+		{"- workspace:prod#data.admin@user:alice", `- workspace:prod#data.admin@user:alice with {a}`, "not valid JSON"},
+	} {
+		line := 1 + strings.Count(text[:strings.Index(text, edit[0])], "\n")
+		report := runText(t, strings.Replace(text, edit[0], edit[1], 1), false)
+		if faults := report.Files[0].Faults; report.Unusable != 1 || len(faults) != 1 || faults[0].Line != line || !strings.Contains(faults[0].Message, edit[2]) {
+			t.Errorf("with %q on line %d: %v", edit[1], line, faults)
+		}
+	}
+	report := runText(t, strings.Replace(text, "member: user", "member: usr", 1), false)
+	if faults := report.Files[0].Faults; report.Invalid != 1 || faults[0].Line != 8 || faults[0].Column != 22 {
+		t.Errorf("an inline schema's fault is misplaced: %v", faults)
+	}
+}
+
+func TestFilesAsPeopleSaveThem(t *testing.T) {
+	text := readText(t, "testdata/levels.yaml")
+	wide := []byte{0xff, 0xfe}
+	for _, unit := range utf16.Encode([]rune(text)) {
+		wide = append(wide, byte(unit), byte(unit>>8))
+	}
+	tabs := func(width int) string {
+		return regexp.MustCompile(`(?m)^ +`).ReplaceAllStringFunc(text, func(indent string) string {
+			return strings.ReplaceAll(indent, strings.Repeat(" ", width), "\t")
+		})
+	}
+	for i, variant := range []string{
+		"\ufeff" + text, string(wide), strings.ReplaceAll(text, "\n", "\r\n"), strings.ReplaceAll(text, "\n", "\r"),
+		strings.ReplaceAll(text, "\n", " \t\n      \n"), tabs(2), tabs(4),
+	} {
+		if passed := mustPass(t, variant); passed != 13 {
+			t.Errorf("variant %d: %d passed", i, passed)
+		}
+	}
+}
+
+func TestCoverage(t *testing.T) {
+	const file = `schema: |-
+  levels read < write
+  definition user {}
+  definition doc {
+    relation owner: user
+    relation viewer: user
+    relation staff: user
+    relation banned: user
+    capability data: user inherits owner as write
+    permission view = ((viewer & staff) + owner) - banned
+    permission edit = owner + viewer
+  }
+relationships: |-
+  doc:1#viewer@user:ann
+  doc:1#staff@user:ann
+  doc:1#viewer@user:bob
+  doc:1#owner@user:cyd
+  doc:1#banned@user:cyd
+assertions:
+  assertTrue: [doc:1#view@user:ann, doc:1#data.read@user:cyd]
+  assertFalse: [doc:1#view@user:bob, doc:1#view@user:cyd]
+`
+	coverage := runText(t, file, true).Coverage[0]
+	got := fmt.Sprintf("%d of %d", coverage.Decided, coverage.Total)
+	for _, gap := range coverage.Gaps {
+		got += fmt.Sprintf("\n%d %s", gap.Line, strings.TrimPrefix(gap.Message, "no test decides "))
+	}
+	const want = `7 of 14
+9 a direct deny of doc#data
+9 a direct grant of doc#data
+10 the branch "viewer" of doc#view
+10 the branch "owner" of doc#view
+11 the permission doc#edit`
+	if got != want {
+		t.Errorf("got %s", got)
+	}
+}
