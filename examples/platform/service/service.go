@@ -1,0 +1,122 @@
+package main
+
+import (
+	"database/sql"
+	"encoding/json"
+	"errors"
+	"io"
+	"log"
+	"net/http"
+
+	"connectrpc.com/connect"
+
+	"github.com/veto/veto/api/client"
+	"github.com/veto/veto/api/middleware"
+	"github.com/veto/veto/api/vetov1"
+)
+
+type service struct {
+	veto *client.Client
+	db   *sql.DB
+}
+
+// caller believes a header. A real service reads its session or token here.
+func caller(r *http.Request) string { return "user:" + r.Header.Get("X-User") }
+
+func (s service) routes() http.Handler {
+	guard := middleware.Guard{Checker: s.veto, Subject: caller}
+	mux := http.NewServeMux()
+	mux.Handle("GET /workspaces", handler(s.list))
+	mux.Handle("GET /workspaces/{id}/notes", guard.Require("task_data.read", "workspace:{id}", handler(s.readNotes)))
+	mux.Handle("PUT /workspaces/{id}/notes", guard.Require("task_data.write", "workspace:{id}", handler(s.writeNotes)))
+	mux.Handle("POST /workspaces/{id}/runs", guard.Require("run", "workspace:{id}", handler(s.run)))
+	return mux
+}
+
+// list joins the ids that the caller may read with the application's own rows.
+func (s service) list(r *http.Request) (any, error) {
+	if r.Header.Get("X-User") == "" {
+		return nil, status(http.StatusUnauthorized)
+	}
+	allowed := []string{}
+	lookup := &vetov1.LookupResourcesRequest{ResourceType: "workspace", Permission: "task_data.read", Subject: caller(r)}
+	for id, err := range s.veto.ResourceIDs(r.Context(), lookup) {
+		if err != nil {
+			return nil, err
+		}
+		allowed = append(allowed, id)
+	}
+	ids, _ := json.Marshal(allowed)
+	var rows []byte
+	err := s.db.QueryRowContext(r.Context(), `SELECT json_group_array(id ORDER BY id) FROM workspaces
+		WHERE id IN (SELECT value FROM json_each(?))`, string(ids)).Scan(&rows)
+	return json.RawMessage(rows), err
+}
+
+// writeNotes stores the zookie of a fully consistent check with the new notes.
+func (s service) writeNotes(r *http.Request) (any, error) {
+	notes, err := io.ReadAll(http.MaxBytesReader(nil, r.Body, 1<<20))
+	if err != nil {
+		return nil, status(http.StatusRequestEntityTooLarge)
+	}
+	zookie, err := s.recheck(r, "task_data.write", &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}})
+	if err == nil {
+		err = s.db.QueryRowContext(r.Context(), `UPDATE workspaces SET notes = ?, zookie = ? WHERE id = ? RETURNING zookie`,
+			string(notes), zookie, r.PathValue("id")).Scan(&zookie)
+	}
+	return map[string]string{"zookie": zookie}, err
+}
+
+// readNotes checks at least as freshly as the notes were written. So whoever
+// lost access before that cannot read them, even through a server that lags.
+func (s service) readNotes(r *http.Request) (any, error) {
+	var notes, zookie string
+	err := s.db.QueryRowContext(r.Context(), `SELECT notes, zookie FROM workspaces WHERE id = ?`, r.PathValue("id")).Scan(&notes, &zookie)
+	if err == nil && zookie != "" {
+		_, err = s.recheck(r, "task_data.read", &vetov1.Consistency{Requirement: &vetov1.Consistency_AtLeastAsFresh{AtLeastAsFresh: zookie}})
+	}
+	return map[string]string{"notes": notes}, err
+}
+
+func (service) run(r *http.Request) (any, error) {
+	return map[string]string{"mayRun": r.PathValue("id")}, nil
+}
+
+func (s service) recheck(r *http.Request, permission string, consistency *vetov1.Consistency) (zookie string, err error) {
+	reply, err := s.veto.Permission.Check(r.Context(), connect.NewRequest(&vetov1.CheckRequest{
+		Resource: "workspace:" + r.PathValue("id"), Permission: permission, Subject: caller(r), Consistency: consistency,
+	}))
+	if err != nil {
+		return "", err
+	}
+	if !reply.Msg.Allowed {
+		return "", status(http.StatusForbidden)
+	}
+	return reply.Msg.Zookie, nil
+}
+
+type status int
+
+func (s status) Error() string { return http.StatusText(int(s)) }
+
+// handler answers with its result as JSON, or else with its error's status.
+type handler func(*http.Request) (any, error)
+
+func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	result, err := h(r)
+	code, known := errors.AsType[status](err)
+	switch {
+	case err == nil:
+		w.Header().Set("Content-Type", "application/json")
+		_ = json.NewEncoder(w).Encode(result) // fails only when the caller has gone
+		return
+	case errors.Is(err, sql.ErrNoRows):
+		code = http.StatusNotFound
+	case client.Reason(err) == "MALFORMED":
+		code = http.StatusForbidden
+	case !known:
+		log.Printf("%s: %q", r.Pattern, err)
+		code = http.StatusServiceUnavailable
+	}
+	http.Error(w, code.Error(), int(code))
+}

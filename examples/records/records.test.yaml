@@ -1,0 +1,52 @@
+schemaFile: schema.veto
+relationshipsFile: tuples.txt
+clock: 2030-06-03 10:30
+assertions:
+  assertTrue:
+    - 'record:ann#view@user:tim with {"now": "2030-06-03T08:00:00Z"}'
+    - 'record:ann#view@user:nina with {"ip": "10.1.2.3"}'
+    - 'record:ann#view@user:reza with {"region": "eu"}'
+    - record:ann#view_salary@user:ann
+    - record:ann#view_salary@user:hana
+    - record:ann#view_salary@user:dora # Hana's delegate
+    - record:ann#view_phone@user:clara
+    - record:cat#view_phone@user:medic
+    - record:cat#view@user:ben # approved
+    - request:2#approve@user:hana
+  assertFalse:
+    - 'record:ann#view@user:tim with {"now": "2030-06-03T16:00:00Z"}'
+    - 'record:ann#view@user:tim with {"now": "2030-06-02T10:00:00Z"}' # a Sunday
+    - 'record:ann#view@user:nina with {"ip": "192.0.2.1"}'
+    - 'record:ann#view@user:reza with {"region": "us"}'
+    - record:ann#view_salary@user:clara
+    - record:ann#view_phone@user:audrey
+    - record:dan#view_salary@user:hana # a sealed department
+    - record:ann#view@user:fay # not yet
+    - record:ann#view@user:cat # not approved
+    - request:3#approve@user:hana # her own
+  assertCaveated:
+    - record:ann#view@user:nina
+  assertRefused:
+    - record:ann#emergency@user:medic # no expiry
+lookups:
+  - resources: record#view@user:ann # own
+    expect: [ann]
+  - resources: record#view@user:clara # department
+    expect: [ann, ben]
+  - resources: record#view@user:hana # all but the sealed department
+    expect: [ann, ben, cat]
+  - resources: record#view@user:audrey # all
+    expect: [ann, ben, cat, dan]
+scenarios:
+  - name: emergency access has ended
+    clock: 2030-06-03 11:00
+    assertions:
+      assertFalse:
+        - record:cat#view@user:medic
+  - name: one grant starts and a delegation ends
+    clock: 2030-09-01
+    assertions:
+      assertTrue:
+        - record:ann#view@user:fay
+      assertFalse:
+        - record:ann#view@user:dora
