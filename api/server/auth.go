@@ -75,10 +75,10 @@ type authenticator struct {
 	open      bool
 	adminKey  digest
 	staleness time.Duration
-	lookups   singleflight.Group
 
-	mu    sync.RWMutex
-	known map[digest]*confirmation
+	mu      sync.RWMutex
+	known   map[digest]*confirmation
+	lookups *singleflight.Group
 }
 
 type confirmation struct {
@@ -90,8 +90,9 @@ type confirmation struct {
 func newAuthenticator(eng *engine.Engine, config Config) *authenticator {
 	a := &authenticator{
 		store: eng.Store(), open: config.AdminKey == "", adminKey: sha256.Sum256([]byte(config.AdminKey)),
-		staleness: eng.MaxStaleness(), known: map[digest]*confirmation{},
+		staleness: eng.MaxStaleness(),
 	}
+	a.forget()
 	if config.OIDCIssuer != "" {
 		a.issuer = &issuer{config: config}
 	}
@@ -141,11 +142,11 @@ func (c *confirmation) holds(staleness time.Duration) bool {
 
 // confirm asks the store or the issuer, once for all who wait.
 func (a *authenticator) confirm(sum digest, secret string) <-chan singleflight.Result {
-	return a.lookups.DoChan(string(sum[:]), func() (any, error) {
-		// If forget runs meanwhile, the answer goes into a map that is no longer read.
-		a.mu.RLock()
-		known := a.known
-		a.mu.RUnlock()
+	// If forget runs meanwhile, the answer goes to a map and a group that are no longer used.
+	a.mu.RLock()
+	known, lookups := a.known, a.lookups
+	a.mu.RUnlock()
+	return lookups.DoChan(string(sum[:]), func() (any, error) {
 		fresh := &confirmation{at: time.Now()}
 		var err error
 		fresh.caller, err = a.lookUp(secret)
@@ -186,5 +187,5 @@ func (a *authenticator) lookUp(secret string) (*caller, error) {
 func (a *authenticator) forget() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	a.known = map[digest]*confirmation{}
+	a.known, a.lookups = map[digest]*confirmation{}, new(singleflight.Group)
 }

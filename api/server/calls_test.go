@@ -117,7 +117,7 @@ func TestLimits(t *testing.T) {
 		{"PermissionService/Check", `{` + ann + `, "contextualTuples": [` + many(one, 101) + `]}`, "100"},
 		{"PermissionService/Check", `{` + ann + `, "context": {"x": "` + strings.Repeat("x", 64<<10) + `"}}`, "64 KiB"},
 		{"TupleService/ReadTuples", `{"pageSize": 10001}`, "10000"},
-		{"SchemaService/WriteSchema", `{"schema": "//` + strings.Repeat("x", 4<<20) + `"}`, "4 MiB"},
+		{"SchemaService/WriteSchema", `{"schema": "//` + strings.Repeat("x", 4<<20) + `"}`, "4194304"},
 	} {
 		r := c.call(test.rpc, "%s", test.body)
 		r.body = strings.ReplaceAll(r.body, ",000", "000")

@@ -81,19 +81,30 @@ func isNotFound(err error) bool {
 	return ok && refused.Kind == engine.NotFound
 }
 
-// maxErrorBytes bounds a message, and apart from it the schema errors: gRPC
-// carries both in trailers, and a client that finds those too large loses the error.
-const maxErrorBytes = 1500
+// These bound a message, and apart from it the schema errors. gRPC carries both
+// in trailers, and a client that finds those too large loses the error.
+const (
+	shortErrorBytes = 1500
+	longErrorBytes  = 64 << 10
+)
 
-func (f *fault) toConnect() *connect.Error {
-	detail, room := &vetov1.ErrorDetail{Reason: f.reason}, maxErrorBytes
+// finish notes the call's outcome, and returns its error in wire form.
+func (c *call) finish(cause error) error {
+	if c.code = 0; cause == nil {
+		return nil
+	}
+	f, limit := c.classify(cause), longErrorBytes
+	if c.code = f.code; strings.HasPrefix(c.request.Header.Get("Content-Type"), "application/grpc") {
+		limit = shortErrorBytes
+	}
+	detail, room := &vetov1.ErrorDetail{Reason: f.reason}, limit
 	for _, e := range f.schemaErrors {
-		detail.SchemaErrors = append(detail.SchemaErrors, &vetov1.SchemaError{Line: uint32(e.Line), Column: uint32(e.Column), Message: clip(e.Message)})
+		detail.SchemaErrors = append(detail.SchemaErrors, &vetov1.SchemaError{Line: uint32(e.Line), Column: uint32(e.Column), Message: clip(e.Message, limit)})
 		if room -= len(e.Message); room < 0 {
 			break
 		}
 	}
-	err := connect.NewError(f.code, errors.New(clip(f.message)))
+	err := connect.NewError(f.code, errors.New(clip(f.message, limit)))
 	if encoded, failed := connect.NewErrorDetail(detail); failed == nil {
 		err.AddDetail(encoded)
 	}
@@ -101,9 +112,9 @@ func (f *fault) toConnect() *connect.Error {
 }
 
 // clip cuts the middle out of a long message, since the cause tends to follow the input that it quotes.
-func clip(message string) string {
-	if len(message) > maxErrorBytes {
-		message = message[:maxErrorBytes*3/4] + " … " + message[len(message)-maxErrorBytes/4:]
+func clip(message string, limit int) string {
+	if len(message) > limit {
+		message = message[:limit*3/4] + " … " + message[len(message)-limit/4:]
 	}
 	return strings.ToValidUTF8(message, "\uFFFD")
 }

@@ -66,10 +66,7 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		c.refuse(w, to, err)
 		return
 	}
-	if to.kind > probe {
-		// An RPC that Connect turns away, for its method or content type, reaches no handler to say so.
-		c.code = connect.CodeInvalidArgument
-	}
+	c.code = connect.CodeInvalidArgument // It stands if the request is turned away before it reaches a handler.
 	to.handler.ServeHTTP(w, r.WithContext(c))
 }
 
@@ -122,7 +119,7 @@ func (c *call) findTenant() (*engine.Tenant, error) {
 	return tenant, err
 }
 
-// recheck fails once the key or the tenant of a long call is gone.
+// recheck fails once the key of a long call no longer holds.
 func (c *call) recheck() error {
 	_, err := c.server.auth.identify(c, c.request.Header.Get("Authorization"))
 	return err

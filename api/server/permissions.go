@@ -74,7 +74,7 @@ func batchCheck(ctx context.Context, c *call, request *vetov1.BatchCheckRequest)
 		reply := &replies[i]
 		if response.Results[i] = reply; result.Err != nil {
 			f := c.classify(result.Err)
-			reply.Error = &vetov1.CheckError{Code: f.code.String(), Reason: f.reason, Message: clip(f.message)}
+			reply.Error = &vetov1.CheckError{Code: f.code.String(), Reason: f.reason, Message: clip(f.message, shortErrorBytes)}
 			continue
 		}
 		c.record(questions[i], result.Decision)

@@ -87,12 +87,13 @@ func (s *Server) mount() {
 	unary(s, rpc.AdminServiceListTenantsProcedure, scopeServer, reading, s.listTenants)
 	unary(s, rpc.AdminServiceDeleteTenantProcedure, scopeServer, writing, s.deleteTenant)
 
-	access := &route{name: "authzen", scope: scopeCheck, handler: http.MaxBytesHandler(authzen.Handler(backend, schemaOf), maxRequestBytes)}
-	s.routes["/access/"], s.routes["/.well-known/"] = access, access
+	access := http.MaxBytesHandler(authzen.Handler(backend, schemaOf), maxRequestBytes)
+	s.routes["/access/"] = &route{name: "authzen", scope: scopeCheck, handler: access}
 
 	handle := func(path string, needs scope, k kind, handler http.Handler) {
 		s.routes[path] = &route{scope: needs, kind: k, handler: handler}
 	}
+	handle("/.well-known/", scopeCheck, plain, access)
 	handle("/healthz", scopeNone, probe, statusPage(func() error { return nil }))
 	handle("/readyz", scopeNone, probe, statusPage(s.ready))
 	handle("/metrics", scopeServer, probe, s.metrics.Handler())

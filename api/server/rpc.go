@@ -97,13 +97,3 @@ func (c *call) conclude(err *error) {
 	}
 	*err = c.finish(*err)
 }
-
-// finish notes the call's outcome, and returns its error in wire form.
-func (c *call) finish(cause error) error {
-	if c.code = 0; cause == nil {
-		return nil
-	}
-	f := c.classify(cause)
-	c.code = f.code
-	return f.toConnect()
-}
