@@ -1,6 +1,7 @@
 package main
 
 import (
+	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -83,8 +84,11 @@ func granting(cmd *cobra.Command, run func(api *remote, named *vetov1.RevokeRequ
 			named.Preset = args[1]
 		}
 		err := run(api, named)
-		if reasonOf(err) == "ACTOR_NOT_ALLOWED" {
+		switch reasonOf(err) {
+		case "ACTOR_NOT_ALLOWED":
 			return refusal{err}
+		case "UNKNOWN_PRESET":
+			return fmt.Errorf("%w; a single level is written CAPABILITY.LEVEL", err)
 		}
 		return err
 	})

@@ -12,6 +12,7 @@ import (
 	"os"
 	"strings"
 	"time"
+	"unicode"
 
 	"connectrpc.com/connect"
 	"github.com/spf13/cobra"
@@ -45,6 +46,9 @@ func dial(cmd *cobra.Command) (*remote, error) {
 	}
 	if tenant := flagValue(cmd, "tenant"); tenant != "" {
 		headers.Set("Veto-Tenant", tenant)
+	}
+	if strings.ContainsFunc(headers.Get("Authorization")+headers.Get("Veto-Tenant"), unicode.IsControl) {
+		return nil, errors.New("--key or --tenant holds a control character, such as a line end")
 	}
 	client := headerClient{transport, headers}
 	deadline := connect.WithInterceptors(connect.UnaryInterceptorFunc(func(next connect.UnaryFunc) connect.UnaryFunc {
@@ -197,6 +201,10 @@ func describe(cmd *cobra.Command, err error) string {
 		return err.Error()
 	case network != nil && network.Op == "dial":
 		return fmt.Sprintf("cannot reach a server at %s (%v); start one with `veto serve`, or pass --server", server, network.Err)
+	case errors.As(err, new(x509.UnknownAuthorityError)):
+		return fmt.Sprintf("the certificate of %s is signed by an unknown authority; name that with --ca-cert", server)
+	case strings.Contains(failure.Message(), "invalid UTF-8"):
+		return "an argument is not valid UTF-8"
 	case code == connect.CodeDeadlineExceeded:
 		return fmt.Sprintf("no reply from %s within --timeout %s", server, timeout(cmd))
 	case strings.Contains(failure.Message(), "400 Bad Request") && !strings.HasPrefix(server, "https:"):

@@ -79,7 +79,7 @@ func finish(cmd *cobra.Command) {
 		cmd.Args, cmd.RunE, cmd.SuggestionsMinimumDistance = cobra.ArbitraryArgs, runGroup, 2
 	} else if validate := cmd.Args; validate != nil {
 		cmd.Args = func(cmd *cobra.Command, args []string) error {
-			if validate(cmd, args) != nil {
+			if validate(cmd, args) != nil || slices.Contains(args, "") {
 				return fmt.Errorf("wrong arguments %q; usage: %s", args, cmd.UseLine())
 			}
 			return nil

@@ -2,6 +2,7 @@ package main
 
 import (
 	"fmt"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -58,6 +59,11 @@ func newTupleWriteCommand() *cobra.Command {
 			reply, err := call(cmd, api.Tuple.WriteTuples, &vetov1.WriteTuplesRequest{Writes: tuples, Reason: flagValue(cmd, "reason")})
 			if err != nil {
 				return err
+			}
+			for _, tuple := range tuples {
+				if tuple.ExpiresAt != nil && tuple.ExpiresAt.AsTime().Before(time.Now()) {
+					notef(cmd, "note: %s has already expired", tupleText(tuple))
+				}
 			}
 			return printWritten(cmd, reply, "wrote "+plural(len(tuples), "tuple"))
 		}),
