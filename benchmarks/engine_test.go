@@ -61,6 +61,7 @@ func mustCheck(t testing.TB, tenant *engine.Tenant, q *world.Question) {
 }
 
 func benchmarkChecks(b *testing.B, tenant *engine.Tenant, questions []world.Question) {
+	mustCheck(b, tenant, &questions[len(questions)-1]) // the first check grows the scratch space
 	b.ReportAllocs()
 	for i := 0; b.Loop(); i++ {
 		mustCheck(b, tenant, &questions[i%len(questions)])
@@ -206,8 +207,11 @@ func BenchmarkPaging(b *testing.B) {
 				}
 				b.ReportMetric(float64(b.Elapsed())/float64(b.N*results), "ns/result")
 			})
-			question := []world.Question{{Resource: "workspace:w0", Permission: "access.read", Subject: "user:ann", Allowed: true}}
-			b.Run("check-alone", func(b *testing.B) { benchmarkChecks(b, tenant, question) })
+			questions := make([]world.Question, results)
+			for i := range questions {
+				questions[i] = world.Question{Resource: "workspace:w" + strconv.Itoa(i), Permission: "access.read", Subject: "user:ann", Allowed: true}
+			}
+			b.Run("check-alone", func(b *testing.B) { benchmarkChecks(b, tenant, questions) })
 			b.Run("check-meanwhile", func(b *testing.B) {
 				ctx, stop := context.WithCancel(b.Context())
 				var pager sync.WaitGroup
@@ -221,31 +225,36 @@ func BenchmarkPaging(b *testing.B) {
 						}
 					}
 				})
-				benchmarkChecks(b, tenant, question)
+				benchmarkChecks(b, tenant, questions)
 			})
 		})
 	}
 }
 
-// benchmarkLayers nests every team of a layer in every team of the next, and
-// asks about a user at the bottom. One of the two answers must visit it all.
+// benchmarkLayers builds two stacks in which every team of a layer is nested in
+// every team of the next, and grants to the top of one. Whichever end a check
+// starts from, it has a whole stack to cross. The users at the bottom are many,
+// so that no answer comes from a cache.
 func benchmarkLayers(b *testing.B, layers, width int) {
-	team := func(layer, i int) string { return fmt.Sprintf("team:l%dt%d", layer, i) }
-	tuples := []engine.Tuple{
-		{Resource: team(0, 0), Relation: "member", Subject: "user:ann"},
-		{Resource: "workspace:top", Relation: "access.read", Subject: team(layers-1, 0) + "#member"},
-		{Resource: "team:other", Relation: "member", Subject: "user:bob"},
-	}
-	for layer := 1; layer < layers; layer++ {
-		for pair := range width * width {
-			tuples = append(tuples, engine.Tuple{Resource: team(layer, pair/width), Relation: "member", Subject: team(layer-1, pair%width) + "#member"})
+	team := func(stack bool, layer, i int) string { return fmt.Sprintf("team:%t-%d-%d", stack, layer, i) }
+	tuples := []engine.Tuple{{Resource: "workspace:top", Relation: "access.read", Subject: team(true, layers-1, 0) + "#member"}}
+	questions := map[bool][]world.Question{}
+	for _, stack := range []bool{true, false} {
+		for layer := 1; layer < layers; layer++ {
+			for pair := range width * width {
+				tuples = append(tuples, engine.Tuple{Resource: team(stack, layer, pair/width), Relation: "member", Subject: team(stack, layer-1, pair%width) + "#member"})
+			}
+		}
+		for i := range 50_000 {
+			user := fmt.Sprintf("user:%t-%d", stack, i)
+			tuples = append(tuples, engine.Tuple{Resource: team(stack, 0, 0), Relation: "member", Subject: user})
+			questions[stack] = append(questions[stack], world.Question{Resource: "workspace:top", Permission: "access.read", Subject: user, Allowed: stack})
 		}
 	}
 	tenant := loadOffline(b, world.PlatformSchema, slices.Values(tuples)).Tenant
-	for _, subject := range []string{"user:ann", "user:bob"} {
-		question := world.Question{Resource: "workspace:top", Permission: "access.read", Subject: subject, Allowed: subject == "user:ann"}
-		b.Run(fmt.Sprintf("layers=%d/allowed=%t", layers, question.Allowed), func(b *testing.B) {
-			benchmarkChecks(b, tenant, []world.Question{question})
+	for _, allowed := range []bool{true, false} {
+		b.Run(fmt.Sprintf("layers=%d/allowed=%t", layers, allowed), func(b *testing.B) {
+			benchmarkChecks(b, tenant, questions[allowed])
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*layers), "ns/layer")
 		})
 	}
@@ -261,7 +270,7 @@ func BenchmarkDiamond(b *testing.B) {
 	benchmarkLayers(b, 400, 2)
 }
 
-func BenchmarkCompile2000Definitions(b *testing.B) {
+func BenchmarkLint2000Definitions(b *testing.B) {
 	var source strings.Builder
 	source.WriteString(world.PlatformSchema)
 	for i := range 2000 {
@@ -269,9 +278,11 @@ func BenchmarkCompile2000Definitions(b *testing.B) {
 			" capability access: user | team#member inherits parent->access\n permission edit = owner + access.write\n}\n", i)
 	}
 	for b.Loop() {
-		if _, err := schema.Compile("large.veto", source.String()); err != nil {
+		compiled, err := schema.Compile("large.veto", source.String())
+		if err != nil {
 			b.Fatal(err)
 		}
+		schema.Lint(compiled)
 	}
 }
 

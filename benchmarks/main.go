@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"os/signal"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"syscall"
@@ -30,6 +31,10 @@ type options struct {
 }
 
 func main() {
+	// With next to no heap, the driver and the empty handler would collect
+	// garbage far more often than a server that holds an index.
+	ballast := make([]byte, 64<<20)
+	defer runtime.KeepAlive(ballast)
 	err := target.ServeEmptyIfAsked()
 	if err == nil {
 		ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)

@@ -54,7 +54,7 @@ func (r *report) compare(c comparison, engine string, value float64, note string
 	if !slices.Contains(r.engines, engine) {
 		r.engines = append(r.engines, engine)
 	}
-	r.logf("%s: %s: %s (%s)", engine, c.label, number(value), note)
+	r.logf("%s: %s: %s  %s", engine, c.label, number(value), note)
 }
 
 // lead is how many times better Veto is than the better peer, or 0 if that is not known.
@@ -79,7 +79,7 @@ var verdicts = map[bool]string{true: "yes", false: "**no**"}
 
 func (r *report) find(label, value, goal, met, note string) {
 	r.findings = append(r.findings, []string{label, value, goal, met, note})
-	r.logf("%s: %s: %s (%s)", veto, label, value, note)
+	r.logf("%s: %s: %s  %s", veto, label, value, note)
 }
 
 func (r *report) observe(label, value, note string) { r.find(label, value, "", "", note) }

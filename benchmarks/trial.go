@@ -55,8 +55,8 @@ func (t trial) run(ctx context.Context, scenarios []scenario) {
 	if len(scenarios) == 0 || ctx.Err() != nil {
 		return
 	}
-	t.scenario = "write"
-	err := t.loadWorld(ctx, scenarios[0].name == "write")
+	t.scenario = scenarios[0].name
+	err := t.loadWorld(ctx, t.scenario == "write")
 	if err == nil {
 		t.server, err = t.start(ctx)
 	}
@@ -123,8 +123,9 @@ func (t *trial) loadWorld(ctx context.Context, afresh bool) error {
 	if err != nil {
 		return err
 	}
-	profiled := t.startProfile(ctx, server)
-	defer profiled()
+	if t.scenario == "write" {
+		defer t.startProfile(ctx, server)()
+	}
 	for batch := range batches(t.world.Tuples, writeSize) {
 		call := server.Write(batch, nil)
 		began := time.Now()
