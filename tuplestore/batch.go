@@ -139,7 +139,7 @@ func (b *batch) loadTouched(ctx context.Context) (*touched, error) {
 	var rows []row
 	// Only the newest version can be live, so a tuple with a long history costs no more.
 	err := b.run(ctx, sqldb.Query(&rows, func(r *row) []any { return append(tupleFields(&r.Tuple), &r.created, &r.live) },
-		`SELECT resource, relation, subject, caveat, context, starts_at, expires_at, created, deleted IS NULL FROM veto_tuples
+		`SELECT `+tupleColumns+`, created, deleted IS NULL FROM veto_tuples
 		WHERE tenant = ? AND resource = ? AND relation = ? AND subject = ? ORDER BY created DESC LIMIT 1`, b.head.Tenant, resources, relations, subjects))
 	t := &touched{live: make(map[identity]*version, len(resources))}
 	for i := range rows {

@@ -32,8 +32,9 @@ var migrations = [][]string{{
 		tenant BIGINT NOT NULL, resource {key} NOT NULL, relation {key} NOT NULL, subject {key} NOT NULL, created BIGINT NOT NULL,
 		deleted BIGINT, starts_at BIGINT, expires_at BIGINT, caveat TEXT NOT NULL, context TEXT NOT NULL,
 		PRIMARY KEY (tenant, resource, relation, subject, created)) {clustered}`,
-	// The predicate always holds. It hides the index from queries that do not state it.
-	`CREATE INDEX IF NOT EXISTS veto_tuples_by_subject ON veto_tuples (tenant, subject, resource, relation) {covering} WHERE created > 0`,
+	// Whatever a planner believes, a query gets this index only if it states the predicate, which
+	// always holds, and gets no other if it asks for this order, which the primary key cannot give.
+	`CREATE INDEX IF NOT EXISTS veto_tuples_by_subject ON veto_tuples (tenant, subject, resource, relation, created DESC) {covering} WHERE created > 0`,
 	`CREATE INDEX IF NOT EXISTS veto_tuples_by_expiry ON veto_tuples (tenant, expires_at) WHERE expires_at IS NOT NULL AND deleted IS NULL`,
 
 	// The change log is the audit too. A write is one row, or several parts if it is very large.

@@ -101,10 +101,9 @@ func (s Snapshot) selectPage(into *[]Tuple, q Query) sqldb.Statement {
 	} else if f.Object != "" {
 		where.add(`(resource = ? OR subject = ? OR strpos(subject, ?) = 1)`, f.Object, f.Object, f.Object+"#")
 	}
-	key := []span{resource, relation, subject}
+	selection, key, lastOrder := selectByResource, []span{resource, relation, subject}, ""
 	if f.Resource == "" && (f.Subject != "" || f.SubjectPrefix != "" || namesObject) {
-		where.add(bySubject)
-		key = []span{subject, resource, relation}
+		selection, key, lastOrder = selectBySubject, []span{subject, resource, relation}, ", created DESC"
 	}
 	var order []string
 	var after []any
@@ -130,7 +129,7 @@ func (s Snapshot) selectPage(into *[]Tuple, q Query) sqldb.Statement {
 	}
 	columns := strings.Join(order, ", ")
 	where.addIf(resumes, `(`+columns+`) > (`+placeholders(len(order))+`)`, after...)
-	return sqldb.Query(into, tupleFields, selectTuples+where.String()+` ORDER BY `+columns+` LIMIT ?`, append(where.args, q.Limit)...)
+	return sqldb.Query(into, tupleFields, selection+where.String()+` ORDER BY `+columns+lastOrder+` LIMIT ?`, append(where.args, q.Limit)...)
 }
 
 func typePrefix(typ string) string {

@@ -71,9 +71,11 @@ func digest(text string) []byte {
 }
 
 const (
-	selectTuples = `SELECT resource, relation, subject, caveat, context, starts_at, expires_at FROM veto_tuples WHERE `
-	inRevision   = `tenant = ? AND created <= ? AND (deleted IS NULL OR deleted > ?)`
-	bySubject    = `created > 0` // lets a query use veto_tuples_by_subject
+	tupleColumns     = `resource, relation, subject, caveat, context, starts_at, expires_at`
+	selectByResource = `SELECT ` + tupleColumns + ` FROM veto_tuples WHERE `
+	// Its ORDER BY must end in created DESC: see the index.
+	selectBySubject = `SELECT ` + tupleColumns + ` FROM veto_tuples /*sqlite INDEXED BY veto_tuples_by_subject */ WHERE created > 0 AND `
+	inRevision      = `tenant = ? AND created <= ? AND (deleted IS NULL OR deleted > ?)`
 )
 
 func tupleFields(t *Tuple) []any {
@@ -111,10 +113,11 @@ func (s Snapshot) Probe(ctx context.Context, probes []Probe) ([]Tuple, error) {
 		side.from, side.to, side.suffix = append(side.from, from), append(side.to, to), append(side.suffix, suffix)
 	}
 	err := s.run(ctx,
-		sqldb.Query(&forward.found, tupleFields, selectTuples+inRevision+` AND resource = ? AND relation = ? AND subject >= ? AND subject <= ?
+		sqldb.Query(&forward.found, tupleFields, selectByResource+inRevision+` AND resource = ? AND relation = ? AND subject >= ? AND subject <= ?
 			AND CASE strpos(subject, '#') WHEN 0 THEN '' ELSE substr(subject, strpos(subject, '#')) END = ?`,
 			s.tenant, s.revision, s.revision, forward.object, forward.relation, forward.from, forward.to, forward.suffix),
-		sqldb.Query(&reverse.found, tupleFields, selectTuples+inRevision+` AND `+bySubject+` AND subject = ? AND relation = ? AND resource >= ? AND resource < ?`,
+		sqldb.Query(&reverse.found, tupleFields, selectBySubject+inRevision+` AND subject = ? AND relation = ? AND resource >= ? AND resource < ?
+			ORDER BY resource, created DESC`,
 			s.tenant, s.revision, s.revision, reverse.object, reverse.relation, reverse.from, reverse.to))
 	found := append(forward.found, reverse.found...)
 	seen := make(map[identity]bool, len(found))

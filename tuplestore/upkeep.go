@@ -18,10 +18,10 @@ var errNoneExpired = errors.New("no tuple has expired")
 // Expire deletes the expired tuples of all tenants in ordinary revisions, and
 // returns how many. Several servers may call it at once: each is audited once.
 func (s *Store) Expire(ctx context.Context) (int, error) {
-	const due = ` AND expires_at IS NOT NULL AND deleted IS NULL AND expires_at <= ? ORDER BY expires_at LIMIT ?`
+	const expiring = ` FROM veto_tuples /*sqlite INDEXED BY veto_tuples_by_expiry */ WHERE expires_at IS NOT NULL AND deleted IS NULL AND `
 	var tenants []TenantID
 	err := s.read(ctx, sqldb.Query(&tenants, sqldb.Column,
-		`SELECT tenant FROM veto_heads h WHERE (SELECT expires_at FROM veto_tuples WHERE tenant = h.tenant`+due+`) IS NOT NULL`, s.now().UnixMicro(), 1))
+		`SELECT tenant FROM veto_heads h WHERE (SELECT expires_at`+expiring+`tenant = h.tenant ORDER BY expires_at LIMIT 1) <= ?`, s.now().UnixMicro()))
 	if err != nil {
 		return 0, err
 	}
@@ -29,7 +29,8 @@ func (s *Store) Expire(ctx context.Context) (int, error) {
 	for len(tenants) > 0 {
 		tenant := tenants[0]
 		commit, err := s.Write(ctx, tenant, Origin{}, func(tx *Tx) (m Mutation, err error) {
-			err = tx.run(ctx, sqldb.Query(&m.Deletes, tupleFields, selectTuples+`tenant = ?`+due, tenant, tx.Now.UnixMicro(), upkeepRows))
+			err = tx.run(ctx, sqldb.Query(&m.Deletes, tupleFields,
+				`SELECT `+tupleColumns+expiring+`tenant = ? AND expires_at <= ? ORDER BY expires_at LIMIT ?`, tenant, tx.Now.UnixMicro(), upkeepRows))
 			if err == nil && len(m.Deletes) == 0 {
 				err = errNoneExpired
 			}

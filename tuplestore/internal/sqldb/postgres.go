@@ -115,8 +115,8 @@ func (d *postgresDriver) settings(lane Lane) string {
 		return sql + "; SET default_transaction_use_follower_reads = off"
 	}
 	// Every query is written for one index. Statistics, which lag far behind an import, must not change that.
-	return sql + `; SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET jit = off;
-		SET plan_cache_mode = force_generic_plan; SET max_parallel_workers_per_gather = 0;
+	return sql + `; SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_incremental_sort = off;
+		SET jit = off; SET plan_cache_mode = force_generic_plan; SET max_parallel_workers_per_gather = 0;
 		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`
 }
 

@@ -24,6 +24,7 @@ const (
 // Statement is SQL with ? placeholders. If some arguments are []string or
 // []int64, all of one length, it runs once for each index. An INSERT of that
 // kind selects its values and has {rows} where a FROM clause would stand.
+// Only SQLite reads what is inside /*sqlite and */.
 type Statement struct {
 	SQL  string
 	Args []any

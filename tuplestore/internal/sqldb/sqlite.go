@@ -171,7 +171,7 @@ func (c sqliteConn) run(ctx context.Context, statements ...Statement) error {
 	return nil
 }
 
-var sqliteDialect = strings.NewReplacer("{rows}", "WHERE TRUE", "strpos(", "instr(")
+var sqliteDialect = strings.NewReplacer("{rows}", "WHERE TRUE", "strpos(", "instr(", "/*sqlite", "", "*/", "")
 
 func (c sqliteConn) runOne(s Statement) error {
 	count, _ := s.rows()

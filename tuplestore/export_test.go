@@ -1,0 +1,8 @@
+package tuplestore
+
+// Waiting returns how many writes are queued for the tenant's next commit.
+func (s *Store) Waiting(tenant TenantID) int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return len(s.queues[tenant])
+}
