@@ -1,7 +1,7 @@
 package eval
 
 import (
-	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -90,13 +90,13 @@ func (e *evaluator) judge(terms *graph.Terms) verdict {
 	var missing []string
 	stored, err := terms.Stored()
 	if caveat := e.plan.schema.Caveat(terms.Caveat); caveat == nil {
-		err = errors.New("not in the schema")
+		err = fmt.Errorf("caveat %q is not in the schema", terms.Caveat)
 	} else if err == nil {
 		holds, missing, err = caveat.Evaluate(stored, e.view.Context)
 	}
 	switch {
 	case err != nil:
-		return verdict{value: maybe, err: &CaveatError{Caveat: terms.Caveat, Err: err}}
+		return verdict{value: maybe, err: &CaveatError{Err: err}}
 	case len(missing) > 0:
 		return verdict{value: maybe, missing: missing}
 	case holds:

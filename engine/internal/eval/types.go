@@ -4,7 +4,6 @@ package eval
 
 import (
 	"context"
-	"fmt"
 	"time"
 
 	"github.com/veto/veto/engine/internal/graph"
@@ -166,9 +165,8 @@ func (e *QuestionError) Error() string { return e.Message }
 
 // CaveatError reports a caveat that failed to evaluate and that the answer depends on.
 type CaveatError struct {
-	Caveat string
-	Err    error
+	Err error
 }
 
-func (e *CaveatError) Error() string { return fmt.Sprintf("caveat %q: %v", e.Caveat, e.Err) }
+func (e *CaveatError) Error() string { return e.Err.Error() }
 func (e *CaveatError) Unwrap() error { return e.Err }
