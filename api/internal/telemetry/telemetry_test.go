@@ -109,7 +109,7 @@ func expressions(node any) (found []string) {
 func TestAlertsDashboardAndManualNameRealMetrics(t *testing.T) {
 	scraped := "\n" + scrapeAfterChecks(t)
 	// Whatever word is left in an expression, once these are gone, is a metric with its labels.
-	notMetrics := regexp.MustCompile(`\[.*?\]|\bby \(.*?\)|\w+\(|offset \w+|\bor\b|, instance\)`)
+	notMetrics := regexp.MustCompile(`\[.*?\]|\w+ by \(.*?\)|\w+\(|offset \w+|\bor\b|, instance\)`)
 	selector, label := regexp.MustCompile(`\b([a-z]\w*)(\{.*?\})?`), regexp.MustCompile(`(\w+)(=~|!=|=)(".*?")`)
 	for _, file := range []string{"alerts.yml", "dashboard.json"} {
 		var document any

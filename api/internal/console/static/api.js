@@ -52,9 +52,11 @@ export async function call(method, request, signal) {
   if (secret) headers.set('Authorization', `Bearer ${secret}`);
   // A header holds bytes, so a name outside ASCII goes as its UTF-8.
   if (tenant) headers.set('Veto-Tenant', String.fromCharCode(...new TextEncoder().encode(tenant)));
-  const response = await fetch(`veto.v1.${method}`, { method: 'POST', headers, body: JSON.stringify(request), signal }).catch((error) => {
-    throw signal?.aborted ? error : new ApiError({ code: 'unavailable', message: 'The server cannot be reached.' });
-  });
+  const response = await fetch(`veto.v1.${method}`, { method: 'POST', headers, body: JSON.stringify(request), signal }).catch(
+    (error) => {
+      throw signal?.aborted ? error : new ApiError({ code: 'unavailable', message: 'The server cannot be reached.' });
+    },
+  );
   if (response.ok) return response.json();
   const reply = await response.json().catch(() => ({}));
   throw new ApiError({ code: 'unknown', message: `The server answered ${response.status}.`, ...reply });

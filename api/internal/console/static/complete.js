@@ -34,7 +34,9 @@ async function suggest(types, text, signal) {
   /** @type {(type: string, prefix: string) => Promise<string[]>} */
   const objects = async (type, prefix) => {
     const suffixes = types.filter((form) => typeOf(form) === type).map((form) => form.slice(type.length));
-    return suffixes.length === 0 ? [] : (await findObjects(type, prefix, signal)).flatMap((object) => suffixes.map((suffix) => object + suffix));
+    return suffixes.length === 0
+      ? []
+      : (await findObjects(type, prefix, signal)).flatMap((object) => suffixes.map((suffix) => object + suffix));
   };
   if (text.includes(':')) {
     const found = await objects(typeOf(text), objectOf(text).slice(text.indexOf(':') + 1));
@@ -51,10 +53,13 @@ export const resourceTypesOf = (model) => model.definitions.filter(isResource).m
 
 /** @type {(label: string, types: string[], value?: string, required?: boolean) => HTMLElement} */
 const objectField = (label, types, value, required = true) =>
-  combobox(label, input(label.toLowerCase(), value, { required, placeholder: 'type:id' }), (text, signal) => suggest(types, text, signal));
+  combobox(label, input(label.toLowerCase(), value, { required, placeholder: 'type:id' }), (text, signal) =>
+    suggest(types, text, signal),
+  );
 
 /** @type {(model: Model, value?: string, required?: boolean) => HTMLElement} */
 export const resourceField = (model, value, required) => objectField('Resource', resourceTypesOf(model), value, required);
 
 /** @type {(model: Model, value?: string, required?: boolean, label?: string) => HTMLElement} */
-export const subjectField = (model, value, required, label = 'Subject') => objectField(label, subjectTypesOf(model), value, required);
+export const subjectField = (model, value, required, label = 'Subject') =>
+  objectField(label, subjectTypesOf(model), value, required);

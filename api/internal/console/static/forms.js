@@ -18,7 +18,8 @@ export const input = (name, value, attributes) =>
   h('input', { name, value, autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
 
 /** @type {(choices: string[][], chosen?: string) => HTMLOptionElement[]} each choice is [value, text] or [value] */
-export const options = (choices, chosen) => choices.map(([value, text = value]) => h('option', { value, selected: value === chosen }, text));
+export const options = (choices, chosen) =>
+  choices.map(([value, text = value]) => h('option', { value, selected: value === chosen }, text));
 
 /**
  * A form that hands its trimmed values to `submit`, and shows what that throws.
@@ -53,7 +54,12 @@ export function form(kind, submit, ...children) {
 export function dialog({ title, action, kind = 'primary', submit }, ...children) {
   const element = h('dialog', { 'aria-label': title });
   element.addEventListener('close', () => element.remove());
-  const buttons = h('div', 'actions', button('Cancel', () => element.close()), h('button', kind, action));
+  const buttons = h(
+    'div',
+    'actions',
+    button('Cancel', () => element.close()),
+    h('button', kind, action),
+  );
   const submitAndClose = async (/** @type {Values} */ values) => {
     await submit(values);
     element.close();
@@ -77,7 +83,16 @@ export function combobox(label, control, suggest) {
 
   const show = (/** @type {string[]} */ next, index = -1) => {
     [choices, active] = [next, index];
-    fill(listbox, choices.map((choice, at) => h('li', { role: 'option', id: `${listbox.id}-${at}`, 'aria-selected': String(at === active), onclick: () => choose(choice) }, choice)));
+    fill(
+      listbox,
+      choices.map((choice, at) =>
+        h(
+          'li',
+          { role: 'option', id: `${listbox.id}-${at}`, 'aria-selected': String(at === active), onclick: () => choose(choice) },
+          choice,
+        ),
+      ),
+    );
     listbox.hidden = choices.length === 0;
     listbox.children[active]?.scrollIntoView({ block: 'nearest' });
     control.ariaExpanded = String(!listbox.hidden);

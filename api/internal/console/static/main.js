@@ -46,10 +46,16 @@ async function pageContent(name, params, caller) {
   const page = pages.get(name);
   if (!page) return empty('There is no such page', h('a', { href: href('') }, 'Go to the model'));
   if (page.scope && !may(caller, page.scope)) {
-    return empty(`This page needs a key with the ${page.scope} scope`, 'Sign in with another key, or ', h('a', { href: href('check') }, 'run a check'), '.');
+    return empty(
+      `This page needs a key with the ${page.scope} scope`,
+      'Sign in with another key, or ',
+      h('a', { href: href('check') }, 'run a check'),
+      '.',
+    );
   }
   const { schema = '', zookie, model } = await readSchema(caller);
-  if (!schema && page.scope === 'read' && name !== '') return empty('This tenant has no schema yet', h('a', { href: href('') }, 'Start with the model'));
+  if (!schema && page.scope === 'read' && name !== '')
+    return empty('This tenant has no schema yet', h('a', { href: href('') }, 'Start with the model'));
   return page.draw({ params, caller, source: schema, zookie, model: completeModel(model) });
 }
 

@@ -1,7 +1,7 @@
 // Questions about a schema's outline.
 import { typeOf } from './text/names.js';
 
-/** @import {Definition, Model} from './types.js' */
+/** @import {Definition, Holding, Model, Tuple} from './types.js' */
 
 /**
  * Fills in the lists that JSON leaves out when they are empty.
@@ -27,7 +27,11 @@ export function definitionOf(model, object) {
  * @param {Definition} definition
  */
 export function permissionsOf(model, { capabilities, permissions, relations }) {
-  return [...capabilities.flatMap(({ name }) => model.levels.map((level) => `${name}.${level}`)), ...permissions, ...relations.map(({ name }) => name)];
+  return [
+    ...capabilities.flatMap(({ name }) => model.levels.map((level) => `${name}.${level}`)),
+    ...permissions,
+    ...relations.map(({ name }) => name),
+  ];
 }
 
 /**
@@ -35,7 +39,9 @@ export function permissionsOf(model, { capabilities, permissions, relations }) {
  * @param {Model} model
  */
 export function subjectTypesOf(model) {
-  const granting = model.definitions.flatMap(({ relations, capabilities }) => [...relations, ...capabilities]).filter(({ parent }) => !parent);
+  const granting = model.definitions
+    .flatMap(({ relations, capabilities }) => [...relations, ...capabilities])
+    .filter(({ parent }) => !parent);
   return [...new Set(granting.flatMap(({ subjectTypes }) => subjectTypes.map((type) => type.replace(':*', ''))))];
 }
 
@@ -43,4 +49,24 @@ export function subjectTypesOf(model) {
  * Whether a definition has anything to hold.
  * @param {Definition} definition
  */
-export const isResource = ({ relations, capabilities, permissions }) => relations.length + capabilities.length + permissions.length > 0;
+export const isResource = ({ relations, capabilities, permissions }) =>
+  relations.length + capabilities.length + permissions.length > 0;
+
+/**
+ * Whether a tuple places its resource beneath its subject.
+ * @param {Model} model
+ * @param {Tuple} tuple
+ */
+export function linksParent(model, { resource, relation }) {
+  return definitionOf(model, resource)?.relations.some(({ name, parent }) => name === relation && parent) ?? false;
+}
+
+/**
+ * The permission whose check explains a holding: for a capability, the level held or else the lowest.
+ * @param {Model} model
+ * @param {Holding} holding
+ */
+export function permissionToCheck(model, { resource, permission, level }) {
+  if (!definitionOf(model, resource)?.capabilities.some(({ name }) => name === permission)) return permission;
+  return `${permission}.${level && level !== 'none' ? level : model.levels[0]}`;
+}

@@ -18,13 +18,19 @@ export function keyPrompt(refusal) {
     key.set(values.key);
     refresh();
   };
-  return h('section', 'card sign-in',
+  return h(
+    'section',
+    'card sign-in',
     h('h1', '', 'Sign in'),
     h('p', 'muted', 'This server needs an API key or a token. It is kept in this tab only, until you close it.'),
-    form('stack', signIn,
+    form(
+      'stack',
+      signIn,
       field('Key', input('key', '', { type: 'password', required: true, autofocus: true })),
       wasRefused && notice('bad', `That key was refused: ${refusal.message}`),
-      h('button', 'primary', 'Sign in')));
+      h('button', 'primary', 'Sign in'),
+    ),
+  );
 }
 
 function chooseTenant() {
@@ -33,9 +39,11 @@ function chooseTenant() {
     const { tenants = [] } = await call('AdminService/ListTenants', {});
     return tenants.map(({ name }) => name).filter((name) => name.startsWith(text));
   };
-  dialog({ title: 'Switch tenant', action: 'Switch', submit: ({ tenant }) => go(currentRoute().page, { tenant }) },
+  dialog(
+    { title: 'Switch tenant', action: 'Switch', submit: ({ tenant }) => go(currentRoute().page, { tenant }) },
     combobox('Tenant', input('tenant'), suggest),
-    h('p', 'muted', 'Leave it empty for your key’s own tenant.'));
+    h('p', 'muted', 'Leave it empty for your key’s own tenant.'),
+  );
 }
 
 /** @param {import('./types.js').Caller} [caller] absent if the server would not say */

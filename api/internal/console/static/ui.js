@@ -23,7 +23,12 @@ export const empty = (title, ...hint) => h('div', 'empty', h('strong', '', title
 
 /** @type {(tone: Tone, ...text: Child[]) => HTMLElement} */
 export const notice = (tone, ...text) =>
-  h('div', { class: `notice ${tone}`, role: tone === 'bad' && 'alert' }, icon(tone === 'good' ? 'allowed' : 'warning'), h('div', '', ...text));
+  h(
+    'div',
+    { class: `notice ${tone}`, role: tone === 'bad' && 'alert' },
+    icon(tone === 'good' ? 'allowed' : 'warning'),
+    h('div', '', ...text),
+  );
 
 /** @type {(label: Child, onclick: () => unknown, kind?: string) => HTMLButtonElement} */
 export const button = (label, onclick, kind = '') => h('button', { type: 'button', class: kind, onclick }, label);
@@ -33,40 +38,64 @@ export const button = (label, onclick, kind = '') => h('button', { type: 'button
  * @param {Child[][]} rows
  */
 export function table(columns, rows) {
-  const head = h('tr', '', columns.map((name) => h('th', { scope: 'col' }, name || h('span', 'unseen', 'Actions'))));
-  const body = rows.map((cells) => h('tr', '', cells.map((cell, index) => h('td', { 'data-label': columns[index] }, cell))));
+  const head = h(
+    'tr',
+    '',
+    columns.map((name) => h('th', { scope: 'col' }, name || h('span', 'unseen', 'Actions'))),
+  );
+  const body = rows.map((cells) =>
+    h(
+      'tr',
+      '',
+      cells.map((cell, index) => h('td', { 'data-label': columns[index] }, cell)),
+    ),
+  );
   return h('div', 'scroll', h('table', '', h('thead', '', head), h('tbody', '', body)));
 }
 
 /** An object's name, with its type set back. */
-export const objectName = (/** @type {string} */ name) => [h('span', 'type', `${typeOf(name)}:`), name.slice(typeOf(name).length + 1)];
+export const objectName = (/** @type {string} */ name) => [
+  h('span', 'type', `${typeOf(name)}:`),
+  name.slice(typeOf(name).length + 1),
+];
 
 /** @param {string} resource */
-export const resourceLink = (resource) => h('a', { class: 'object', href: href('resource', { resource: objectOf(resource) }) }, objectName(resource));
+export const resourceLink = (resource) =>
+  h('a', { class: 'object', href: href('resource', { resource: objectOf(resource) }) }, objectName(resource));
 
 /** @param {string} subject */
 export const subjectLink = (subject) =>
-  isWildcard(subject) ? h('span', 'object', objectName(subject)) : h('a', { class: 'object', href: href('subject', { subject }) }, objectName(subject));
+  isWildcard(subject)
+    ? h('span', 'object', objectName(subject))
+    : h('a', { class: 'object', href: href('subject', { subject }) }, objectName(subject));
 
 const dateFormat = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium', timeStyle: 'medium' });
+const dayFormat = new Intl.DateTimeFormat(undefined, { dateStyle: 'medium' });
 const relativeFormat = new Intl.RelativeTimeFormat('en');
 
 /** @param {string} instant */
 export const timeText = (instant) => h('time', { datetime: instant, title: instant }, dateFormat.format(new Date(instant)));
 
-/** @param {string} instant */
-export function relativeTime(instant) {
+/** Such as "in 3 days", or the date if it is far off. */
+function relativeTime(/** @type {string} */ instant) {
   const minutes = (Date.parse(instant) - Date.now()) / 60_000;
   /** @type {[Intl.RelativeTimeFormatUnit, number][]} */
-  const units = [['year', 525_600], ['day', 1440], ['hour', 60], ['minute', 1]];
+  const units = [
+    ['day', 1440],
+    ['hour', 60],
+    ['minute', 1],
+  ];
   const [unit, size] = units.find(([, length]) => Math.abs(minutes) >= 1.5 * length) ?? ['second', 1 / 60];
-  return h('time', { datetime: instant, title: dateFormat.format(new Date(instant)) }, relativeFormat.format(Math.round(minutes / size), unit));
+  const date = new Date(instant);
+  const text = Math.abs(minutes) > 45 * 1440 ? dayFormat.format(date) : relativeFormat.format(Math.round(minutes / size), unit);
+  return h('time', { datetime: instant, title: dateFormat.format(date) }, text);
 }
 
 /** A tuple's caveat, start and expiry. */
 export function terms(/** @type {Partial<import('./types.js').Tuple>} */ { condition, startsAt, expiresAt }) {
   /** @type {(instant: string, future: string, past: string) => HTMLElement} */
-  const when = (instant, future, past) => badge('warn', 'clock', h('span', '', Date.parse(instant) > Date.now() ? future : past, relativeTime(instant)));
+  const when = (instant, future, past) =>
+    badge('warn', 'clock', h('span', '', Date.parse(instant) > Date.now() ? future : past, relativeTime(instant)));
   return [
     condition && badge('info', 'open', `if ${condition.name}`),
     startsAt && Date.parse(startsAt) > Date.now() && when(startsAt, 'starts ', 'started '),
@@ -75,8 +104,20 @@ export function terms(/** @type {Partial<import('./types.js').Tuple>} */ { condi
 }
 
 /** A stored relation, with a deny marked as one. */
-export const relationName = (/** @type {string} */ relation) =>
-  relation.endsWith('.none') ? badge('bad', 'denied', relation) : h('code', '', relation);
+export const relationName = (/** @type {string} */ relation, denies = false) =>
+  denies || relation.endsWith('.none') ? badge('bad', 'denied', relation) : h('code', '', relation);
+
+/**
+ * A capability's level, a deny, or a plain yes.
+ * @param {import('./types.js').Holding} holding
+ * @param {boolean} [named] whether to name the permission too
+ */
+export function holdingBadge({ permission, level, conditional }, named = false) {
+  const prefix = named && `${permission}: `;
+  if (level === 'none') return badge('bad', 'denied', prefix, 'denied');
+  if (conditional) return badge('warn', 'open', prefix, 'conditional');
+  return level ? badge('good', null, prefix, level) : badge('good', 'allowed', named ? permission : 'yes');
+}
 
 /**
  * @param {unknown} error
@@ -84,7 +125,11 @@ export const relationName = (/** @type {string} */ relation) =>
  */
 export function failure(error, retry) {
   const lasting = error instanceof ApiError && ['invalid_argument', 'permission_denied', 'not_found'].includes(error.code);
-  return notice('bad', h('p', '', error instanceof Error ? error.message : String(error)), retry && !lasting && button('Try again', retry));
+  return notice(
+    'bad',
+    h('p', '', error instanceof Error ? error.message : String(error)),
+    retry && !lasting && button('Try again', retry),
+  );
 }
 
 export const spinner = () => h('div', { class: 'loading', role: 'status' }, 'Loading…');
@@ -130,9 +175,18 @@ export function paged(open, draw, whenEmpty, size = 25) {
         items.push(...(await take(source, start + size + 1 - items.length)));
         const page = items.slice(start, start + size);
         /** @type {(label: string, to: number) => HTMLButtonElement} */
-        const turn = (label, to) => h('button', { type: 'button', disabled: to < 0 || to >= items.length, onclick: () => box.ariaBusy || show(to, label) }, label);
+        const turn = (label, to) =>
+          h(
+            'button',
+            { type: 'button', disabled: to < 0 || to >= items.length, onclick: () => box.ariaBusy || show(to, label) },
+            label,
+          );
         const turns = [turn('Previous', start - size), turn('Next', start + size)];
-        fill(box, await draw(page), items.length > size && h('div', 'pager', h('span', 'muted', `${start + 1}–${start + page.length}`), turns));
+        fill(
+          box,
+          await draw(page),
+          items.length > size && h('div', 'pager', h('span', 'muted', `${start + 1}–${start + page.length}`), turns),
+        );
         const enabled = turns.filter(({ disabled }) => !disabled);
         if (pressed) (enabled.find(({ textContent }) => textContent === pressed) ?? enabled[0])?.focus();
       } catch (error) {
@@ -152,7 +206,11 @@ export function paged(open, draw, whenEmpty, size = 25) {
  * @param {[text: string, url: string, current: boolean][]} links
  */
 export const tabs = (label, links) =>
-  h('nav', { class: 'tabs', 'aria-label': label }, links.map(([text, url, current]) => h('a', { href: url, id: `tab-${text}`, 'aria-current': current && 'page' }, text)));
+  h(
+    'nav',
+    { class: 'tabs', 'aria-label': label },
+    links.map(([text, url, current]) => h('a', { href: url, id: `tab-${text}`, 'aria-current': current && 'page' }, text)),
+  );
 
 /** Confirms, for a few seconds, something that was done. */
 export function toast(/** @type {string} */ text) {

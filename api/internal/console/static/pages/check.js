@@ -19,11 +19,16 @@ function parseContext(text) {
   let context;
   try {
     JSON.parse(text);
-    context = JSON.parse(text.replace(/"(?:\\.|[^"\\])*"|-?\d[\d.eE+-]*/g, (token) => (/^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token)));
+    context = JSON.parse(
+      text.replace(/"(?:\\.|[^"\\])*"|-?\d[\d.eE+-]*/g, (token) =>
+        /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
+      ),
+    );
   } catch (error) {
     throw new Error(`The context is not JSON: ${/** @type {Error} */ (error).message}`, { cause: error });
   }
-  if (context === null || typeof context !== 'object' || Array.isArray(context)) throw new Error('The context must be a JSON object, such as {"hour": 9}.');
+  if (context === null || typeof context !== 'object' || Array.isArray(context))
+    throw new Error('The context must be a JSON object, such as {"hour": 9}.');
   return context;
 }
 
@@ -36,14 +41,44 @@ function verdict({ allowed, level, reason, missingContext = [] }, { params: { re
   const byReason = {
     REASON_DENIED: ['bad', 'denied', 'Denied', 'An explicit deny beats every grant.'],
     REASON_LEVEL_TOO_LOW: ['plain', 'no', 'Not allowed', 'The level held is too low.'],
-    REASON_MISSING_CONTEXT: ['warn', 'open', 'Not allowed without more context', `The answer depends on ${missingContext.join(', ')}.`],
+    REASON_MISSING_CONTEXT: [
+      'warn',
+      'open',
+      'Not allowed without more context',
+      `The answer depends on ${missingContext.join(', ')}.`,
+    ],
   };
-  const [tone, mark, title, why] = allowed ? ['good', /** @type {const} */ ('allowed'), 'Allowed', ''] : (byReason[reason] ?? ['plain', 'no', 'Not allowed', '']);
-  const ladder = h('ol', 'ladder', ['none', ...model.levels].map((name) => h('li', { 'aria-current': name === level && 'true' }, name)));
-  return h('section', { class: `card verdict ${tone}`, role: 'status' },
+  const [tone, mark, title, why] = allowed
+    ? ['good', /** @type {const} */ ('allowed'), 'Allowed', '']
+    : (byReason[reason] ?? ['plain', 'no', 'Not allowed', '']);
+  const ladder = h(
+    'ol',
+    'ladder',
+    ['none', ...model.levels].map((name) => h('li', { 'aria-current': name === level && 'true' }, name)),
+  );
+  return h(
+    'section',
+    { class: `card verdict ${tone}`, role: 'status' },
     icon(mark),
-    h('div', 'says', h('h2', '', title), h('p', '', h('code', '', subject), allowed ? ' holds ' : ' does not hold ', h('code', '', permission), ' on ', h('code', '', resource), '. ', why)),
-    level && h('div', 'level', h('span', 'muted', 'Effective level: ', h('strong', '', level)), model.levels.length > 0 && ladder));
+    h(
+      'div',
+      'says',
+      h('h2', '', title),
+      h(
+        'p',
+        '',
+        h('code', '', subject),
+        allowed ? ' holds ' : ' does not hold ',
+        h('code', '', permission),
+        ' on ',
+        h('code', '', resource),
+        '. ',
+        why,
+      ),
+    ),
+    level &&
+      h('div', 'level', h('span', 'muted', 'Effective level: ', h('strong', '', level)), model.levels.length > 0 && ladder),
+  );
 }
 
 /** @param {View} view */
@@ -55,20 +90,40 @@ export function checkPage(view) {
     const names = [...new Set((definition ? [definition] : model.definitions).flatMap((each) => permissionsOf(model, each)))];
     return names.includes(text) ? names : names.filter((name) => name.includes(text));
   };
-  const question = form('card fields', (values) => go('check', values),
+  const question = form(
+    'card fields',
+    (values) => go('check', values),
     resourceField(model, resource),
-    combobox('Permission', input('permission', permission, { required: true, placeholder: 'permission or capability.level' }), suggestPermissions),
+    combobox(
+      'Permission',
+      input('permission', permission, { required: true, placeholder: 'permission or capability.level' }),
+      suggestPermissions,
+    ),
     subjectField(model, subject),
-    (context || model.caveats.length > 0 || !may(caller, 'read')) && field('Context (JSON, optional)', input('context', context, { placeholder: '{}' })),
-    h('button', { class: 'primary', id: 'ask' }, 'Check'));
+    (context || model.caveats.length > 0 || !may(caller, 'read')) &&
+      field('Context (JSON, optional)', input('context', context, { placeholder: '{}' })),
+    h('button', { class: 'primary', id: 'ask' }, 'Check'),
+  );
   const answer = async () => {
     /** @type {Explanation} */
-    const reply = await read(`PermissionService/${may(caller, 'read') ? 'Explain' : 'Check'}`, { resource, permission, subject, context: parseContext(context) });
-    return [verdict(reply, view), ...(reply.tree ? explanation(reply.tree, reply.tuples) : [card('Why', null, empty('No explanation', 'That needs a key with the read scope.'))])];
+    const reply = await read(`PermissionService/${may(caller, 'read') ? 'Explain' : 'Check'}`, {
+      resource,
+      permission,
+      subject,
+      context: parseContext(context),
+    });
+    return [
+      verdict(reply, view),
+      ...(reply.tree
+        ? explanation(reply.tree, reply.tuples)
+        : [card('Why', null, empty('No explanation', 'That needs a key with the read scope.'))]),
+    ];
   };
   return [
     heading('Check', 'Ask whether a subject holds a permission on a resource, and see why.'),
     question,
-    resource && permission && subject ? lazy(answer) : empty('Ask a question', 'The fields complete as you type. Press the down arrow for suggestions.'),
+    resource && permission && subject
+      ? lazy(answer)
+      : empty('Ask a question', 'The fields complete as you type. Press the down arrow for suggestions.'),
   ];
 }

@@ -33,17 +33,21 @@ addEventListener('beforeunload', (event) => drafts.size > 0 && event.preventDefa
  * @param {SchemaError[]} [errors] each is marked at its line and column
  */
 export function highlighted(source, errors = []) {
-  return h('pre', '', tokenize(source).map((tokens, index) => {
-    const faults = errors.filter(({ line }) => line === index + 1);
-    let end = 1;
-    const spans = tokens.map(({ kind, text }) => {
-      const start = end;
-      end += [...text].length;
-      if (faults.some(({ column = 1 }) => column >= start && column < end)) return h('mark', '', text);
-      return kind ? h('span', kind, text) : text;
-    });
-    return h('div', { class: faults.length > 0 ? 'line faulty' : 'line', 'data-fault': faults[0]?.message }, spans);
-  }));
+  return h(
+    'pre',
+    '',
+    tokenize(source).map((tokens, index) => {
+      const faults = errors.filter(({ line }) => line === index + 1);
+      let end = 1;
+      const spans = tokens.map(({ kind, text }) => {
+        const start = end;
+        end += [...text].length;
+        if (faults.some(({ column = 1 }) => column >= start && column < end)) return h('mark', '', text);
+        return kind ? h('span', kind, text) : text;
+      });
+      return h('div', { class: faults.length > 0 ? 'line faulty' : 'line', 'data-fault': faults[0]?.message }, spans);
+    }),
+  );
 }
 
 /**
@@ -54,11 +58,21 @@ export function highlighted(source, errors = []) {
 function preview(before, after, changes) {
   const impacts = changes.map(({ impact, message }) => {
     const safe = impact === 'IMPACT_SAFE';
-    return h('li', '', badge(safe ? 'good' : impact === 'IMPACT_BREAKING' ? 'bad' : 'warn', safe ? 'allowed' : 'warning', enumWords(impact)), h('span', '', message));
+    return h(
+      'li',
+      '',
+      badge(safe ? 'good' : impact === 'IMPACT_BREAKING' ? 'bad' : 'warn', safe ? 'allowed' : 'warning', enumWords(impact)),
+      h('span', '', message),
+    );
   });
   const tags = /** @type {const} */ ({ '+': 'ins', '-': 'del', ' ': 'div' });
   const groups = hunks(diffLines(before, after)).map((lines) =>
-    h('pre', '', lines.map(({ sign, text, line }) => h(tags[sign], { class: 'line', 'data-line': line }, `${sign} ${text}`))));
+    h(
+      'pre',
+      '',
+      lines.map(({ sign, text, line }) => h(tags[sign], { class: 'line', 'data-line': line }, `${sign} ${text}`)),
+    ),
+  );
   return [h('ul', 'impacts', impacts), h('div', { class: 'source diff', tabindex: 0, 'aria-label': 'Changed lines' }, groups)];
 }
 
@@ -66,7 +80,14 @@ function preview(before, after, changes) {
 export function editor({ caller, source, zookie }) {
   const base = source.replace(/\r\n?/g, '\n'); // as a textarea holds it
   const draft = drafts.get(caller.tenant);
-  const text = h('textarea', { name: 'schema', 'aria-label': 'Schema source', spellcheck: 'false', autocapitalize: 'off', wrap: 'off', autofocus: true });
+  const text = h('textarea', {
+    name: 'schema',
+    'aria-label': 'Schema source',
+    spellcheck: 'false',
+    autocapitalize: 'off',
+    wrap: 'off',
+    autofocus: true,
+  });
   const backdrop = h('div', { 'aria-hidden': 'true' });
   const status = h('div', { class: 'verdict-line', role: 'status' });
   let checking = new AbortController();
@@ -74,7 +95,10 @@ export function editor({ caller, source, zookie }) {
   text.setSelectionRange(0, 0);
 
   const moveTo = (/** @type {SchemaError} */ { line = 1, column = 1 }) => {
-    const offset = text.value.split('\n').slice(0, line - 1).reduce((sum, { length }) => sum + length + 1, column - 1);
+    const offset = text.value
+      .split('\n')
+      .slice(0, line - 1)
+      .reduce((sum, { length }) => sum + length + 1, column - 1);
     text.setSelectionRange(offset, offset);
     text.focus({ preventScroll: true });
     backdrop.firstElementChild?.children[line - 1]?.scrollIntoView({ block: 'nearest' });
@@ -85,13 +109,25 @@ export function editor({ caller, source, zookie }) {
     checking.abort();
     const { signal } = (checking = new AbortController());
     try {
-      const { changes = [] } = await call('SchemaService/WriteSchema', { schema: text.value, expectedZookie: zookie, dryRun: true }, signal);
+      const { changes = [] } = await call(
+        'SchemaService/WriteSchema',
+        { schema: text.value, expectedZookie: zookie, dryRun: true },
+        signal,
+      );
       fill(status, notice('good', text.value === base ? 'No changes yet.' : 'This schema can be saved.'));
       return changes;
     } catch (error) {
       if (signal.aborted) return undefined;
       const faults = error instanceof ApiError ? error.schemaErrors : [];
-      const links = faults.map((fault) => h('p', '', button(`Line ${fault.line ?? 1}:${fault.column ?? 1}`, () => moveTo(fault), 'link'), ' ', fault.message));
+      const links = faults.map((fault) =>
+        h(
+          'p',
+          '',
+          button(`Line ${fault.line ?? 1}:${fault.column ?? 1}`, () => moveTo(fault), 'link'),
+          ' ',
+          fault.message,
+        ),
+      );
       const outdated = error instanceof ApiError && error.reason === 'SCHEMA_CHANGED';
       fill(backdrop, highlighted(text.value, faults));
       fill(status, links.length > 0 ? notice('bad', links) : failure(error, outdated ? refresh : check));
@@ -103,18 +139,26 @@ export function editor({ caller, source, zookie }) {
     drafts.delete(caller.tenant);
     go('');
   };
-  const review = button('Review changes', async () => {
-    clearTimeout(pause);
-    const schema = text.value;
-    const changes = await check();
-    if (!changes) return;
-    const submit = async (/** @type {Record<string, string>} */ { reason }) => {
-      await call('SchemaService/WriteSchema', { schema, expectedZookie: zookie, reason });
-      toast('The schema is saved.');
-      leave();
-    };
-    dialog({ title: 'Review changes', action: 'Save schema', submit }, preview(base, schema, changes), field('Reason', input('reason', '', { autofocus: true })));
-  }, 'primary');
+  const review = button(
+    'Review changes',
+    async () => {
+      clearTimeout(pause);
+      const schema = text.value;
+      const changes = await check();
+      if (!changes) return;
+      const submit = async (/** @type {Record<string, string>} */ { reason }) => {
+        await call('SchemaService/WriteSchema', { schema, expectedZookie: zookie, reason });
+        toast('The schema is saved.');
+        leave();
+      };
+      dialog(
+        { title: 'Review changes', action: 'Save schema', submit },
+        preview(base, schema, changes),
+        field('Reason', input('reason', '', { autofocus: true })),
+      );
+    },
+    'primary',
+  );
 
   let pause = 0;
   const edited = () => {
@@ -131,8 +175,15 @@ export function editor({ caller, source, zookie }) {
   edited();
 
   return [
-    heading('Edit schema', 'Checked as you type, against the stored tuples too. Nothing changes until you save.', button('Discard', leave), review),
-    draft && draft.base !== base && notice('warn', 'Someone changed the schema after you began. Saving your text would undo that: read the diff with care.'),
+    heading(
+      'Edit schema',
+      'Checked as you type, against the stored tuples too. Nothing changes until you save.',
+      button('Discard', leave),
+      review,
+    ),
+    draft &&
+      draft.base !== base &&
+      notice('warn', 'Someone changed the schema after you began. Saving your text would undo that: read the diff with care.'),
     h('section', 'card', h('div', 'source editor', h('div', 'sheet', backdrop, text)), status),
   ];
 }

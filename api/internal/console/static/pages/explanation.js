@@ -17,15 +17,28 @@ const outcomes = {
 };
 
 /** @param {import('../text/paths.js').Path} path */
-function drawPath({ outcome, stops, notes, cut }) {
+function drawPath({ outcome, stops, notes }) {
   const { tone, mark, title } = outcomes[outcome];
+  const denial = outcome === 'OUTCOME_DENIES' ? stops.findIndex(({ holds }) => holds?.endsWith('.none')) : -1;
   const items = stops.map(({ object, holds, via }, index) =>
-    h('li', '',
-      via && h('div', 'hop', h('span', 'over', relationName(via.relation)), h('span', 'under', terms(via))),
-      h('div', 'stop', index === 0 && !holds ? subjectLink(object) : resourceLink(object), h('small', 'muted', holds || 'subject'))));
-  return h('div', `path ${tone} ${outcomes[outcome].word}`,
-    h('h3', '', badge(tone, mark, title), h('span', 'muted', [...notes, ...(cut ? ['the start of this path is too long to show'] : [])].join('; '))),
-    h('ol', '', items));
+    h(
+      'li',
+      '',
+      via && h('div', 'hop', h('span', '', relationName(via.relation, index === denial)), h('span', '', terms(via))),
+      h(
+        'div',
+        'stop',
+        index === 0 && !holds ? subjectLink(object) : resourceLink(object),
+        h('small', 'muted', holds || 'subject'),
+      ),
+    ),
+  );
+  return h(
+    'div',
+    `path ${tone}`,
+    h('h3', '', badge(tone, mark, title), h('span', 'muted', notes.join('; '))),
+    h('ol', '', items),
+  );
 }
 
 /**
@@ -36,10 +49,21 @@ function drawPath({ outcome, stops, notes, cut }) {
  */
 function drawStep({ resource, permission, outcome, note, children = [], truncated }, depth) {
   const { tone, mark, word } = outcomes[outcome];
-  const label = [badge(tone, mark, word), ' ', h('code', '', permission ? `${resource}#${permission}` : resource), ' ', h('span', 'muted', note, truncated && ' (some steps are left out)')];
+  const label = [
+    badge(tone, mark, word),
+    ' ',
+    h('code', '', permission ? `${resource}#${permission}` : resource),
+    ' ',
+    h('span', 'muted', note, truncated && ' (some steps are left out)'),
+  ];
   if (children.length === 0) return h('div', 'leaf', label);
   const below = h('div', 'below');
-  const ontoggle = () => below.hasChildNodes() || fill(below, children.map((child) => drawStep(child, depth + 1)));
+  const ontoggle = () =>
+    below.hasChildNodes() ||
+    fill(
+      below,
+      children.map((child) => drawStep(child, depth + 1)),
+    );
   return h('details', { open: depth < 12 && outcome !== 'OUTCOME_FAILS', ontoggle }, h('summary', '', label), below);
 }
 
@@ -51,9 +75,31 @@ export function explanation(tree, tuples = []) {
   const paths = pathsOf(tree);
   const more = paths.length > maxPaths && h('p', 'muted', `${maxPaths} of ${paths.length} paths`);
   return [
-    card('Why', more, paths.length > 0 ? paths.slice(0, maxPaths).map(drawPath) : empty('No path leads from the subject to this resource', 'Neither the subject nor any of its teams has a grant that counts here.')),
-    h('section', 'card grounds',
-      tuples.length > 0 && h('details', { open: true }, h('summary', '', 'The tuples that decide it'), h('ul', 'tuples', tuples.map((tuple) => h('li', '', h('code', '', tuple))))),
-      h('details', '', h('summary', '', 'Every step'), h('div', 'steps', drawStep(tree, 0)))),
+    card(
+      'Why',
+      more,
+      paths.length > 0
+        ? paths.slice(0, maxPaths).map(drawPath)
+        : empty(
+            'No path leads from the subject to this resource',
+            'Neither the subject nor any of its teams has a grant that counts here.',
+          ),
+    ),
+    h(
+      'section',
+      'card grounds',
+      tuples.length > 0 &&
+        h(
+          'details',
+          { open: true },
+          h('summary', '', 'The tuples that decide it'),
+          h(
+            'ul',
+            'tuples',
+            tuples.map((tuple) => h('li', '', h('code', '', tuple))),
+          ),
+        ),
+      h('details', '', h('summary', '', 'Every step'), h('div', 'steps', drawStep(tree, 0))),
+    ),
   ];
 }

@@ -3,10 +3,10 @@ import { list, read, readTuples, take } from '../api.js';
 import { subjectField } from '../complete.js';
 import { h, icon } from '../dom.js';
 import { form } from '../forms.js';
-import { definitionOf, subjectTypesOf } from '../model.js';
+import { linksParent, permissionToCheck, subjectTypesOf } from '../model.js';
 import { go, href } from '../route.js';
 import { isWildcard, objectOf, parseTuple, typeOf } from '../text/names.js';
-import { badge, card, empty, paged, subjectLink, table, terms } from '../ui.js';
+import { card, empty, holdingBadge, paged, subjectLink, table, terms } from '../ui.js';
 
 /** @import {Definition, Explanation, Holding, Model, Tuple, View} from '../types.js' */
 /** @typedef {{subject: string, asked: string, holdings: Holding[]}} Row `asked` stands in for a wildcard */
@@ -14,9 +14,6 @@ import { badge, card, empty, paged, subjectLink, table, terms } from '../ui.js';
 const pageSize = 15;
 // How many subjects named on each object above are tried. Whoever else has access is found by lookup.
 const maxNamedAbove = 100;
-
-/** @type {(model: Model, tuple: Tuple) => boolean} */
-const linksParent = (model, { resource, relation }) => Boolean(definitionOf(model, resource)?.relations.find(({ name }) => name === relation)?.parent);
 
 /**
  * @param {string} resource
@@ -26,8 +23,12 @@ const linksParent = (model, { resource, relation }) => Boolean(definitionOf(mode
  */
 function lookupSubjects(resource, permission, subjectType) {
   const type = typeOf(subjectType);
-  return list('PermissionService/LookupSubjects', { resource, permission, subjectType }, ({ subjectIds = [], conditionalIds = [], excludedIds = [] }) =>
-    [...subjectIds, ...conditionalIds, ...excludedIds].map((id) => `${type}:${id}${subjectType.slice(type.length)}`));
+  return list(
+    'PermissionService/LookupSubjects',
+    { resource, permission, subjectType },
+    ({ subjectIds = [], conditionalIds = [], excludedIds = [] }) =>
+      [...subjectIds, ...conditionalIds, ...excludedIds].map((id) => `${type}:${id}${subjectType.slice(type.length)}`),
+  );
 }
 
 /**
@@ -72,7 +73,7 @@ async function rowOf(resource, subject) {
  */
 async function* rowsWithAccess(subjects, resource, columns) {
   const seen = new Set();
-  for (let batch; (batch = await take(subjects, pageSize + 1)).length > 0; ) {
+  for (let batch; (batch = await take(subjects, pageSize + 1)).length > 0;) {
     const fresh = batch.filter((subject) => !seen.has(subject) && seen.add(subject));
     const rows = await Promise.all(fresh.map((subject) => rowOf(resource, subject)));
     yield* rows.filter(({ holdings }) => holdings.some(({ permission }) => columns.includes(permission)));
@@ -89,7 +90,10 @@ async function* rowsWithAccess(subjects, resource, columns) {
  */
 function origin(model, resource, subject, proof, ancestors) {
   const grants = proof.filter((tuple) => !linksParent(model, tuple));
-  const grant = grants.find(({ relation }) => relation.includes('.')) ?? grants.find((tuple) => tuple.resource === resource || ancestors.includes(tuple.resource)) ?? grants[0];
+  const grant =
+    grants.find(({ relation }) => relation.includes('.')) ??
+    grants.find((tuple) => tuple.resource === resource || ancestors.includes(tuple.resource)) ??
+    grants[0];
   if (!grant) return [];
   const expiresAt = proof.flatMap((tuple) => tuple.expiresAt ?? []).sort((a, b) => Date.parse(a) - Date.parse(b))[0];
   return [
@@ -100,13 +104,6 @@ function origin(model, resource, subject, proof, ancestors) {
   ];
 }
 
-/** A capability's level, a deny, or a plain yes. */
-export function holdingBadge(/** @type {Holding} */ { level, conditional }, label = '') {
-  if (level === 'none') return badge('bad', 'denied', label, 'denied');
-  if (conditional) return badge('warn', 'open', label, 'conditional');
-  return level ? badge('good', null, label, level) : badge('good', 'allowed', label ? label.replace(/: $/, '') : 'yes');
-}
-
 /**
  * @param {View} view
  * @param {Definition} definition
@@ -114,28 +111,52 @@ export function holdingBadge(/** @type {Holding} */ { level, conditional }, labe
  */
 export function matrix({ model, params: { resource, subject: only } }, { capabilities, permissions, relations }, ancestors) {
   const graded = capabilities.map(({ name }) => name);
-  const columns = [...graded, ...permissions, ...(graded.length > 0 ? [] : relations.filter(({ parent }) => !parent).map(({ name }) => name))];
-  /** @type {(column: string, level?: string) => string} */
-  const permissionAt = (column, level) => (graded.includes(column) ? `${column}.${level && level !== 'none' ? level : model.levels[0]}` : column);
+  const columns = [
+    ...graded,
+    ...permissions,
+    ...(graded.length > 0 ? [] : relations.filter(({ parent }) => !parent).map(({ name }) => name)),
+  ];
+  const lowest = columns.map((permission) => permissionToCheck(model, { resource, permission }));
 
   /** @type {(row: Row, column: string) => Promise<HTMLElement>} */
   const cell = async ({ subject, asked, holdings }, column) => {
     const holding = holdings.find(({ permission }) => permission === column);
-    const question = { resource, permission: permissionAt(column, holding?.level), subject: asked };
+    const question = {
+      resource,
+      permission: permissionToCheck(model, holding ?? { resource, permission: column }),
+      subject: asked,
+    };
     const link = { class: 'cell', href: href('check', question), title: 'See why' };
-    if (!holding) return h('a', link, h('span', { class: 'muted', 'aria-hidden': 'true' }, '—'), h('span', 'unseen', 'no access'));
+    if (!holding)
+      return h('a', link, h('span', { class: 'muted', 'aria-hidden': 'true' }, '—'), h('span', 'unseen', 'no access'));
     /** @type {Partial<Explanation>} */
-    const { tuples = [] } = holding.conditional || (graded.length > 0 && !graded.includes(column)) ? {} : await read('PermissionService/Explain', question);
+    const { tuples = [] } =
+      holding.conditional || (graded.length > 0 && !graded.includes(column))
+        ? {}
+        : await read('PermissionService/Explain', question);
     return h('a', link, holdingBadge(holding), origin(model, resource, subject, tuples.map(parseTuple), ancestors));
   };
   const draw = async (/** @type {Row[]} */ rows) => {
-    const cells = await Promise.all(rows.map(async (row) => [subjectLink(row.subject), ...(await Promise.all(columns.map((column) => cell(row, column))))]));
+    const cells = await Promise.all(
+      rows.map(async (row) => [subjectLink(row.subject), ...(await Promise.all(columns.map((column) => cell(row, column))))]),
+    );
     return h('div', 'matrix', table(['Subject', ...columns], cells));
   };
   const rows = only
-    ? async function* () { yield await rowOf(resource, only); }
-    : () => rowsWithAccess(candidates(model, resource, ancestors, columns.map((column) => permissionAt(column))), resource, columns);
+    ? async function* () {
+        yield await rowOf(resource, only);
+      }
+    : () => rowsWithAccess(candidates(model, resource, ancestors, lowest), resource, columns);
 
-  const filter = form('inline', ({ subject }) => go('resource', { resource, subject }), subjectField(model, only, false), h('button', { id: 'filter' }, 'Filter'));
-  return card('Effective access', filter, paged(rows, draw, empty('Nobody has access', 'Grant a level here, or on something above.'), pageSize));
+  const filter = form(
+    'inline',
+    ({ subject }) => go('resource', { resource, subject }),
+    subjectField(model, only, false),
+    h('button', { id: 'filter' }, 'Filter'),
+  );
+  return card(
+    'Effective access',
+    filter,
+    paged(rows, draw, empty('Nobody has access', 'Grant a level here, or on something above.'), pageSize),
+  );
 }

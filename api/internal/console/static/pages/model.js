@@ -11,12 +11,27 @@ export function modelPage(view) {
   const { caller, model, params, source } = view;
   const editable = may(caller, 'admin');
   if (params.edit && editable) return editor(view);
-  const edit = editable && h('a', { class: 'button primary', href: href('', { edit: '1' }) }, source ? 'Edit schema' : 'Write a schema');
-  const ladder = model.levels.length > 0 && h('p', 'muted', 'Levels ', h('code', '', model.levels.join(' < ')), ', and ', h('code', '', 'none'), ' to deny');
+  const edit =
+    editable && h('a', { class: 'button primary', href: href('', { edit: '1' }) }, source ? 'Edit schema' : 'Write a schema');
+  const ladder =
+    model.levels.length > 0 &&
+    h('p', 'muted', 'Levels ', h('code', '', model.levels.join(' < ')), ', and ', h('code', '', 'none'), ' to deny');
   return [
     heading('Model', 'The kinds of object, and what can be granted on each.', edit),
     source
-      ? [card('Definitions', ladder, diagram(model)), card('Source', null, h('div', { class: 'source', tabindex: 0 }, highlighted(source)))]
-      : card('Definitions', null, empty('This tenant has no schema yet', 'Write one here, or load a file with ', h('code', '', 'veto schema write FILE'), '.')),
+      ? [
+          card('Definitions', ladder, diagram(model)),
+          card('Source', null, h('div', { class: 'source', tabindex: 0 }, highlighted(source.trimEnd()))),
+        ]
+      : card(
+          'Definitions',
+          null,
+          empty(
+            'This tenant has no schema yet',
+            'Write one here, or load a file with ',
+            h('code', '', 'veto schema write FILE'),
+            '.',
+          ),
+        ),
   ];
 }

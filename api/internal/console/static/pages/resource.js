@@ -3,8 +3,8 @@ import { may, readTuples, take } from '../api.js';
 import { h, icon } from '../dom.js';
 import { definitionOf } from '../model.js';
 import { objectOf, typeOf } from '../text/names.js';
-import { button, card, empty, heading, lazy, notice, objectName, paged, resourceLink } from '../ui.js';
-import { browser, picker } from './browse.js';
+import { button, card, empty, heading, lazy, objectName, paged, resourceLink } from '../ui.js';
+import { browse, chosenDefinition } from './browse.js';
 import { changeAccess, storedTuples } from './grant.js';
 import { matrix } from './matrix.js';
 
@@ -21,10 +21,15 @@ async function ancestorsOf(model, resource) {
   const seen = new Set([resource]);
   /** @type {string[][]} */
   const generations = [];
-  for (let objects = [resource]; objects.length > 0; ) {
+  for (let objects = [resource]; objects.length > 0;) {
     const reads = objects.flatMap((object) =>
-      (definitionOf(model, object)?.relations ?? []).filter(({ parent }) => parent).map(({ name }) => take(readTuples({ resource: object, relation: name }), maxAncestors + 1)));
-    const parents = [...new Set((await Promise.all(reads)).flat().map(({ subject }) => objectOf(subject)))].filter((parent) => !seen.has(parent));
+      (definitionOf(model, object)?.relations ?? [])
+        .filter(({ parent }) => parent)
+        .map(({ name }) => take(readTuples({ resource: object, relation: name }), maxAncestors + 1)),
+    );
+    const parents = [...new Set((await Promise.all(reads)).flat().map(({ subject }) => objectOf(subject)))].filter(
+      (parent) => !seen.has(parent),
+    );
     objects = parents.slice(0, maxAncestors + 1 - seen.size);
     for (const object of objects) seen.add(object);
     if (objects.length > 0) generations.push(objects);
@@ -41,7 +46,8 @@ async function* childrenOf({ definitions }, resource) {
   for (const { name: resourceType, relations } of definitions) {
     for (const { name: relation, subjectTypes } of relations.filter(({ parent }) => parent)) {
       for (const type of subjectTypes.filter((each) => typeOf(each) === typeOf(resource))) {
-        for await (const tuple of readTuples({ resourceType, relation, subject: resource + type.slice(typeOf(type).length) })) yield tuple.resource;
+        for await (const tuple of readTuples({ resourceType, relation, subject: resource + type.slice(typeOf(type).length) }))
+          yield tuple.resource;
       }
     }
   }
@@ -53,30 +59,43 @@ async function* childrenOf({ definitions }, resource) {
  * @param {{generations: string[][], cut: boolean}} ancestors
  */
 function hierarchy(model, resource, { generations, cut }) {
-  const above = generations.toReversed().map((objects) => h('li', '', h('span', 'generation', objects.map(resourceLink)), icon('next')));
-  const chips = (/** @type {string[]} */ objects) => h('ul', { class: 'chips', 'aria-label': 'Directly below' }, h('li', 'muted', 'Contains'), objects.map((object) => h('li', '', resourceLink(object))));
+  const above = generations
+    .toReversed()
+    .map((objects) => h('li', '', h('span', 'generation', objects.map(resourceLink)), icon('next')));
+  const chips = (/** @type {string[]} */ objects) =>
+    h(
+      'ul',
+      { class: 'chips', 'aria-label': 'Directly below' },
+      h('li', 'muted', 'Contains'),
+      objects.map((object) => h('li', '', resourceLink(object))),
+    );
   return [
-    h('ol', 'trail', cut && h('li', 'muted', 'more above, not shown', icon('next')), above, h('li', '', h('strong', { class: 'object', 'aria-current': 'true' }, objectName(resource)))),
+    h(
+      'ol',
+      'trail',
+      cut && h('li', 'muted', 'more above, not shown', icon('next')),
+      above,
+      h('li', '', h('strong', { class: 'object', 'aria-current': 'true' }, objectName(resource))),
+    ),
     paged(() => childrenOf(model, resource), chips, null, 24),
   ];
 }
 
 /** @param {View} view */
 export function resourcePage(view) {
-  const { caller, model, params: { resource } } = view;
-  const definition = resource ? definitionOf(model, resource) : undefined;
-  if (!definition || !/^[^:]+:./.test(resource)) {
-    return [
-      heading('Resource', 'Who has access to an object, and where that comes from.'),
-      picker('resource', view),
-      resource && notice('bad', definition ? `"${resource}" has no id: write it as type:id.` : `The schema has no type "${typeOf(resource)}".`),
-      browser('resource', view),
-    ];
-  }
+  const {
+    caller,
+    model,
+    params: { resource },
+  } = view;
+  const definition = chosenDefinition(model, resource);
+  if (!definition)
+    return browse('resource', view, heading('Resource', 'Who has access to an object, and where that comes from.'));
   const actions = may(caller, 'write') && [
     definition.capabilities.length > 0 && button('Revoke', () => changeAccess('Revoke', view, definition)),
     definition.capabilities.length > 0 && button([icon('denied'), 'Deny'], () => changeAccess('Deny', view, definition)),
-    definition.capabilities.length + definition.relations.length > 0 && button([icon('plus'), 'Grant'], () => changeAccess('Grant', view, definition), 'primary'),
+    definition.capabilities.length + definition.relations.length > 0 &&
+      button([icon('plus'), 'Grant'], () => changeAccess('Grant', view, definition), 'primary'),
   ];
   return [
     heading(objectName(resource), 'Who has access, and where that comes from.', actions),

@@ -2,13 +2,12 @@
 import { list, read, readTuples, take } from '../api.js';
 import { fill, h } from '../dom.js';
 import { field, form, options } from '../forms.js';
-import { definitionOf, permissionsOf, subjectTypesOf } from '../model.js';
+import { definitionOf, permissionsOf, permissionToCheck, subjectTypesOf } from '../model.js';
 import { go, href } from '../route.js';
-import { typeOf } from '../text/names.js';
-import { badge, card, empty, heading, notice, objectName, paged, resourceLink, subjectLink, table, terms } from '../ui.js';
-import { browser, picker } from './browse.js';
+import { objectOf } from '../text/names.js';
+import { badge, card, empty, heading, holdingBadge, objectName, paged, resourceLink, subjectLink, table, terms } from '../ui.js';
+import { browse, chosenDefinition } from './browse.js';
 import { storedTuples } from './grant.js';
-import { holdingBadge } from './matrix.js';
 
 /** @import {Holding, Model, View} from '../types.js' */
 
@@ -20,10 +19,18 @@ import { holdingBadge } from './matrix.js';
  * @returns {AsyncGenerator<Holding>}
  */
 function lookupResources(resourceType, permission, subject, counted) {
-  return list('PermissionService/LookupResources', { resourceType, permission, subject, withCount: true }, ({ resourceIds = [], conditionalIds = [], totalCount = 0 }) => {
-    counted?.(totalCount);
-    return [...resourceIds, ...conditionalIds].map((id, index) => ({ resource: `${resourceType}:${id}`, permission, conditional: index >= resourceIds.length }));
-  });
+  return list(
+    'PermissionService/LookupResources',
+    { resourceType, permission, subject, withCount: true },
+    ({ resourceIds = [], conditionalIds = [], totalCount = 0 }) => {
+      counted?.(totalCount);
+      return [...resourceIds, ...conditionalIds].map((id, index) => ({
+        resource: `${resourceType}:${id}`,
+        permission,
+        conditional: index >= resourceIds.length,
+      }));
+    },
+  );
 }
 
 /**
@@ -35,27 +42,42 @@ function teams(model, subject) {
   async function* memberships() {
     for (const [type, relation] of subjectTypesOf(model).map((name) => name.split('#'))) {
       if (!relation) continue;
-      for await (const team of lookupResources(type, relation, subject)) if (`${team.resource}#${relation}` !== subject) yield team;
+      for await (const team of lookupResources(type, relation, subject))
+        if (`${team.resource}#${relation}` !== subject) yield team;
     }
   }
   const row = async (/** @type {Holding} */ { resource, permission, conditional }) => {
     const [own] = await take(readTuples({ resource, subject }), 1);
-    const how = own ? [badge('plain', 'direct', `direct, as ${own.relation}`), ...terms(own)] : [badge('plain', 'inherited', 'indirect'), conditional && badge('warn', 'open', 'conditional')];
-    return [subjectLink(`${resource}#${permission}`), how, h('a', { href: href('check', { resource, permission, subject }) }, 'Why')];
+    const how = own
+      ? [badge('plain', 'direct', `direct, as ${own.relation}`), ...terms(own)]
+      : [badge('plain', 'inherited', 'indirect'), conditional && badge('warn', 'open', 'conditional')];
+    return [
+      subjectLink(`${resource}#${permission}`),
+      how,
+      h('a', { href: href('check', { resource, permission, subject }) }, 'Why'),
+    ];
   };
-  return paged(memberships, async (page) => table(['Team', 'Membership', ''], await Promise.all(page.map(row))), empty('In no team'), 10);
+  return paged(
+    memberships,
+    async (page) => table(['Team', 'Membership', ''], await Promise.all(page.map(row))),
+    empty('In no team'),
+    10,
+  );
 }
 
 /**
- * Everything held anywhere, gathered by resource.
+ * Everything held anywhere, gathered by resource. Where there are capabilities, bare relations give nothing by themselves.
+ * @param {Model} model
  * @param {string} subject
  */
-async function* holdingsByResource(subject) {
+async function* holdingsByResource(model, subject) {
   /** @type {Holding[]} */
   let group = [];
   /** @type {AsyncGenerator<Holding>} */
   const holdings = list('PermissionService/LookupPermissions', { subject }, (reply) => reply.permissions);
   for await (const holding of holdings) {
+    const { capabilities = [], relations = [] } = definitionOf(model, holding.resource) ?? {};
+    if (capabilities.length > 0 && relations.some(({ name }) => name === holding.permission)) continue;
     if (group.length > 0 && group[0].resource !== holding.resource) {
       yield group;
       group = [];
@@ -67,42 +89,79 @@ async function* holdingsByResource(subject) {
 
 /** @param {View} view */
 function reach({ model, params: { subject, holding: only } }) {
-  const count = h('span', 'muted');
+  const count = h('p', 'legend');
   async function* holdingOnly() {
     const [type, permission] = only.split('#');
-    for await (const { resource } of lookupResources(type, permission, subject, (total) => fill(count, `${total.toLocaleString('en')} allowed`))) yield resource;
+    for await (const { resource } of lookupResources(type, permission, subject, (total) =>
+      fill(count, `${total.toLocaleString('en')} allowed in all`),
+    ))
+      yield resource;
   }
   const link = (/** @type {Holding} */ holding) => {
-    const { resource, permission: name, level } = holding;
-    const isGraded = definitionOf(model, resource)?.capabilities.some((capability) => capability.name === name);
-    const permission = isGraded ? `${name}.${level && level !== 'none' ? level : model.levels[0]}` : name;
-    return h('a', { href: href('check', { resource, permission, subject }), title: 'See why' }, holdingBadge(holding, `${name}: `));
+    const { resource, permission } = holding;
+    // A bare relation may be a ban or a lock, so it is not drawn as something allowed.
+    const isRelation = definitionOf(model, resource)?.relations.some(({ name }) => name === permission);
+    const why = href('check', { resource, permission: permissionToCheck(model, holding), subject });
+    return h(
+      'a',
+      { href: why, title: 'See why' },
+      isRelation && !holding.conditional ? badge('plain', null, permission) : holdingBadge(holding, true),
+    );
   };
-  const draw = (/** @type {Holding[][]} */ groups) => table(['Resource', 'Holds'], groups.map((group) => [resourceLink(group[0].resource), h('div', 'badges', group.map(link))]));
+  const draw = (/** @type {Holding[][]} */ groups) =>
+    table(
+      ['Resource', 'Holds'],
+      groups.map((group) => [resourceLink(group[0].resource), h('div', 'badges', group.map(link))]),
+    );
   const drawResources = async (/** @type {string[]} */ resources) =>
-    draw((await Promise.all(resources.map((resource) => read('PermissionService/LookupPermissions', { resource, subject })))).flatMap(({ permissions }) => (permissions ? [permissions] : [])));
+    draw(
+      (
+        await Promise.all(resources.map((resource) => read('PermissionService/LookupPermissions', { resource, subject })))
+      ).flatMap(({ permissions }) => (permissions ? [permissions] : [])),
+    );
 
-  const choices = model.definitions.map((definition) => ({ label: definition.name, names: permissionsOf(model, definition) })).filter(({ names }) => names.length > 0)
-    .map(({ label, names }) => h('optgroup', { label }, options(names.map((name) => [`${label}#${name}`, `${label}: ${name}`]), only)));
-  const filter = form('inline', ({ holding }) => go('subject', { subject, holding }),
-    count, field('Holding', h('select', { name: 'holding' }, options([['', 'Anything']]), choices)), h('button', { id: 'filter' }, 'Filter'));
-  const nothing = empty('Nothing is within reach', only ? 'Not with this permission.' : 'Grant access from a resource’s page, or add the subject to a team.');
-  return card('Can reach', filter, only ? paged(holdingOnly, drawResources, nothing) : paged(() => holdingsByResource(subject), draw, nothing));
+  const choices = model.definitions
+    .map((definition) => ({ label: definition.name, names: permissionsOf(model, definition) }))
+    .filter(({ names }) => names.length > 0)
+    .map(({ label, names }) =>
+      h(
+        'optgroup',
+        { label },
+        options(
+          names.map((name) => [`${label}#${name}`, `${label}: ${name}`]),
+          only,
+        ),
+      ),
+    );
+  const filter = form(
+    'inline',
+    ({ holding }) => go('subject', { subject, holding }),
+    field('Holding', h('select', { name: 'holding' }, options([['', 'Anything']]), choices)),
+    h('button', { id: 'filter' }, 'Filter'),
+  );
+  const nothing = empty(
+    'Nothing is within reach',
+    only ? 'Not with this permission.' : 'Grant access from a resource’s page, or add the subject to a team.',
+  );
+  return card(
+    'Can reach',
+    filter,
+    only ? paged(holdingOnly, drawResources, nothing) : paged(() => holdingsByResource(model, subject), draw, nothing),
+    count,
+  );
 }
 
 /** @param {View} view */
 export function subjectPage(view) {
-  const { model, params: { subject } } = view;
-  const definition = subject ? definitionOf(model, subject) : undefined;
-  if (!definition || !/^[^:]+:./.test(subject)) {
-    return [
-      heading('Subject', 'Someone’s teams, and everything that they can reach.'),
-      picker('subject', view),
-      subject && notice('bad', definition ? `"${subject}" has no id: write it as type:id.` : `The schema has no type "${typeOf(subject)}".`),
-      browser('subject', view),
-    ];
-  }
-  const members = definition.relations.length > 0 && h('a', { class: 'button', href: href('resource', { resource: subject.split('#')[0] }) }, 'Open as a resource');
+  const {
+    model,
+    params: { subject },
+  } = view;
+  const definition = chosenDefinition(model, subject);
+  if (!definition) return browse('subject', view, heading('Subject', 'Someone’s teams, and everything that they can reach.'));
+  const members =
+    definition.relations.length > 0 &&
+    h('a', { class: 'button', href: href('resource', { resource: objectOf(subject) }) }, 'Open as a resource');
   return [
     heading(objectName(subject), 'Their teams, and everything that they can reach.', members),
     card('Teams', null, teams(model, subject)),

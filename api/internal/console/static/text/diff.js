@@ -29,10 +29,11 @@ export function diffLines(before, after) {
   }
   /** @type {DiffLine[]} */
   const lines = [];
-  for (let i = 0, j = 0; i < old.length || j < next.length; ) {
+  for (let i = 0, j = 0; i < old.length || j < next.length;) {
     const [oldLeft, nextLeft] = [i >= head && i < oldEnd, j >= head && j < nextEnd];
     if (oldLeft === nextLeft && old[i] === next[j]) lines.push({ sign: ' ', text: old[i++], line: ++j });
-    else if (oldLeft && (!nextLeft || (common[at(i + 1, j)] ?? 0) >= (common[at(i, j + 1)] ?? 0))) lines.push({ sign: '-', text: old[i], line: ++i });
+    else if (oldLeft && (!nextLeft || (common[at(i + 1, j)] ?? 0) >= (common[at(i, j + 1)] ?? 0)))
+      lines.push({ sign: '-', text: old[i], line: ++i });
     else lines.push({ sign: '+', text: next[j], line: ++j });
   }
   return lines;

@@ -18,9 +18,21 @@ export const isWildcard = (/** @type {string} */ subject) => subject === `${type
 export function parseTuple(text) {
   const [, resource = text, relation = '', subject = '', rest = ''] = /^([^#]+)#([^@]+)@([^[]+)(.*)$/s.exec(text) ?? [];
   // Anchored at the end, so nothing inside a caveat's context can pass for a time.
-  const [, caveat = '', startsAt, expiresAt] = /^(.*?)(?:\[start:([\w:.+-]+)\])?(?:\[expiration:([\w:.+-]+)\])?$/s.exec(rest) ?? [];
-  return { resource, relation, subject, condition: caveat ? { name: caveat.slice(1).split(/[:\]]/, 1)[0] } : undefined, startsAt, expiresAt };
+  const [, caveat = '', startsAt, expiresAt] =
+    /^(.*?)(?:\[start:([\w:.+-]+)\])?(?:\[expiration:([\w:.+-]+)\])?$/s.exec(rest) ?? [];
+  return {
+    resource,
+    relation,
+    subject,
+    condition: caveat ? { name: caveat.slice(1).split(/[:\]]/, 1)[0] } : undefined,
+    startsAt,
+    expiresAt,
+  };
 }
 
 /** "REASON_NO_GRANT" becomes "no grant". */
-export const enumWords = (/** @type {string} */ name) => name.replace(/^(FINDING_KIND|[A-Z]+)_/, '').replaceAll('_', ' ').toLowerCase();
+export const enumWords = (/** @type {string} */ name) =>
+  name
+    .replace(/^(FINDING_KIND|[A-Z]+)_/, '')
+    .replaceAll('_', ' ')
+    .toLowerCase();
