@@ -66,7 +66,7 @@ func (s *Server) createKey(ctx context.Context, c *call, request *vetov1.CreateK
 		return nil, overLimit("the key's name has %d bytes; the limit is %d", len(request.Name), maxKeyNameBytes)
 	}
 	key := tuplestore.Key{Tenant: c.tenantID(), Name: request.Name, Scope: scopeNames[wanted], ExpiresAt: expiry}
-	key, secret, err := s.engine.Store().CreateKey(ctx, key, tuplestore.Origin(c.origin("")))
+	key, secret, err := s.engine.Store().CreateKey(ctx, key, c.origin(""))
 	return &vetov1.CreateKeyResponse{Key: c.encodeKey(key), Secret: secret}, err
 }
 
@@ -81,7 +81,7 @@ func (s *Server) listKeys(ctx context.Context, c *call, request *vetov1.ListKeys
 
 func (s *Server) revokeKey(ctx context.Context, c *call, request *vetov1.RevokeKeyRequest) (*vetov1.RevokeKeyResponse, error) {
 	defer s.auth.forget()
-	return &vetov1.RevokeKeyResponse{}, s.engine.Store().RevokeKey(ctx, c.tenantID(), request.Id, tuplestore.Origin(c.origin("")))
+	return &vetov1.RevokeKeyResponse{}, s.engine.Store().RevokeKey(ctx, c.tenantID(), request.Id, c.origin(""))
 }
 
 func (c *call) tenantID() tuplestore.TenantID { return tuplestore.TenantID(c.tenant.ID()) }

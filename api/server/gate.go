@@ -67,6 +67,11 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c.code = connect.CodeInvalidArgument // It stands if the request is turned away before it reaches a handler.
+	if to.kind > probe && r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" {
+		// This is what curl sends unless told otherwise, and Connect's own refusal has no body.
+		http.Error(w, `send the header "Content-Type: application/json"`, http.StatusUnsupportedMediaType)
+		return
+	}
 	to.handler.ServeHTTP(w, r.WithContext(c))
 }
 

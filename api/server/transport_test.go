@@ -92,6 +92,9 @@ func TestCurl(t *testing.T) {
 	out, err := exec.Command("curl", "-sS", "--noproxy", "*", "-H", "Content-Type: application/json", "-d", annViews, url).Output()
 	must(t, err)
 	reply{t: t, body: string(out)}.has("allowed", "true")
+	if out, _ = exec.Command("curl", "-sS", "--noproxy", "*", "-d", annViews, url).Output(); !strings.Contains(string(out), "Content-Type") {
+		t.Errorf("without a content type, curl got %q", out)
+	}
 }
 
 func TestUnknownBinaryFieldsAreRefusedInWrites(t *testing.T) {
