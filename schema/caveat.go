@@ -216,6 +216,7 @@ func (c *Caveat) check(code string, unsigned bool) (*cel.Env, *cel.Issues, error
 }
 
 func (c *compiler) program(caveat *Caveat, code syntax.Token) error {
+	code.Value = syntax.CEL(code.Value)
 	// SpiceDB's schemas compare a uint with 5, and plain CEL with 5u. Both compile.
 	env, issues, err := caveat.check(code.Value, false)
 	if err == nil && issues.Err() != nil && strings.Contains(issues.String(), "uint") {

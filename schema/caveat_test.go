@@ -29,6 +29,8 @@ func TestEvaluate(t *testing.T) {
 	many := "[" + strings.Repeat("1,", 300) + "1]"
 	for _, c := range [][4]string{
 		{"a bool", "a", `{"a": true, "other": 1}`, "true"},
+		{"a string", "/* it's } */ a == '/*' /* é\n */", `{"a": "/*"}`, "true"},
+		{"type string, list list<int>, duration duration", "type == 'x' && 1 in list && duration > duration('1s')", `{"type": "x", "list": [1], "duration": "2s"}`, "true"},
 		{"a bool", "a", `{"a": "true"}`, `parameter "a": expected a bool`},
 		{"a string", "a == ''", `{"a": null}`, "expected a string, got null"},
 		{"a int", "a == 3", `{"a": 3.0}`, "true"},

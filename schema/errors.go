@@ -63,6 +63,8 @@ func (e Errors) Unwrap() []error { return mapped(e, func(e *Error) error { retur
 type report struct {
 	texts  map[string]string
 	faults Errors
+	// compared counts the names that hints have looked at.
+	compared int
 }
 
 func (r *report) full() bool { return len(r.faults) > syntax.MaxFaults }
@@ -77,12 +79,14 @@ func (r *report) fail(at syntax.Token, format string, args ...any) {
 	r.add(position(at.Pos), "", format, args...)
 }
 
-// hint takes a function so that the names are not gathered once the report is full.
+// hint takes a function so that the names are not gathered once hints have cost enough.
 func (r *report) hint(word string, known func() []string) string {
-	if r.full() {
+	if r.full() || r.compared > 1_000_000 {
 		return ""
 	}
-	return suggest.Hint(word, known())
+	names := known()
+	r.compared += len(names)
+	return suggest.Hint(word, names)
 }
 
 // sorted returns the faults in order and once each: a partial's are met at every use.

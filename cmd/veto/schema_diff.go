@@ -7,7 +7,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/cmd/veto/internal/validation"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
@@ -69,12 +68,15 @@ func simulateChange(cmd *cobra.Command, schemas [2]*schema.Schema) (*validation.
 	if err != nil || flagValue(cmd, "tuples") == "" {
 		return nil, err
 	}
-	tuples, err := tuplefile.Load(flagValue(cmd, "tuples"), func(tuple engine.Tuple) error {
+	tuples, notes, err := validation.LoadTuples(flagValue(cmd, "tuples"), func(tuple engine.Tuple) error {
 		if engine.ValidateTuple(schemas[1], tuple) == nil {
 			return nil // it may be one that the change is to come with
 		}
 		return engine.ValidateTuple(schemas[0], tuple)
 	})
+	for _, note := range notes {
+		notef(cmd, "note: %s", note)
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -98,6 +98,9 @@ func printTestReport(cmd *cobra.Command, report *validation.Report, github bool)
 		fmt.Fprintln(stream, printableLines(text))
 	}
 	for _, file := range report.Files {
+		for _, note := range file.Notes {
+			notef(cmd, "note: %s", note)
+		}
 		for _, fault := range file.Faults {
 			show("error", fault, fault.Error())
 		}

@@ -77,7 +77,7 @@ func (f *File) scan() {
 			}
 		case r == '{' && len(f.tokens) > 0 && (inCaveat && !f.followsBlockName() || f.tokens[len(f.tokens)-1].Value == ")"):
 			take(mark, 1)
-			take(code, codeSize(rest[1:]))
+			take(code, codeSize(rest[1:], func(int, int) {}))
 			inCaveat = false
 		default:
 			inCaveat = inCaveat && r != '{' && r != '}'
@@ -118,8 +118,21 @@ func wordSize(text string) int {
 
 func letters(text string) int { return len(text) - len(strings.TrimLeftFunc(text, isWordRune)) }
 
+// CEL returns a caveat's code with blanks in place of its /* */ comments, which CEL lacks.
+func CEL(text string) string {
+	blanked := []byte(text)
+	codeSize(text, func(from, to int) {
+		for i := from; i < to; i++ {
+			if blanked[i] != '\n' {
+				blanked[i] = ' '
+			}
+		}
+	})
+	return string(blanked)
+}
+
 // codeSize measures CEL up to the brace that closes it, passing over strings and comments.
-func codeSize(text string) int {
+func codeSize(text string, blockComment func(from, to int)) int {
 	depth := 0
 	for i := 0; i < len(text); i++ {
 		switch text[i] {
@@ -132,6 +145,13 @@ func codeSize(text string) int {
 		case '/':
 			if strings.HasPrefix(text[i:], "//") {
 				i += lineSize(text[i:])
+			} else if strings.HasPrefix(text[i:], "/*") {
+				size := strings.Index(text[i+2:], "*/") + 4
+				if size < 4 {
+					return len(text)
+				}
+				blockComment(i, i+size)
+				i += size - 1
 			}
 		case '"', '\'':
 			prefix := strings.TrimRight(text[max(i-2, 0):i], "bB")
@@ -141,13 +161,14 @@ func codeSize(text string) int {
 	return len(text)
 }
 
-// stringSize measures a CEL string. An unclosed one counts as its quote alone, and CEL reports it.
+// stringSize measures a CEL string. An unclosed one ends with its line, and CEL reports it.
 func stringSize(text string, raw bool) int {
 	closer := text[:1]
 	if triple := strings.Repeat(closer, 3); strings.HasPrefix(text, triple) {
 		closer = triple
 	}
-	for i := len(closer); i < len(text) && (text[i] != '\n' || len(closer) == 3); i++ {
+	i := len(closer)
+	for ; i < len(text) && (text[i] != '\n' || len(closer) == 3); i++ {
 		if strings.HasPrefix(text[i:], closer) {
 			return i + len(closer)
 		}
@@ -155,7 +176,7 @@ func stringSize(text string, raw bool) int {
 			i++
 		}
 	}
-	return 1
+	return i
 }
 
 // replay hands participle the tokens of one statement.

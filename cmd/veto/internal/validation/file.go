@@ -23,6 +23,7 @@ import (
 type file struct {
 	schema     *schema.Schema
 	schemaPath string
+	notes      []string
 	scenarios  []*scenario // the first is the file's own
 }
 
@@ -37,15 +38,16 @@ type scenario struct {
 var (
 	scenarioKeys = []string{"name", "description", "relationships", "relationshipsFile", "clock", "assertions", "levels", "lookups", "validation"}
 	fileKeys     = append([]string{"schema", "schemaFile", "scenarios"}, scenarioKeys...)
-	leadingKey   = regexp.MustCompile(`(?m)^["']?(\w+)["']?[ \t]*:`)
+	leadingKey   = regexp.MustCompile(`(?m)^(?:["']?(\w+)["']?|[\s{]*"?(?:schema|schemaFile)"?)[ \t]*:`)
 	schemaStart  = regexp.MustCompile(`(?m)^\s*(definition|caveat|partial|use|import|levels)[ \t]+[\w"']`)
 )
 
-// hasTestKey reports whether the text has a top-level key of a test file, however spelt.
+// hasTestKey reports whether the text has a top-level key of a test file, however spelt,
+// or an indented one for a schema.
 func hasTestKey(text string) bool {
 	telling := []string{"schema", "schemaFile", "relationships", "relationshipsFile", "assertions"}
 	return slices.ContainsFunc(leadingKey.FindAllStringSubmatch(text, -1), func(match []string) bool {
-		return slices.Contains(fileKeys, match[1]) && match[1] != "name" && match[1] != "description" || suggest.Closest(match[1], telling) != ""
+		return match[1] == "" || slices.Contains(fileKeys, match[1]) && match[1] != "name" && match[1] != "description" || suggest.Closest(match[1], telling) != ""
 	})
 }
 
@@ -57,7 +59,7 @@ func load(path string) (*file, error) {
 		return nil, err
 	}
 	f := &file{schemaPath: filepath.Clean(path)}
-	if !hasTestKey(text) && schemaStart.MatchString(text) && !strings.Contains(text, "schema:") {
+	if named := slices.Contains([]string{".veto", ".zed"}, filepath.Ext(path)); !hasTestKey(text) && (named || schemaStart.MatchString(text)) {
 		f.schema, err = compileText(path, text)
 		return f, err
 	}
@@ -148,8 +150,8 @@ func (r *reader) scenario(fields map[string]*yaml.Node, base *scenario) *scenari
 		paths = r.list(paths[0])
 	}
 	for _, path := range paths {
-		tuples, err := tuplefile.Load(r.resolve(path), validate)
-		if s.tuples = append(s.tuples, tuples...); err != nil {
+		tuples, notes, err := LoadTuples(r.resolve(path), validate)
+		if s.tuples, r.file.notes = append(s.tuples, tuples...), append(r.file.notes, notes...); err != nil {
 			r.fail(path.Line, "relationshipsFile: %v", err)
 		}
 	}
@@ -166,4 +168,18 @@ func (r *reader) scenario(fields map[string]*yaml.Node, base *scenario) *scenari
 	slices.SortStableFunc(s.tests, func(a, b test) int { return a.line - b.line })
 	r.file.scenarios = append(r.file.scenarios, s)
 	return s
+}
+
+// LoadTuples returns a tuple file's tuples, and notes on what reading it passed over or assumed.
+func LoadTuples(path string, validate func(engine.Tuple) error) (tuples []engine.Tuple, notes []string, err error) {
+	source, err := tuplefile.Open(path)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer source.Close()
+	_, err = source.Check(func(tuple engine.Tuple) error {
+		tuples = append(tuples, tuple)
+		return validate(tuple)
+	})
+	return tuples, source.Notes, err
 }

@@ -73,6 +73,7 @@ type FileReport struct {
 	Failed  int      `json:"failed"`
 	Results []Result `json:"results"`
 	Faults  []*Fault `json:"faults,omitempty"`
+	Notes   []string `json:"notes,omitempty"`
 }
 
 // RunAll runs every file, whatever happens to the others, and words explanations
@@ -85,6 +86,7 @@ func RunAll(ctx context.Context, paths []string, cover bool, describe func(engin
 		report.Files = append(report.Files, outcome)
 		f, err := load(path)
 		if err == nil {
+			outcome.Notes = f.notes
 			outcome.Results, err = f.run(ctx, describe)
 		}
 		switch outcome.Faults = faultsOf(path, err); {
