@@ -118,3 +118,10 @@ func (p *Proxy) Heal() {
 	defer p.mu.Unlock()
 	p.stalling = false
 }
+
+// Stalled reports whether a stall has begun and not been healed.
+func (p *Proxy) Stalled() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.stalling
+}
