@@ -17,6 +17,8 @@ type AuditQuery struct {
 	Resource, Subject, Actor string
 	// Since is inclusive and Until exclusive.
 	Since, Until time.Time
+	// Before, unless zero, leaves out that revision and all later ones.
+	Before Revision
 	// Operator includes the creation and deletion of other tenants, which the
 	// default tenant's log records but its own administrators must not see.
 	Operator bool
@@ -47,6 +49,9 @@ func (s *Store) Audit(ctx context.Context, tenant TenantID, q AuditQuery) (recor
 	from, to, err := s.auditRange(ctx, tenant, q.Since)
 	if err != nil {
 		return nil, "", err
+	}
+	if q.Before != 0 {
+		to = min(to, q.Before-1)
 	}
 	step := Revision(1)
 	if q.Descending {

@@ -32,6 +32,7 @@ func TestAudit(t *testing.T) {
 		for q, lines := range map[tuplestore.AuditQuery][]int{
 			{}:                                      {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11},
 			{Resource: "doc:1"}:                     {0, 1, 5, 6, 7},
+			{Before: 4, Subject: "user:a"}:          {0, 3, 5},
 			{Resource: "user:a"}:                    nil,
 			{Subject: "team:a#member"}:              {2, 9},
 			{Subject: "user:b", Actor: "user:boss"}: {6, 7},
