@@ -188,7 +188,8 @@ func (t *trial) steady(ctx context.Context) error {
 	before := p99("Check p99 at a fixed rate, ms", alone, "")
 	after := p99("The same under 1,000 writes/s, ms", disturbed, "; "+number(writes.Rate())+" writes/s landed"+describeErrors(writes))
 	if t.engine.Name == veto {
-		t.atMost("Check p99 with writes over p99 without", after/before, 2, "×", "")
+		keptUp := float64(len(writes.Right)) >= 0.95*writesPerSecond*t.duration.Seconds()
+		t.find("Check p99 with 1,000 writes/s over p99 without", number(after/before)+"×", "≤ 2×", verdicts[after <= 2*before && keptUp], number(writes.Rate())+" writes/s landed")
 	}
 	return added.remove(ctx, t.server)
 }

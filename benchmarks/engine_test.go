@@ -282,7 +282,7 @@ func BenchmarkLint2000Definitions(b *testing.B) {
 		if err != nil {
 			b.Fatal(err)
 		}
-		schema.Lint(compiled)
+		b.ReportMetric(float64(len(schema.Lint(compiled))), "warnings")
 	}
 }
 

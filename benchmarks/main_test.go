@@ -27,9 +27,16 @@ func TestMain(m *testing.M) {
 
 // It runs the peers too when they are on PATH. No figure is judged, only the answers.
 func TestEveryScenarioAtATinySize(t *testing.T) {
+	if testdb.External() {
+		t.Skip("the driver makes and drops databases of its own, so it is not tested on an external cluster")
+	}
 	chart, database := filepath.Join(t.TempDir(), "chart.svg"), testdb.Postgres(t)
 	var table, progress strings.Builder
-	arguments := []string{"-postgres", database, "-organizations", "1", "-duration", "60ms", "-callers", "2"}
+	engines, err := options{engines: "veto"}.findEngines(t.Context(), t.TempDir()) // one build for both runs
+	if err != nil {
+		t.Fatal(err)
+	}
+	arguments := []string{"-veto", engines[0].Binary, "-postgres", database, "-organizations", "1", "-duration", "60ms", "-callers", "2"}
 	if err := run(t.Context(), append(arguments, "-run", "main,shapes", "-chart", chart), &table, &progress); err != nil {
 		t.Fatalf("%v\n%s", err, &progress)
 	}

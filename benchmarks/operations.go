@@ -166,20 +166,21 @@ func (t *trial) overload(ctx context.Context) error {
 	}
 	answers := lookups{platform: t.platform}
 	source := answers.from(clients...)
-	t.audit(load.Closed(ctx, t.callers, t.duration/3, source))
 	before := t.audit(load.Closed(ctx, t.callers, t.duration/2, source))
+	// More callers and a warmer cache raise the capacity, so a first flood finds it.
+	first := load.Paced(ctx, max(1, 10*before.Rate()), inFlight, t.duration/2, source)
 	profiled := t.startProfile(ctx, server)
-	flood := load.Paced(ctx, max(1, 10*before.Rate()), inFlight, t.duration, source)
+	flood := load.Paced(ctx, max(1, 10*before.Rate(), 10*first.Rate()), inFlight, t.duration, source)
 	profiled()
 	after := t.audit(load.Closed(ctx, t.callers, t.duration/2, source))
 	_, peak, err := server.Memory()
 	offered := float64(len(flood.Right)+len(flood.Refused)+flood.Failed) / t.duration.Seconds()
-	t.observe("Overload: calls offered over capacity", number(offered/before.Rate())+"×",
+	t.observe("Overload: calls offered over calls served", number(offered/flood.Rate())+"×",
 		fmt.Sprintf("%s/s offered, %s/s served%s, %s MB resident at most", number(offered), number(flood.Rate()), describeErrors(flood), number(peak)))
 	if len(flood.Refused) > 0 {
 		t.observe("Overload: time to a refusal, p50", number(milliseconds(flood.Refused.Percentile(50)))+" ms", "p99 "+number(milliseconds(flood.Refused.Percentile(99)))+" ms")
 	}
-	t.observe("Overload: rate afterwards over rate before", number(100*after.Rate()/before.Rate())+"%", number(after.Rate())+"/s against "+number(before.Rate())+"/s")
+	t.observe("Overload: lookups/s right afterwards", number(after.Rate()), describe(after)+"; "+number(before.Rate())+"/s before, with a cold cache")
 	return errors.Join(err, answers.verify())
 }
 
@@ -210,34 +211,31 @@ func (t *trial) propagation(ctx context.Context) error {
 	return added.remove(ctx, t.server)
 }
 
-// idleTenants counts an idle server's transactions with one tenant in use, and
-// with 200 more. They live in a database of their own.
+// idleTenants compares the transactions of two idle servers: the usual one, and
+// one with 200 tenants in use, on a database of its own.
 func (t *trial) idleTenants(ctx context.Context) error {
-	const tenants = 200
-	empty := *t
-	empty.world.Name, empty.world.Tuples = "tenants", func(func(tuplestore.Tuple) bool) {}
-	defer empty.stopOthers()
-	if err := empty.loadWorld(ctx, true); err != nil {
+	crowded := *t
+	crowded.world.Name, crowded.world.Tuples = "tenants", func(func(tuplestore.Tuple) bool) {}
+	defer crowded.stopOthers()
+	if err := crowded.loadWorld(ctx, true); err != nil {
 		return err
 	}
-	var rates [2]float64
-	for i, count := range []int{0, tenants} {
-		server, err := empty.start(ctx)
-		for n := 0; err == nil && n < count; n++ {
-			name := fmt.Sprint("idle", n)
-			within := metadata.AppendToOutgoingContext(ctx, "veto-tenant", name)
-			err = errors.Join(
-				server.Invoke(ctx, vetov1connect.AdminServiceCreateTenantProcedure, &vetov1.CreateTenantRequest{Name: name}, &vetov1.CreateTenantResponse{}),
-				server.WriteModel(within, t.world),
-				server.Check(world.Question{Resource: "team:a", Permission: "member", Subject: "user:b"}, false)(within))
-		}
-		if err == nil {
-			rates[i], err = t.database.transactionRate(ctx, empty.databaseName(), t.duration/2)
-		}
-		if empty.stopOthers(); err != nil {
-			return err
-		}
+	server, err := crowded.start(ctx)
+	for n := 0; err == nil && n < 200; n++ {
+		name := fmt.Sprint("idle", n)
+		within := metadata.AppendToOutgoingContext(ctx, "veto-tenant", name)
+		err = errors.Join(
+			server.Invoke(ctx, vetov1connect.AdminServiceCreateTenantProcedure, &vetov1.CreateTenantRequest{Name: name}, &vetov1.CreateTenantResponse{}),
+			server.WriteModel(within, t.world),
+			server.Check(world.Question{Resource: "team:a", Permission: "member", Subject: "user:b"}, false)(within))
 	}
-	t.observe("Transactions/s of an idle server with 200 tenants", number(rates[1]), number(rates[0])+" with one")
-	return nil
+	if err != nil {
+		return err
+	}
+	time.Sleep(2 * t.duration) // a connection may hold back its counts for ten seconds
+	rates, err := t.database.transactionRates(ctx, t.duration/2, crowded.databaseName(), t.databaseName())
+	if err == nil {
+		t.observe("Transactions/s of an idle server with 200 tenants", number(rates[0]), number(rates[1])+" with one")
+	}
+	return err
 }

@@ -85,16 +85,20 @@ func (p *postgres) execute(ctx context.Context, database string, statements ...s
 	return nil
 }
 
-// transactionRate gives a database's transactions a second. A connection may
-// hold back its counts for ten seconds, so a measurement of length first waits
-// four times as long.
-func (p *postgres) transactionRate(ctx context.Context, database string, length time.Duration) (float64, error) {
-	var counts [2]float64
-	for i, wait := range []time.Duration{4 * length, length} {
-		time.Sleep(wait)
-		if err := p.query(ctx, "", "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '"+database+"'", &counts[i]); err != nil {
-			return 0, err
+// transactionRates gives each database's transactions a second.
+func (p *postgres) transactionRates(ctx context.Context, length time.Duration, databases ...string) ([]float64, error) {
+	rates := make([]float64, len(databases))
+	for _, sign := range []float64{-1, 1} {
+		for i, database := range databases {
+			var count float64
+			if err := p.query(ctx, "", "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '"+database+"'", &count); err != nil {
+				return nil, err
+			}
+			rates[i] += sign * count / length.Seconds()
+		}
+		if sign < 0 {
+			time.Sleep(length)
 		}
 	}
-	return (counts[1] - counts[0]) / length.Seconds(), nil
+	return rates, nil
 }
