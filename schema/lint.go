@@ -7,14 +7,15 @@ import (
 
 // Lint returns warnings about what is valid but probably not meant, each with its Rule.
 func Lint(s *Schema) Errors {
-	l := linter{report: report{texts: s.texts}, used: map[*Relation]bool{}, loop: components(s)}
+	users := s.dependents()
+	l := linter{report: report{texts: s.texts}, used: map[*Relation]bool{}, loop: components(s, users)}
 	for r := range s.relations() {
 		r.Expr.walk(false, func(e *Expr, subtracted bool) { l.expression(r, e, subtracted) })
 		if r.Capability != nil {
 			l.used[r.Capability.ManagedBy] = true
 		}
 	}
-	holders := s.reach(true)
+	holders := s.reach(users, true)
 	for r := range s.relations() {
 		if r.kind() == "relation" && !l.used[r] {
 			l.add(r.Position, "unused-relation", "relation %q is unused: no permission, capability or subject type names it", r)
@@ -67,8 +68,8 @@ func (l *linter) expression(in *Relation, e *Expr, subtracted bool) {
 }
 
 // components gives relations the same number if each depends on the other (Tarjan's algorithm).
-func components(s *Schema) map[*Relation]int {
-	users, low, component := s.dependents(), map[*Relation]int{}, map[*Relation]int{}
+func components(s *Schema, users map[*Relation][]*Relation) map[*Relation]int {
+	low, component := map[*Relation]int{}, map[*Relation]int{}
 	var stack []*Relation
 	var visit func(*Relation)
 	visit = func(r *Relation) {

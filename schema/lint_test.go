@@ -42,8 +42,8 @@ func BenchmarkLint2000Definitions(b *testing.B) {
 		fmt.Fprintf(&source, `definition type%d {
   relation parent: type%d
   relation owner: user | team#member
-  relation viewer: user | user:* | team#member
-  relation banned: user
+  relation viewer: user | user:* | team#member | type%[1]d
+  relation banned: user | type%[1]d
   capability data: user | team#member inherits parent->data, owner as admin
   permission edit = (owner + parent->edit) - banned
   permission view = viewer + edit + parent->view + data.read

@@ -69,12 +69,25 @@ type reach struct {
 	holders bool
 }
 
-func (s *Schema) reach(holders bool) *reach {
+func (s *Schema) reach(users map[*Relation][]*Relation, holders bool) *reach {
 	x := &reach{bits: map[*Definition]int{}, sets: map[*Relation]*big.Int{}, holders: holders}
-	users, queue, queued := s.dependents(), slices.Collect(s.relations()), map[*Relation]bool{}
-	for _, r := range queue {
-		x.sets[r], queued[r] = new(big.Int), true
+	// Taking each relation before its users settles a long chain in one pass.
+	var queue []*Relation
+	queued := map[*Relation]bool{}
+	var enqueue func(*Relation)
+	enqueue = func(r *Relation) {
+		if !queued[r] {
+			x.sets[r], queued[r] = new(big.Int), true
+			for _, user := range users[r] {
+				enqueue(user)
+			}
+			queue = append(queue, r)
+		}
 	}
+	for r := range s.relations() {
+		enqueue(r)
+	}
+	slices.Reverse(queue)
 	for ; len(queue) > 0; queue = queue[1:] {
 		r := queue[0]
 		queued[r] = false
@@ -132,7 +145,7 @@ func (c *compiler) checkAnnotations() {
 			continue
 		}
 		if x == nil {
-			x = c.schema.reach(false)
+			x = c.schema.reach(c.schema.dependents(), false)
 		}
 		unlisted := new(big.Int)
 		for _, name := range m.Permission.Types {

@@ -31,6 +31,10 @@ func readSchemaText(path string) (string, error) {
 // compileSchema compiles a file and its imports. An invalid schema is a refusal.
 func compileSchema(path string) (*schema.Schema, error) {
 	compiled, err := schema.CompileFile(path, readSchemaText)
+	if err == nil && strings.TrimSpace(compiled.Source) == "" && path != os.DevNull {
+		// A failed export leaves this, and a diff against it would call every change safe.
+		err = schema.Errors{{File: path, Line: 1, Column: 1, Message: "the schema is empty"}}
+	}
 	if errors.As(err, new(schema.Errors)) {
 		return nil, refusal{err}
 	}
