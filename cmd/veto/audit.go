@@ -114,11 +114,11 @@ func newAuditReviewCommand() *cobra.Command {
 	request := new(vetov1.ReviewAccessRequest)
 	var expiring, unused, window span
 	flags := cmd.Flags()
-	flags.Var(&expiring, "expiring-within", "report grants that expire this soon")
-	flags.Var(&unused, "unused-for", "report subjects that have used nothing for this long")
-	flags.Var(&window, "burst-window", "the time in which --burst-size denials make a burst")
-	flags.Uint32Var(&request.BurstSize, "burst-size", 0, "how many denials of one subject make a burst")
-	flags.Uint32Var(&request.Limit, "limit", 0, "the most findings to report")
+	flags.Var(&expiring, "expiring-within", "report grants that expire this soon (default 7d)")
+	flags.Var(&unused, "unused-for", "report subjects that have used nothing for this long (default 30d)")
+	flags.Var(&window, "burst-window", "the time in which --burst-size denials make a burst (default 1m)")
+	flags.Uint32Var(&request.BurstSize, "burst-size", 0, "how many denials of one subject make a burst (default 10)")
+	flags.Uint32Var(&request.Limit, "limit", 0, "the most findings to report (default 1000)")
 	addFormatFlag(cmd)
 	cmd.RunE = withServer(func(cmd *cobra.Command, api *remote, _ []string) error {
 		out, err := newListing(cmd, "finding", "resource", "relation", "subject", "time", "detail")

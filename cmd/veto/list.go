@@ -49,7 +49,7 @@ func newListing(cmd *cobra.Command, header ...string) (*listing, error) {
 	switch l.format {
 	case "json":
 	case "csv":
-		l.out.WriteString(tuplefile.CSVRow(header...))
+		fmt.Fprint(l.out, tuplefile.CSVRow(header...))
 	case "table":
 		l.table = tabwriter.NewWriter(l.out, 0, 0, 2, ' ', 0)
 	default:
@@ -64,7 +64,7 @@ func (l *listing) row(cells ...string) {
 		for i, cell := range cells {
 			cells[i] = printableLines(cell)
 		}
-		l.out.WriteString(tuplefile.CSVRow(cells...))
+		fmt.Fprint(l.out, tuplefile.CSVRow(cells...))
 	case "table":
 		if l.rows++; l.rows == 1 && len(l.header) > 0 {
 			fmt.Fprintln(l.table, strings.ToUpper(strings.Join(l.header, "\t")))
@@ -95,9 +95,9 @@ func (l *listing) endPage(page proto.Message, last bool) error {
 	}
 	if items := members[l.field]; len(items) > len("[]") {
 		if l.rows++; l.rows > 1 {
-			l.out.WriteByte(',')
+			fmt.Fprint(l.out, ",")
 		}
-		l.out.Write(items[1 : len(items)-1])
+		fmt.Fprintf(l.out, "%s", items[1:len(items)-1])
 	}
 	page.ProtoReflect().Clear(list)
 	proto.Merge(l.rest, page)
@@ -105,13 +105,13 @@ func (l *listing) endPage(page proto.Message, last bool) error {
 		if members, err = jsonMembers(l.rest); err != nil {
 			return err
 		}
-		l.out.WriteByte(']')
+		fmt.Fprint(l.out, "]")
 		for fields, i := list.ContainingMessage().Fields(), 1; i < fields.Len(); i++ {
 			if name := fields.Get(i).JSONName(); members[name] != nil && name != "nextCursor" {
 				fmt.Fprintf(l.out, ",%q:%s", name, members[name])
 			}
 		}
-		l.out.WriteString("}\n")
+		fmt.Fprint(l.out, "}\n")
 	}
 	return l.out.Flush()
 }

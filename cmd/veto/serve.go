@@ -64,7 +64,7 @@ Without --admin-key it listens on loopback only and asks for no key.
 	flags.Var((*span)(&core.Retention), "retention", "keep old revisions this long, for snapshots and watches")
 	flags.Var((*span)(&core.AuditRetention), "audit-retention", "keep the change audit this long (default: for ever)")
 	flags.StringVar(&api.DecisionLog, "decision-log", "off", "which checks to record: off, denied or all")
-	flags.Var((*span)(&api.DecisionRetention), "decision-retention", "keep recorded checks this long")
+	flags.Var((*span)(&api.DecisionRetention), "decision-retention", "keep recorded checks this long (default 30d)")
 	flags.StringVar(&api.TLSCert, "tls-cert", "", "serve TLS with the certificate in this PEM `file`")
 	flags.StringVar(&api.TLSKey, "tls-key", "", "the PEM `file` with the private key of --tls-cert")
 	flags.StringVar(&api.TLSClientCA, "tls-client-ca", "", "require client certificates signed by one in this PEM `file`")

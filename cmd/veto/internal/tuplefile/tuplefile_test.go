@@ -76,7 +76,7 @@ func TestFaultsNameLineAndCause(t *testing.T) {
 		header + ",expires_at" + row + ",47514":       `f:2: expires_at: "47514" is not a date`,
 		header + ",expires_at" + row + ",2030-02-30":  `f:2: expires_at: "2030-02-30" is not a date`,
 		header + ",expires_at" + row + ",0001-01-01":  `f:2: expires_at: "0001-01-01" is not a date`,
-		header + ",expries_at" + row:                  `f:1: unknown column "expries_at" (did you mean "expires_at"?)`,
+		header + ",exires_at" + row:                   `f:1: unknown column "exires_at" (did you mean "expires_at"?)`,
 		header + ",Valid until" + row:                 `f:1: unknown column "Valid until" (does it belong in "expires_at"?)`,
 		header + ",caveat" + row:                      `f:1: unknown column "caveat" (does it belong in "condition"?)`,
 		header + ",Subject" + row:                     `f:1: the column "Subject" comes twice`,
@@ -171,8 +171,10 @@ func BenchmarkTenMillion(b *testing.B) {
 				if got, err := file.Check(sample); got != count || err != nil {
 					b.Fatal(got, err)
 				}
-				for tuple := range file.Tuples() {
-					_ = sample(tuple)
+				for tuple, err := range file.Tuples() {
+					if err != nil || sample(tuple) != nil {
+						b.Fatal(err)
+					}
 				}
 			}
 			b.ReportMetric(float64(peak)/(1<<20), "peak-heap-MiB")

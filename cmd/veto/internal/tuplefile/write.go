@@ -23,7 +23,7 @@ func NewWriter(out io.Writer, format string) (*Writer, error) {
 	switch w.format {
 	case "text":
 	case "csv":
-		w.out.WriteString(CSVRow(fieldNames...))
+		fmt.Fprint(w.out, CSVRow(fieldNames...))
 	case "jsonl", "json":
 		w.json = json.NewEncoder(w.out)
 		w.json.SetEscapeHTML(false)
