@@ -140,7 +140,7 @@ func agreesWithModel(t *testing.T, location string) {
 		if !slices.Equal(texts(found), want) {
 			t.Fatalf("%+v:\ngot  %v\nwant %v", q, texts(found), want)
 		}
-		if q.Filter.Object == "" && q.Filter.SubjectPrefix == "" && !slices.IsSortedFunc(found, compareIdentity) {
+		if q.Filter.Object+q.Filter.SubjectPrefix+q.Filter.SubjectType == "" && !slices.IsSortedFunc(found, compareIdentity) {
 			t.Fatalf("%+v: not in byte order: %v", q, found)
 		}
 		probes := make([]tuplestore.Probe, w.IntN(20))

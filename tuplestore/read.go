@@ -22,7 +22,7 @@ type Query struct {
 
 // Read returns a page, which is short only if it is the last. Tuples are in byte
 // order of resource, relation and subject, except that those found through a
-// subject's prefix or as an Object's subject are ordered by subject first.
+// subject's type or prefix, or as an Object's subject, may be ordered by subject first.
 func (s Snapshot) Read(ctx context.Context, q Query) ([]Tuple, error) { return s.readInto(ctx, q, nil) }
 
 func (s Snapshot) readInto(ctx context.Context, q Query, page []Tuple) ([]Tuple, error) {
@@ -102,7 +102,8 @@ func (s Snapshot) selectPage(into *[]Tuple, q Query) sqldb.Statement {
 		where.add(`(resource = ? OR subject = ? OR strpos(subject, ?) = 1)`, f.Object, f.Object, f.Object+"#")
 	}
 	selection, key, lastOrder := selectByResource, []span{resource, relation, subject}, ""
-	if f.Resource == "" && (f.Subject != "" || f.SubjectPrefix != "" || namesObject) {
+	onlySubjectType := f.SubjectType != "" && f.ResourceType == "" && f.ResourcePrefix == ""
+	if f.Resource == "" && (f.Subject != "" || f.SubjectPrefix != "" || onlySubjectType || namesObject) {
 		selection, key, lastOrder = selectBySubject, []span{subject, resource, relation}, ", created DESC"
 	}
 	var order []string

@@ -24,12 +24,13 @@ const (
 
 var errForeignFile = errors.New("the file is not a Veto datastore; it was left as it is")
 
-type sqliteDriver struct{ writer, readers *sql.DB }
+// sqliteDriver has a pool for each lane.
+type sqliteDriver [writing + 1]*sql.DB
 
 // OpenMemory opens an empty database that lives until it is closed.
 func OpenMemory(timeout time.Duration) (*DB, error) {
 	db, err := openPool(":memory:", 1) // a second connection would be a second database
-	return &DB{SQLite, sqliteDriver{db, db}, timeout}, err
+	return &DB{SQLite, sqliteDriver{db, db, db}, timeout}, err
 }
 
 // OpenFile opens an SQLite file, unless it belongs to another program.
@@ -43,11 +44,13 @@ func OpenFile(ctx context.Context, path string, create bool, timeout time.Durati
 	}
 	dsn := "file:" + (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath() + "?mode=rw&_pragma=busy_timeout(1000)"
 	var d sqliteDriver
-	if d.writer, err = openPool(dsn+"&_pragma=synchronous(FULL)&_pragma=cache_size(-32768)", 1); err != nil {
-		return nil, err
-	}
-	if d.readers, err = openPool(dsn, max(4, runtime.GOMAXPROCS(0))); err != nil {
-		return nil, errors.Join(err, d.writer.Close())
+	for lane, size := range [...]int{Reading: max(4, runtime.GOMAXPROCS(0)), Urgent: 2, writing: 1} {
+		if Lane(lane) == writing {
+			dsn += "&_pragma=synchronous(FULL)&_pragma=cache_size(-32768)"
+		}
+		if d[lane], err = openPool(dsn, size); err != nil {
+			return nil, err // no pool has connected yet
+		}
 	}
 	db := &DB{SQLite, d, timeout}
 	if err := db.retry(ctx, 0, func() error { return d.claim(ctx) }); err != nil {
@@ -90,21 +93,21 @@ func prepareFile(path string, create bool) error {
 // claim changes nothing before it knows that the file is ours or empty.
 func (d sqliteDriver) claim(ctx context.Context) error {
 	var owner, tables int
-	err := d.writer.QueryRowContext(ctx, `SELECT application_id, (SELECT COUNT(*) FROM sqlite_schema) FROM pragma_application_id`).Scan(&owner, &tables)
+	err := d[writing].QueryRowContext(ctx, `SELECT application_id, (SELECT COUNT(*) FROM sqlite_schema) FROM pragma_application_id`).Scan(&owner, &tables)
 	if sqliteCode(err) == sqliteNotADB || err == nil && owner != applicationID && (owner != 0 || tables > 0) {
 		return errForeignFile
 	}
 	if err == nil && owner == 0 {
-		_, err = d.writer.ExecContext(ctx, fmt.Sprintf("PRAGMA application_id = %d", applicationID))
+		_, err = d[writing].ExecContext(ctx, fmt.Sprintf("PRAGMA application_id = %d", applicationID))
 	}
 	if err == nil {
-		_, err = d.writer.ExecContext(ctx, "PRAGMA journal_mode = WAL")
+		_, err = d[writing].ExecContext(ctx, "PRAGMA journal_mode = WAL")
 	}
 	return err
 }
 
-func (d sqliteDriver) run(ctx context.Context, _ Lane, statements []Statement) error {
-	conn, err := d.readers.Conn(ctx)
+func (d sqliteDriver) run(ctx context.Context, lane Lane, statements []Statement) error {
+	conn, err := d[lane].Conn(ctx)
 	if err != nil {
 		return err
 	}
@@ -113,7 +116,7 @@ func (d sqliteDriver) run(ctx context.Context, _ Lane, statements []Statement) e
 }
 
 func (d sqliteDriver) transact(ctx context.Context, body func(Runner) error) error {
-	conn, err := d.writer.Conn(ctx)
+	conn, err := d[writing].Conn(ctx)
 	if err != nil {
 		return err
 	}
@@ -150,8 +153,9 @@ func sqliteCode(err error) int {
 }
 
 func (d sqliteDriver) close() {
-	d.readers.Close()
-	d.writer.Close()
+	for _, pool := range d {
+		pool.Close()
+	}
 }
 
 type sqliteConn struct{ *sql.Conn }
