@@ -31,6 +31,8 @@ type Caveat struct {
 
 	parameters []parameter
 	checked    *cel.Ast
+	at         Position
+	flaw       error // of a constant that cannot be evaluated
 	// Following unknowns is slow, so it has a program of its own.
 	whole   cel.Program
 	partial func() (cel.Program, error)
@@ -156,7 +158,7 @@ func (a *arguments) ResolveName(name string) (any, bool) {
 }
 
 func (c *compiler) caveat(s *syntax.Statement) *Caveat {
-	caveat, code, faults, seen := &Caveat{Name: s.Name.Value}, s.Caveat.Code, len(c.faults), map[string]bool{}
+	caveat, code, faults, seen := &Caveat{Name: s.Name.Value, at: position(s.Name.Pos)}, s.Caveat.Code, len(c.faults), map[string]bool{}
 	for _, p := range s.Caveat.Parameters {
 		if name := p.Name.Value; seen[name] {
 			c.fail(p.Name, "duplicate parameter %q", name)
@@ -237,7 +239,7 @@ func (c *compiler) program(caveat *Caveat, code syntax.Token) error {
 	for i, p := range caveat.parameters {
 		caveat.parameters[i].used = used[p.name]
 	}
-	options := []cel.ProgramOption{cel.EvalOptions(cel.OptOptimize)}
+	var options []cel.ProgramOption
 	// Counting cost is slow, and needless where no context could reach the limit.
 	if cost, err := env.EstimateCost(caveat.checked, largestContext{}); err != nil || cost.Max > maxCaveatCost/10 {
 		options = append(options, cel.CostLimit(maxCaveatCost))
@@ -245,7 +247,10 @@ func (c *compiler) program(caveat *Caveat, code syntax.Token) error {
 	caveat.partial = sync.OnceValues(func() (cel.Program, error) {
 		return env.Program(caveat.checked, append(options, cel.EvalOptions(cel.OptPartialEval))...)
 	})
-	caveat.whole, err = env.Program(caveat.checked, options...)
+	// Optimizing evaluates constants. One that fails is an error only for the checks that reach it.
+	if caveat.whole, caveat.flaw = env.Program(caveat.checked, append(options, cel.EvalOptions(cel.OptOptimize))...); caveat.flaw != nil {
+		caveat.whole, err = env.Program(caveat.checked, options...)
+	}
 	return err
 }
 

@@ -72,6 +72,7 @@ func TestEvaluate(t *testing.T) {
 		{"a map<int>", "a.?k.orValue(7) == 7", `{}`, "missing [a]"},
 		{"a int", "a in [1, 2]", `{}`, "missing [a]"},
 		{"a int", "!(a in [])", `{"a": 1}`, "true"},
+		{"a string", "!a.matches('(')", `{"a": ""}`, "missing closing"},
 		{"a string", "a.matches('^x')", `{}`, "missing [a]"},
 		{"a list<int>, b int", "a.exists(x, x == b)", `{"a": [1]}`, "missing [b]"},
 		{"a list<int>, b int", "a.all(x, x == b)", `{"b": 1}`, "missing [a]"},

@@ -113,7 +113,7 @@ var accepted = []string{
 	"caveat c(a string) {\n a == \"}\\\"\" || a == '''\n}''' || // }\n a == r'\\' || {'k': 1}.k == 1\n}",
 	"caveat c(\n relation string,\n levels list<int>\n)\n{ relation != '' && levels.size() > 0 }",
 	"use partial\n" + users + "definition doc {\n ...b\n permission p = x + y\n}\npartial b { ...a\n relation y: user }\npartial a { relation x: user }",
-	"use typechecking\nuse self\n" + users + "definition doc { relation a: user | doc#a\n permission p: user | doc = a + self }",
+	"use typechecking\nuse self\n" + users + "definition doc { relation a: user | doc#a\n permission p: user | extra = a + self }",
 	users + "definition doc { relation a: user\n permission p: nothing = a }",
 	users + "definition doc { relation a: user\n relation up: doc\n permission p = a - up->p }",
 	"definition levels {}\nlevels a < b\ndefinition preset { capability capability: levels\n preset preset = capability.a }",

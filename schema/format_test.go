@@ -1,6 +1,7 @@
 package schema_test
 
 import (
+	"math/rand/v2"
 	"regexp"
 	"slices"
 	"strings"
@@ -85,6 +86,21 @@ func checkFormat(t *testing.T, source string) {
 	if changes := schema.Diff(before, after); len(changes) > 0 || len(schema.Lint(before)) != len(schema.Lint(after)) ||
 		schema.Graph(before, schema.DOT) != schema.Graph(after, schema.DOT) {
 		t.Fatalf("the meaning changed: %v\n%s", changes, once)
+	}
+}
+
+func TestFormatWithCommentsAndBreaksAnywhere(t *testing.T) {
+	boundaries := regexp.MustCompile(`\b|[\s{}()]`)
+	fillers := []string{" ", "\n", "\n\n", "\t", ";", " // a\n", "\n// b\n", "/* c */", "\n/* d\n * e\n f */", "\n //veto:file x\n", "\n//veto:file x\n"}
+	random := rand.New(rand.NewPCG(1, 2))
+	for range 1500 {
+		source := accepted[random.IntN(len(accepted))] + "\n"
+		for range 3 {
+			places := boundaries.FindAllStringIndex(source, -1)
+			at := places[random.IntN(len(places))][0]
+			source = source[:at] + fillers[random.IntN(len(fillers))] + source[at:]
+		}
+		checkFormat(t, source)
 	}
 }
 

@@ -25,6 +25,9 @@ func Lint(s *Schema) Errors {
 		}
 	}
 	for _, caveat := range s.Caveats {
+		if caveat.flaw != nil {
+			l.add(caveat.at, "bad-constant", "caveat %q will fail to evaluate: %.200v", caveat.Name, caveat.flaw)
+		}
 		for _, p := range caveat.parameters {
 			if !p.used {
 				l.add(p.at, "unused-parameter", "parameter %q of caveat %q is unused", p.name, caveat.Name)

@@ -149,7 +149,7 @@ func (c *compiler) checkAnnotations() {
 		}
 		unlisted := new(big.Int)
 		for _, name := range m.Permission.Types {
-			if d := c.definition(name.Token); d != nil {
+			if d := c.schema.Definition(name.Token.Value); d != nil { // any other name is a harmless extra
 				x.include(unlisted, d)
 			}
 		}
