@@ -53,7 +53,7 @@ func (t *Tenant) ListChanges(ctx context.Context, f AuditFilter, c Consistency, 
 	}
 	records, next, err := t.engine.store.Audit(ctx, t.id, tuplestore.AuditQuery{
 		Resource: f.Resource, Subject: f.Subject, Actor: f.Actor, Since: f.Since, Until: f.Until,
-		Descending: f.Descending, Operator: f.Operator, Cursor: p.Position, Limit: p.limit,
+		Descending: f.Descending, Operator: f.Operator, Before: p.revision() + 1, Cursor: p.Position, Limit: p.limit,
 	})
 	if err != nil {
 		return list, translate(err)
@@ -62,12 +62,6 @@ func (t *Tenant) ListChanges(ctx context.Context, f AuditFilter, c Consistency, 
 		list.NextCursor = p.next(next)
 	}
 	for _, r := range records {
-		if r.Revision > p.revision() {
-			if !f.Descending {
-				list.NextCursor = ""
-			}
-			continue
-		}
 		change := Change{
 			Action: strings.ToUpper(r.Action.String()), Before: r.Before, After: r.After, Detail: r.Detail,
 			Origin: r.Origin, Time: r.Time, Zookie: t.zookie(p.base.epoch, r.Revision),

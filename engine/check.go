@@ -77,13 +77,9 @@ type Explanation struct {
 
 // Check answers one question.
 func (t *Tenant) Check(ctx context.Context, q Question, o Options) (Answer, error) {
-	view, zookie, err := t.view(ctx, &o)
+	decision, zookie, err := ask(ctx, t, &o, func(view eval.View) (Decision, error) { return view.Check(ctx, q) })
 	if err != nil {
 		return Answer{}, err
-	}
-	decision, err := view.Check(ctx, q)
-	if err != nil {
-		return Answer{}, translate(err)
 	}
 	return Answer{decision, zookie}, nil
 }
@@ -100,14 +96,9 @@ func (t *Tenant) BatchCheck(ctx context.Context, questions []Question, o Options
 	if len(questions) > MaxChecks {
 		return nil, "", overLimit("checks in a batch", len(questions), MaxChecks)
 	}
-	view, zookie, err := t.view(ctx, &o)
-	if len(questions) == 0 && errors.Is(err, errNoSchema) {
-		return nil, zookie, nil
-	} else if err != nil {
+	results, zookie, err = ask(ctx, t, &o, func(view eval.View) ([]Result, error) { return view.BatchCheck(ctx, questions) })
+	if err != nil && (len(questions) > 0 || !errors.Is(err, errNoSchema)) {
 		return nil, "", err
-	}
-	if results, err = view.BatchCheck(ctx, questions); err != nil {
-		return nil, "", translate(err)
 	}
 	for i := range results {
 		results[i].Err = translate(results[i].Err)
@@ -117,24 +108,39 @@ func (t *Tenant) BatchCheck(ctx context.Context, questions []Question, o Options
 
 // Explain answers as Check does, and says why.
 func (t *Tenant) Explain(ctx context.Context, q Question, o Options) (Explanation, error) {
-	view, zookie, err := t.view(ctx, &o)
+	found, zookie, err := ask(ctx, t, &o, func(view eval.View) (eval.Explanation, error) { return view.Explain(ctx, q) })
 	if err != nil {
 		return Explanation{}, err
-	}
-	found, err := view.Explain(ctx, q)
-	if err != nil {
-		return Explanation{}, translate(err)
 	}
 	return Explanation{Answer{found.Decision, zookie}, found.Tuples, found.Tree}, nil
 }
 
-func (t *Tenant) view(ctx context.Context, o *Options) (eval.View, string, error) {
+// ask evaluates at the revision that the options pick.
+func ask[T any](ctx context.Context, t *Tenant, o *Options, run func(eval.View) (T, error)) (result T, zookie string, err error) {
 	s, now, err := t.resolve(ctx, o.Consistency)
 	if err != nil {
-		return eval.View{}, "", err
+		return result, "", err
 	}
-	view, err := s.view(now, o)
-	return view, s.zookie, err
+	result, err = evaluate(ctx, t, s, now, o, run)
+	return result, s.zookie, err
+}
+
+// evaluate runs on a snapshot, and again at the same revision if the index loads meanwhile.
+func evaluate[T any](ctx context.Context, t *Tenant, s *snapshot, now time.Time, o *Options, run func(eval.View) (T, error)) (result T, _ error) {
+	for {
+		view, err := s.view(now, o)
+		if err == nil {
+			result, err = run(view)
+		}
+		if !errors.Is(err, errIndexed) {
+			return result, translate(err)
+		}
+		if head := t.head.Load(); head.lineage == s.lineage {
+			if s, err = t.rewind(ctx, head, s.revision); err != nil {
+				return result, err
+			}
+		}
+	}
 }
 
 func (s *snapshot) view(now time.Time, o *Options) (eval.View, error) {

@@ -33,9 +33,8 @@ func (t *Tenant) Findings(ctx context.Context, f Filter, c Consistency, page Pag
 	if err != nil {
 		return List[Finding]{}, err
 	}
-	view, err := s.view(p.Clock, &Options{})
-	if err != nil {
-		return List[Finding]{}, err
+	if s.schema == nil {
+		return List[Finding]{}, errNoSchema
 	}
 	phase := WriteOrder(s.schema)
 	for _, tuple := range tuples.Items {
@@ -44,10 +43,10 @@ func (t *Tenant) Findings(ctx context.Context, f Filter, c Consistency, page Pag
 			phase(tuple) == phaseDeny || phase(tuple) == phaseMembership && relation.Capability == nil {
 			continue
 		}
-		finding, err := examine(ctx, view, relation, tuple)
+		finding, err := evaluate(ctx, t, s, p.Clock, &Options{}, func(view eval.View) (*Finding, error) { return examine(ctx, view, relation, tuple) })
 		// A caveat that fails without a request's context proves nothing either way.
 		if _, open := errors.AsType[*eval.CaveatError](err); err != nil && !open {
-			return List[Finding]{}, translate(err)
+			return List[Finding]{}, err
 		} else if err == nil && finding != nil {
 			list.Items = append(list.Items, *finding)
 		}

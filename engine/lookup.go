@@ -139,12 +139,8 @@ func (t *Tenant) lookup(ctx context.Context, question string, o Options, page Pa
 		if err != nil {
 			return listingPage{}, err
 		}
-		view, err := s.view(p.Clock, &o)
-		if err != nil {
+		if l, err = evaluate(ctx, t, s, p.Clock, &o, list); err != nil {
 			return listingPage{}, err
-		}
-		if l, err = list(view); err != nil {
-			return listingPage{}, translate(err)
 		}
 		l.key, l.from = key, p.Clock
 		// One page from a resident index costs less to find again than to keep.

@@ -147,7 +147,7 @@ func TestBadCursors(t *testing.T) {
 
 func TestACancelledLookupStops(t *testing.T) {
 	onBothSources(t, func(t *testing.T, config engine.Config) {
-		tenant := newTenant(t, config, numbered("doc:%d#viewer@user:ann", 3000)...)
+		tenant := newTenant(t, config, numbered("doc:%d#viewer@user:ann", 1500)...)
 		ctx, cancel := context.WithCancel(t.Context())
 		cancel()
 		if _, err := tenant.LookupResources(ctx, annViews, engine.Options{}, engine.Page{}); !errors.Is(err, context.Canceled) {

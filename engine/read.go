@@ -101,7 +101,7 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 	}
 	epoch, sent := s.epoch, s.revision
 	if after != "" {
-		if s, sent, err = t.reachZookie(ctx, s, after); err != nil {
+		if _, sent, err = t.reachZookie(ctx, s, after); err != nil {
 			return err
 		}
 	}

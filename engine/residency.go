@@ -22,6 +22,8 @@ type residency struct {
 	// Reads only set used, which leaves its cache line shared. Each poll turns it into lastUsed.
 	used               atomic.Bool
 	lastUsed, nextLoad atomic.Int64
+	// needs is how many bytes the last load had got to when it ran out of room.
+	needs atomic.Int64
 	// loading is closed when the load under way ends, and nil if there is none.
 	loading atomic.Pointer[chan struct{}]
 }
@@ -73,7 +75,13 @@ func (t *Tenant) startLoad() {
 		case err == nil:
 			e.config.Logger.Debug("loaded an index", "tenant", t.name, "took", took)
 		case errors.Is(err, errNoRoom):
-			if t.nextLoad.Swap(uptime(time.Now().Add(max(busyFor, 100*took)))) == 0 {
+			// Waiting for room costs nothing, but only another load can tell that a tenant has shrunk.
+			pause := busyFor / 2
+			if t.needs.Load() > e.config.MaxMemory {
+				t.needs.Store(0)
+				pause = max(busyFor, 100*took)
+			}
+			if t.nextLoad.Swap(uptime(time.Now().Add(pause))) == 0 {
 				e.config.Logger.Info("reading a tenant from the datastore: "+err.Error(), "tenant", t.name)
 			}
 		case e.life.Err() == nil:
@@ -91,13 +99,17 @@ func (t *Tenant) load() error {
 	}
 	kinds := graph.NewKinds()
 	builder := graph.NewBuilder(kinds)
-	if !e.makeRoom(t, 1024) {
+	fits := func(bytes int64) bool {
+		t.needs.Store(bytes)
+		return e.makeRoom(t, bytes)
+	}
+	if !fits(max(t.needs.Load(), 1024)) {
 		return errNoRoom
 	}
 	count := 0
 	err := t.stored(s.revision).Scan(e.life, Filter{}, time.Time{}, func(tuple Tuple) error {
 		builder.Add(tuple)
-		if count++; count%4096 == 0 && !e.makeRoom(t, builder.Bytes()) {
+		if count++; count%4096 == 0 && !fits(builder.Bytes()) {
 			return errNoRoom
 		}
 		return nil
@@ -105,7 +117,7 @@ func (t *Tenant) load() error {
 	if err != nil {
 		return err
 	}
-	if s.setSource(kinds, builder.Graph()); !e.makeRoom(t, s.graph.Bytes()) {
+	if s.setSource(kinds, builder.Graph()); !fits(s.graph.Bytes()) {
 		return errNoRoom
 	}
 	if err := t.replay(&s); err != nil {
@@ -119,6 +131,7 @@ func (t *Tenant) load() error {
 	}
 	t.publish(s)
 	t.used.Store(true)
+	t.needs.Store(0)
 	e.loads.Add(1)
 	return nil
 }

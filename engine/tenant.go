@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strconv"
 	"sync"
@@ -63,10 +64,29 @@ type snapshot struct {
 	plan  *eval.Plan
 	// The tuples are in graph, or else are read by fetch.
 	graph *graph.Graph
-	fetch func(context.Context, []tuplestore.Probe) ([]Tuple, error)
+	fetch fetcher
+	// beyondUndo is set when the revision is too old for the head's graph to serve it.
+	beyondUndo bool
 
 	// superseded is closed when this is no longer the head.
 	superseded chan struct{}
+}
+
+type fetcher = func(context.Context, []tuplestore.Probe) ([]Tuple, error)
+
+// errIndexed ends a read-through evaluation that had better start again.
+var errIndexed = errors.New("the index has loaded")
+
+// untilIndexed fetches until there is a resident head that can serve instead.
+// On a deep graph, a call that began during a load would otherwise go on with a
+// query for each level until its deadline.
+func (t *Tenant) untilIndexed(fetch fetcher, serves func(head *snapshot) bool) fetcher {
+	return func(ctx context.Context, batch []tuplestore.Probe) ([]Tuple, error) {
+		if head := t.head.Load(); head.graph != nil && serves(head) {
+			return nil, errIndexed
+		}
+		return fetch(ctx, batch)
+	}
 }
 
 // readSchema fills in the schema that the snapshot's revision has.
@@ -106,6 +126,9 @@ func (t *Tenant) finish(s snapshot) *snapshot {
 			return stored.Probe(t.engine.life, batch)
 		}}
 		s.fetch = reader.Fetch
+		if lineage := s.lineage; !s.beyondUndo {
+			s.fetch = t.untilIndexed(reader.Fetch, func(head *snapshot) bool { return head.lineage == lineage })
+		}
 	}
 	return &s
 }
@@ -132,7 +155,7 @@ func (t *Tenant) rewind(ctx context.Context, head *snapshot, revision tuplestore
 	}
 	old := *head
 	old.revision, old.graph = revision, nil
-	key := old.cacheKey("snapshot")
+	key := old.cacheKey("snapshot") + " " + strconv.FormatBool(head.graph != nil)
 	if s, ok := cache.Get[*snapshot](t.engine.cache, key); ok {
 		return s, nil
 	}
@@ -147,6 +170,7 @@ func (t *Tenant) rewind(ctx context.Context, head *snapshot, revision tuplestore
 	} else if ok {
 		old.graph = head.graph.With(writes, deletes)
 	}
+	old.beyondUndo = head.graph != nil && !ok
 	s := t.finish(old)
 	// Its life is short because it holds on to a graph that may be evicted.
 	t.engine.cache.Set(key, s, 4096+500*(len(writes)+len(deletes)), 30*time.Second)

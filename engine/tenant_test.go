@@ -2,11 +2,16 @@ package engine_test
 
 import (
 	"fmt"
+	"io"
+	"net"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/testdb"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -88,5 +93,62 @@ func TestAnIndexThatLoadsDuringWritesMissesNone(t *testing.T) {
 	noError(t, reader.Warm(t.Context()))
 	if got := stats(e, tuplestore.DefaultTenant); !got.Resident || got.Tuples != 5900 {
 		t.Errorf("got %+v", got)
+	}
+}
+
+// sendCounter counts a client's messages to the database.
+type sendCounter struct{ atomic.Int64 }
+
+func (c *sendCounter) Write(message []byte) (int, error) {
+	c.Add(1)
+	return len(message), nil
+}
+
+func TestIdleTenantsShareThePoll(t *testing.T) {
+	const tenants = 30
+	var sent sendCounter
+	e, _ := open(t, testdb.Intercept(t, testdb.Postgres(t), func(client, server net.Conn) {
+		go func() { _, _ = io.Copy(client, server) }()
+		_, _ = io.Copy(server, io.TeeReader(client, &sent))
+	}), engine.Config{})
+	for i := range tenants {
+		noError(t, must(e.CreateTenant(t.Context(), fmt.Sprint("t", i), engine.Origin{})).Warm(t.Context()))
+	}
+	began, before := time.Now(), sent.Load()
+	eventually(t, "ten messages are sent", func() bool { return sent.Load() > before+10 && time.Since(began) > time.Second })
+	// A busy machine only polls less often. A query for each tenant would make 300 a second.
+	if rate := float64(sent.Load()-before) / time.Since(began).Seconds(); rate > 60 {
+		t.Errorf("%d idle tenants cost %.0f messages a second", tenants, rate)
+	} else {
+		t.Logf("%.0f messages a second", rate)
+	}
+}
+
+func TestACallMovesToTheIndexWhenItArrives(t *testing.T) {
+	const depth = 3000
+	file, q := newFile(t), question("doc:a view user:ann")
+	_, writer := open(t, file, engine.Config{})
+	lines := []string{"team:0#member@user:ann", fmt.Sprintf("doc:a#viewer@team:%d#member", depth)}
+	for i := range depth {
+		lines = append(lines, fmt.Sprintf("team:%d#member@team:%d#member", i+1, i))
+	}
+	seed(t, writer, lines...)
+	e, tenant := open(t, file, engine.Config{})
+	release := e.HoldLoads()
+	var calls sync.WaitGroup
+	calls.Go(func() { wantAllowed(t, tenant, "doc:a view user:ann", latest, true) })
+	eventually(t, "the check reads through", func() bool { return e.Stats().CacheMisses > 0 })
+	// The call keeps its revision, although the index comes at a later one.
+	write(t, tenant, "-"+lines[0])
+	calls.Go(func() {
+		w := engine.Write{Preconditions: []engine.Precondition{{MustBeAllowed: &q}}}
+		wantError(t, failure(tenant.Write(t.Context(), w)), "PRECONDITION_FAILED")
+	})
+	release()
+	noError(t, tenant.Warm(t.Context()))
+	read := e.Stats().CacheMisses
+	calls.Wait()
+	if later := e.Stats().CacheMisses - read; later > 20 {
+		t.Errorf("%d probes went to the datastore after the index had loaded", later)
 	}
 }

@@ -59,7 +59,8 @@ func (t *Tenant) Write(ctx context.Context, w Write) (zookie string, err error) 
 // transaction is the state just before a write, under the tenant's lock.
 type transaction struct {
 	*tuplestore.Tx
-	state *snapshot
+	tenant *Tenant
+	state  *snapshot
 }
 
 // commit makes the change that decide returns. decide may run more than once.
@@ -72,7 +73,7 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	commit, err := t.engine.store.Write(ctx, t.id, origin, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
 		state := *t.head.Load()
 		if state.graph == nil || !state.is(tx.Head) {
-			state.graph, state.fetch = nil, tx.Probe
+			state.graph, state.fetch = nil, t.untilIndexed(tx.Probe, func(head *snapshot) bool { return head.is(tx.Head) })
 		}
 		if state.schemaID != tx.Head.SchemaID {
 			state.kinds = graph.NewKinds()
@@ -80,7 +81,7 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 				return tuplestore.Mutation{}, err
 			}
 		}
-		return decide(transaction{tx, &state})
+		return decide(transaction{tx, t, &state})
 	})
 	if errors.Is(err, tuplestore.ErrNotFound) {
 		t.engine.forget(t)
@@ -123,11 +124,19 @@ func (tx transaction) mutation(writes, deletes []Tuple) (m tuplestore.Mutation, 
 }
 
 func (tx transaction) check(ctx context.Context, q Question, o Options) (Decision, error) {
-	view, err := tx.state.view(tx.Now, &o)
-	if err != nil {
-		return Decision{}, err
+	for state := tx.state; ; {
+		view, err := state.view(tx.Now, &o)
+		if err != nil {
+			return Decision{}, err
+		}
+		if decision, err := view.Check(ctx, q); !errors.Is(err, errIndexed) {
+			return decision, err
+		}
+		// Only this very state will do: the revision before the write may not be committed yet.
+		if head := tx.tenant.head.Load(); head.graph != nil && head.is(tx.Head) {
+			state = head
+		}
 	}
-	return view.Check(ctx, q)
 }
 
 // find returns up to limit unexpired tuples that match a filter, which may not be empty.
