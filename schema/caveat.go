@@ -10,7 +10,7 @@ import (
 	"sync"
 
 	"cel.dev/cel-go/cel"
-	"cel.dev/cel-go/checker"
+	"cel.dev/cel-go/common/cost"
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 
@@ -241,7 +241,7 @@ func (c *compiler) program(caveat *Caveat, code syntax.Token) error {
 	}
 	var options []cel.ProgramOption
 	// Counting cost is slow, and needless where no context could reach the limit.
-	if cost, err := env.EstimateCost(caveat.checked, largestContext{}); err != nil || cost.Max > maxCaveatCost/10 {
+	if estimate, err := env.EstimateCost(caveat.checked, largestContext{}); err != nil || estimate.Max > maxCaveatCost/10 {
 		options = append(options, cel.CostLimit(maxCaveatCost))
 	}
 	caveat.partial = sync.OnceValues(func() (cel.Program, error) {
@@ -272,13 +272,13 @@ func (c *compiler) reportCEL(caveat *Caveat, code syntax.Token, issues *cel.Issu
 // largestContext tells CEL's cost estimate how large a parameter can be.
 type largestContext struct{}
 
-func (largestContext) EstimateSize(node checker.AstNode) *checker.SizeEstimate {
+func (largestContext) EstimateSize(node cost.AstNode) *cost.SizeEstimate {
 	if len(node.Path()) == 0 {
 		return nil
 	}
-	return &checker.SizeEstimate{Max: maxContextBytes}
+	return &cost.SizeEstimate{Max: maxContextBytes}
 }
 
-func (largestContext) EstimateCallCost(string, string, *checker.AstNode, []checker.AstNode) *checker.CallEstimate {
+func (largestContext) EstimateCallCost(string, string, *cost.AstNode, []cost.AstNode) *cost.CallEstimate {
 	return nil
 }

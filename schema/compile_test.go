@@ -151,7 +151,7 @@ var refused = map[string]string{
 	users + "definition doc { ^relaton a: user\n permission p = a }":                       `(did you mean "relation"?)`,
 	users + "definition doc { relation a: user\n permission p = a +^\n permission q = p }": `unexpected end of statement after "+"`,
 	users + "definition ^doc { relation a: user\ndefinition other { relation a: doc#a }":   `no closing "}"`,
-	users + "^defintion doc { relation a: user }\ndefinition other { relation a: doc#a }":  `(did you mean "definition"?)`,
+	users + "^definitoin doc { relation a: user }\ndefinition other { relation a: doc#a }": `(did you mean "definition"?)`,
 	users + "use ^self":         `must come before`,
 	users + "^}":                `nothing is open`,
 	users + "relation ^a: user": `must be inside a definition`,

@@ -132,15 +132,17 @@ func (t *Type) Convert(value any) (ref.Val, error) {
 	case time.Duration:
 		return t.Convert(v.String())
 	case []any:
-		if t.Name == "any" {
+		switch t.Name {
+		case "any":
 			return anyList.fromList(v)
-		} else if t.Name == "list" {
+		case "list":
 			return t.fromList(v)
 		}
 	case map[string]any:
-		if t.Name == "any" {
+		switch t.Name {
+		case "any":
 			return anyMap.fromMap(v)
-		} else if t.Name == "map" {
+		case "map":
 			return t.fromMap(v)
 		}
 	default:
