@@ -30,7 +30,12 @@ var (
 )
 
 // fold makes "Starts At", "starts_at" and "startsAt" one name.
-func fold(name string) string { return separators.Replace(strings.ToLower(strings.TrimSpace(name))) }
+func fold(name string) string {
+	if slices.Contains(foldedName, name) {
+		return name
+	}
+	return separators.Replace(strings.ToLower(strings.TrimSpace(name)))
+}
 
 // fieldNamed returns -1 for an unknown name.
 func fieldNamed(name string) int { return slices.Index(foldedName, fold(name)) }
@@ -66,14 +71,18 @@ func (f *fields) tuple() (tuple tuplestore.Tuple, err error) {
 
 func parseJSON(text string, _ *lines) (tuplestore.Tuple, error) {
 	var values fields
-	err := eachMember([]byte(text), func(name string, value json.RawMessage) (err error) {
+	var object bytes.Buffer
+	if err := json.Compact(&object, []byte(strings.TrimSpace(text))); err != nil {
+		return tuplestore.Tuple{}, fmt.Errorf("each line must be one JSON object: %w", err)
+	}
+	err := eachMember(object.Bytes(), func(name string, value json.RawMessage) (err error) {
 		switch field := fieldNamed(name); {
 		case field < 0:
 			return fmt.Errorf("unknown field %q: the fields are resource, relation, subject, startsAt, expiresAt and condition", name)
 		case field == condition && value[0] == '{':
 			values[field], err = jsonCondition(value)
 			return err
-		case json.Unmarshal(value, &values[field]) != nil:
+		case decodeString(value, &values[field]) != nil:
 			return fmt.Errorf("the field %q must be a string, not %.40s", name, value)
 		case strings.Contains(values[field], "\ufffd") && !strings.Contains(strings.ToLower(text), `\ufffd`) && !strings.Contains(text, "\ufffd"):
 			return fmt.Errorf("the field %q holds half of a surrogate pair", name)
@@ -106,30 +115,45 @@ func jsonCondition(object []byte) (string, error) {
 	return name + context, err
 }
 
-// eachMember walks a JSON object. Unlike json.Unmarshal it refuses a name that comes twice.
+// eachMember walks valid, compact JSON. Unlike json.Unmarshal it refuses a name
+// that comes twice, and it is several times faster than a json.Decoder's tokens.
 func eachMember(object []byte, visit func(name string, value json.RawMessage) error) error {
-	if !json.Valid(object) {
-		return fmt.Errorf("each line must be one JSON object: %w", json.Unmarshal(object, new(any)))
-	}
-	decoder := json.NewDecoder(bytes.NewReader(object))
-	if open, _ := decoder.Token(); open != json.Delim('{') {
+	if object[0] != '{' {
 		return errors.New("each line must be one JSON object")
 	}
 	var seen []string
-	for decoder.More() {
-		token, _ := decoder.Token()
-		name, _ := token.(string)
-		if slices.Contains(seen, fold(name)) {
-			return fmt.Errorf("the field %q comes twice", name)
-		}
-		seen = append(seen, fold(name))
-		var value json.RawMessage
-		if err := decoder.Decode(&value); err != nil {
-			return err
-		}
-		if err := visit(name, value); err != nil {
-			return err
+	for i, start, colon, depth, quoted := 1, 1, 0, 0, false; i < len(object); i++ {
+		switch c := object[i]; {
+		case c == '\\':
+			i++
+		case c == '"':
+			quoted = !quoted
+		case quoted:
+		case c == '{' || c == '[':
+			depth++
+		case depth > 0 && (c == '}' || c == ']'):
+			depth--
+		case depth == 0 && c == ':':
+			colon = i
+		case depth == 0 && (c == ',' || c == '}') && colon > start:
+			var name string
+			_ = decodeString(object[start:colon], &name) // a valid object's names are strings
+			if slices.Contains(seen, fold(name)) {
+				return fmt.Errorf("the field %q comes twice", name)
+			}
+			if err := visit(name, object[colon+1:i]); err != nil {
+				return err
+			}
+			seen, start = append(seen, fold(name)), i+1
 		}
 	}
+	return nil
+}
+
+func decodeString(value []byte, text *string) error {
+	if value[0] != '"' || bytes.IndexByte(value, '\\') >= 0 {
+		return json.Unmarshal(value, text)
+	}
+	*text = string(value[1 : len(value)-1])
 	return nil
 }
