@@ -60,6 +60,9 @@ func TestGrantCheckDenyRevokeAndAudit(t *testing.T) {
 	b.sees(".verdict", "Denied", "Effective level: none")
 	b.sees(".path", "The deny that won", "user:alice", "task_data.none", "workspace:prod")
 	b.sees(".path", "A grant that the deny beats", "user:alice", "team:ml", "project:ml")
+	b.click("summary", "Every step")
+	b.sees(".steps", "denies", "workspace:prod#task_data.none")
+	b.looksRight("steps")
 
 	b.visit("#/subject?subject=user:alice")
 	b.sees("[aria-label=Teams] tr", "team:ml#member", "direct")
@@ -147,6 +150,8 @@ func TestEditingTheSchema(t *testing.T) {
 	replace("definition doc {\n  relation owner: usr\n}\n" + source)
 	b.sees(".line:nth-child(2) mark", "usr")
 	b.sees("[role=alert]", "Line 2:19", `did you mean "user"`)
+	b.click("button", "Line 2:19")
+	b.until(`document.activeElement.value.startsWith('usr', document.activeElement.selectionStart)`)
 	b.looksRight("editor")
 
 	replace("definition user {}")
@@ -326,6 +331,12 @@ func TestKeysAndTenants(t *testing.T) {
 	other.sees(".matrix", "user:alice")
 	other.lacks("button", "Grant")
 	other.lacks("button", "Revoke")
+}
+
+func TestARateLimitOnlySlowsAView(t *testing.T) {
+	s := newSite(t, server.Config{RateLimit: 10}, scopes+"project:ml#workspaces.read@team:ml#member")
+	b := s.open(t, "#/resource?resource=workspace:prod")
+	b.sees(".matrix tr", "user:alice", "read", "through team:ml")
 }
 
 func TestAServerThatIsGone(t *testing.T) {

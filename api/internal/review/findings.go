@@ -18,6 +18,7 @@ func aboutTuple(kind Kind, t engine.Tuple, detail string) Finding {
 }
 
 func (r *review) findIneffective(ctx context.Context) error {
+	found := map[Kind]int{}
 	for page := (engine.Page{}); ; {
 		list, err := r.tenant.Findings(ctx, engine.Filter{}, newest, page)
 		if err != nil {
@@ -28,9 +29,10 @@ func (r *review) findIneffective(ctx context.Context) error {
 			if f.Beaten {
 				kind, detail = Beaten, "denied by "
 			}
+			found[kind]++
 			r.add(aboutTuple(kind, f.Tuple, detail+strings.Join(f.Because, ", ")))
 		}
-		if page.Cursor = list.NextCursor; page.Cursor == "" {
+		if page.Cursor = list.NextCursor; page.Cursor == "" || min(found[Redundant], found[Beaten]) > r.Limit {
 			return nil
 		}
 	}

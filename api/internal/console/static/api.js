@@ -3,6 +3,7 @@ import { currentRoute } from './route.js';
 
 /** @import {Caller, SchemaError} from './types.js' */
 
+const maxTries = 8;
 const keyName = 'veto.key';
 const scopes = ['SCOPE_CHECK', 'SCOPE_READ', 'SCOPE_WRITE', 'SCOPE_ADMIN'];
 
@@ -64,12 +65,20 @@ export async function call(method, request, signal) {
 
 /**
  * Reads at the store's newest revision, so that a change shows at once even behind a load balancer.
+ * A view makes many reads at once, so one that meets the rate limit waits and tries again.
  * @param {string} method
  * @param {object} [request]
  * @param {AbortSignal} [signal]
  */
-export function read(method, request = {}, signal = viewReads.signal) {
-  return call(method, { consistency: { fullyConsistent: true }, ...request }, signal);
+export async function read(method, request = {}, signal = viewReads.signal) {
+  for (let tries = 1; ; tries++) {
+    try {
+      return await call(method, { consistency: { fullyConsistent: true }, ...request }, signal);
+    } catch (error) {
+      if (tries === maxTries || !(error instanceof ApiError && error.code === 'resource_exhausted')) throw error;
+      await new Promise((resolve) => setTimeout(resolve, tries * 500 * (0.5 + Math.random())));
+    }
+  }
 }
 
 /**

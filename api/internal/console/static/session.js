@@ -55,8 +55,8 @@ export function sessionControls(caller) {
     refresh();
   };
   return [
-    tenant && (caller && !caller.allTenants ? h('span', '', label) : button(label, chooseTenant, 'quiet')),
+    tenant && (caller && !caller.allTenants ? h('span', '', label) : button(label, chooseTenant, 'small')),
     key.get() && caller && h('span', { title: caller.caller }, h('span', 'muted', 'Scope '), enumWords(caller.scope)),
-    key.get() && button('Sign out', signOut, 'quiet'),
+    key.get() && button('Sign out', signOut, 'small'),
   ];
 }

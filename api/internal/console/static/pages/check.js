@@ -45,7 +45,7 @@ function verdict({ allowed, level, reason, missingContext = [] }, { params: { re
       'warn',
       'open',
       'Not allowed without more context',
-      `The answer depends on ${missingContext.join(', ')}.`,
+      `The context must give: ${missingContext.join(', ')}.`,
     ],
   };
   const [tone, mark, title, why] = allowed

@@ -1,5 +1,5 @@
 // Draws why a check came out as it did.
-import { fill, h } from '../dom.js';
+import { h } from '../dom.js';
 import { pathsOf } from '../text/paths.js';
 import { badge, card, empty, relationName, resourceLink, subjectLink, terms } from '../ui.js';
 
@@ -42,12 +42,10 @@ function drawPath({ outcome, stops, notes }) {
 }
 
 /**
- * A step's children are drawn when it is opened, because a tree can be very large.
  * @param {Step} step
- * @param {number} depth
  * @returns {HTMLElement}
  */
-function drawStep({ resource, permission, outcome, note, children = [], truncated }, depth) {
+function drawStep({ resource, permission, outcome, note, children = [], truncated }) {
   const { tone, mark, word } = outcomes[outcome];
   const label = [
     badge(tone, mark, word),
@@ -57,14 +55,7 @@ function drawStep({ resource, permission, outcome, note, children = [], truncate
     h('span', 'muted', note, truncated && ' (some steps are left out)'),
   ];
   if (children.length === 0) return h('div', 'leaf', label);
-  const below = h('div', 'below');
-  const ontoggle = () =>
-    below.hasChildNodes() ||
-    fill(
-      below,
-      children.map((child) => drawStep(child, depth + 1)),
-    );
-  return h('details', { open: depth < 12 && outcome !== 'OUTCOME_FAILS', ontoggle }, h('summary', '', label), below);
+  return h('details', { open: true }, h('summary', '', label), h('div', 'below', children.map(drawStep)));
 }
 
 /**
@@ -99,7 +90,7 @@ export function explanation(tree, tuples = []) {
             tuples.map((tuple) => h('li', '', h('code', '', tuple))),
           ),
         ),
-      h('details', '', h('summary', '', 'Every step'), h('div', 'steps', drawStep(tree, 0))),
+      h('details', '', h('summary', '', 'Every step'), h('div', 'steps', drawStep(tree))),
     ),
   ];
 }

@@ -108,9 +108,8 @@ function accessChoices(action, model, { capabilities, presets, relations }) {
  * @param {Action} action
  * @param {View} view of a resource
  * @param {Definition} definition
- * @param {string} [subject]
  */
-export function changeAccess(action, { model, params: { resource } }, definition, subject) {
+export function changeAccess(action, { model, params: { resource, subject } }, definition) {
   const hints = {
     Grant:
       'A level without an expiry replaces the subject’s other levels of that capability here. One with an expiry is added beside them.',
