@@ -12,7 +12,6 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/server"
-	"github.com/veto/veto/cmd/veto/internal/textfile"
 	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
@@ -108,10 +107,7 @@ func serve(ctx context.Context, cmd *cobra.Command, api server.Config, core engi
 	defer listener.Close()
 	start := seed{schemaPath: flagValue(cmd, "schema"), log: core.Logger}
 	if start.schemaPath != "" {
-		start.schema, err = schema.CompileFile(start.schemaPath, textfile.Read)
-		if errors.As(err, new(schema.Errors)) {
-			return refusal{err}
-		} else if err != nil {
+		if start.schema, err = compileSchema(start.schemaPath); err != nil {
 			return err
 		}
 	}

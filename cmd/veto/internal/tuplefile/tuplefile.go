@@ -60,27 +60,6 @@ func Open(path string) (*File, error) {
 // Close releases the file.
 func (f *File) Close() { f.close() }
 
-// Load returns all the tuples of a file. Validate may be nil.
-func Load(path string, validate func(tuplestore.Tuple) error) ([]tuplestore.Tuple, error) {
-	file, err := Open(path)
-	if err != nil {
-		return nil, err
-	}
-	defer file.Close()
-	var tuples []tuplestore.Tuple
-	_, err = file.Check(func(tuple tuplestore.Tuple) error {
-		tuples = append(tuples, tuple)
-		if validate == nil {
-			return nil
-		}
-		return validate(tuple)
-	})
-	if err != nil {
-		return nil, err
-	}
-	return tuples, nil
-}
-
 // Check reads the whole file, passes each tuple to validate, and counts them.
 // The error lists the first twenty faults, each as FILE:LINE: cause.
 func (f *File) Check(validate func(tuplestore.Tuple) error) (count int, err error) {
