@@ -59,7 +59,12 @@ func batchCheck(ctx context.Context, c *call, request *vetov1.BatchCheckRequest)
 	if err != nil {
 		return nil, err
 	}
-	questions := each(request.Checks, func(q *vetov1.Question) engine.Question { return questionOf(q) })
+	questions := each(request.Checks, func(q *vetov1.Question) engine.Question {
+		if standsAlone(q) {
+			return engine.Question{} // Its place is kept, at no cost.
+		}
+		return questionOf(q)
+	})
 	results, zookie, err := c.tenant.BatchCheck(ctx, questions, options)
 	if err != nil {
 		return nil, err
@@ -68,8 +73,8 @@ func batchCheck(ctx context.Context, c *call, request *vetov1.BatchCheckRequest)
 	replies := make([]vetov1.CheckResult, len(results))
 	response := &vetov1.BatchCheckResponse{Results: make([]*vetov1.CheckResult, len(results)), Zookie: zookie}
 	for i, result := range results {
-		if own := request.Checks[i]; len(own.GetContext().GetFields())+len(own.GetContextualTuples()) > 0 {
-			result = c.checkAlone(ctx, own, options)
+		if own := request.Checks[i]; standsAlone(own) {
+			questions[i], result = questionOf(own), c.checkAlone(ctx, own, options)
 		}
 		reply := &replies[i]
 		if response.Results[i] = reply; result.Err != nil {
@@ -83,7 +88,11 @@ func batchCheck(ctx context.Context, c *call, request *vetov1.BatchCheckRequest)
 	return response, nil
 }
 
-// checkAlone answers a question of a batch again, with its own context and tuples over the batch's.
+func standsAlone(question *vetov1.Question) bool {
+	return len(question.GetContext().GetFields())+len(question.GetContextualTuples()) > 0
+}
+
+// checkAlone answers a question of a batch with its own context and tuples over the batch's.
 func (c *call) checkAlone(ctx context.Context, question *vetov1.Question, options engine.Options) engine.Result {
 	var r reader
 	merged := map[string]any{}
