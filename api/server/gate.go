@@ -47,6 +47,7 @@ func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
 
 // ServeHTTP admits or refuses a request before any of its body is read.
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
+	reserveStack(0)
 	to := s.find(r.URL.Path)
 	c := &call{Context: r.Context(), server: s, request: r}
 	if to.name != "" {
