@@ -141,6 +141,9 @@ func TestNothingCrossesTenants(t *testing.T) {
 	home, rival := twoTenants(t, server.Config{DecisionLog: "all"})
 	// Two of everything, so that every list has a cursor.
 	home.ok("TupleService/WriteTuples", `{"writes": [%s, %s]}`, tuple("doc:b", "viewer", "user:ann"), tuple("doc:a", "viewer", "user:bob"))
+	for _, resource := range []string{"doc:b", "doc:c"} {
+		home.ok("TupleService/Grant", `{"resource": %q, "permission": "data.read", "subject": "user:bob", "expiresAt": %q}`, resource, time.Now().Add(time.Hour).Format(time.RFC3339))
+	}
 	key := home.ok("AdminService/CreateKey", `{"scope": "SCOPE_ADMIN"}`)
 	home.newKey("check")
 	home, rival = home.as(key.at("secret")), home.as(rival.newKey("admin"))

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/veto/veto/api/internal/review"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
@@ -41,18 +40,17 @@ func listChanges(ctx context.Context, c *call, request *vetov1.ListChangesReques
 	return &vetov1.ListChangesResponse{Changes: changes, NextCursor: list.NextCursor, Zookie: list.Zookie}, err
 }
 
-func (s *Server) listDecisions(ctx context.Context, c *call, request *vetov1.ListDecisionsRequest) (_ *vetov1.ListDecisionsResponse, err error) {
+func (s *Server) listDecisions(ctx context.Context, c *call, request *vetov1.ListDecisionsRequest) (*vetov1.ListDecisionsResponse, error) {
 	var r reader
 	query := tuplestore.DecisionQuery{
 		Resource: r.optional("resource", request.Resource), Subject: r.optional("subject", request.Subject), DeniedOnly: request.DeniedOnly,
 		Since: r.time("since", request.Since), Until: r.time("until", request.Until), Descending: request.Descending,
 	}
-	consistency := r.consistency(request.Consistency)
 	if r.err != nil {
 		return nil, r.err
 	}
-	// Decisions belong to no revision, but a bad zookie is still a mistake to report.
-	if _, _, err := c.tenant.BatchCheck(ctx, nil, engine.Options{Consistency: consistency}); err != nil {
+	zookie, err := c.revision(ctx, request.Consistency)
+	if err != nil {
 		return nil, err
 	}
 	question := fmt.Sprintf("decisions %+v", query)
@@ -63,29 +61,25 @@ func (s *Server) listDecisions(ctx context.Context, c *call, request *vetov1.Lis
 		return nil, err
 	}
 	page, next, err := s.engine.Store().Decisions(ctx, c.tenantID(), query)
-	if next != "" {
-		next = c.tenant.SignCursor(question, next)
-	}
 	decisions := each(page, func(d tuplestore.Decision) *vetov1.Decision {
 		return &vetov1.Decision{
 			Resource: d.Resource, Permission: d.Permission, Subject: d.Subject, Allowed: d.Allowed, Level: d.Level,
 			Reason: vetov1.Reason(vetov1.Reason_value[d.Reason]), Caller: d.Caller, Ip: d.IP, Time: wire.EncodeTime(d.Time),
 		}
 	})
-	return &vetov1.ListDecisionsResponse{Decisions: decisions, NextCursor: next, Mode: s.config.DecisionLog, Dropped: s.decisions.Dropped()}, err
+	return &vetov1.ListDecisionsResponse{
+		Decisions: decisions, NextCursor: c.tenant.SignCursor(question, next), Zookie: zookie,
+		Mode: s.config.DecisionLog, Dropped: s.decisions.Dropped(),
+	}, err
 }
 
-func (s *Server) reviewAccess(ctx context.Context, c *call, request *vetov1.ReviewAccessRequest) (*vetov1.ReviewAccessResponse, error) {
-	options := review.Options{
-		ExpiringWithin: request.ExpiringWithin.AsDuration(), UnusedFor: request.UnusedFor.AsDuration(),
-		BurstWindow: request.BurstWindow.AsDuration(), BurstSize: int(request.BurstSize), Limit: int(request.Limit),
+// revision returns the zookie of the revision that a read would see.
+func (c *call) revision(ctx context.Context, wanted *vetov1.Consistency) (string, error) {
+	var r reader
+	options := engine.Options{Consistency: r.consistency(wanted)}
+	if r.err != nil {
+		return "", r.err
 	}
-	report, err := review.Run(ctx, s.engine.Store(), c.tenant, s.decisions.Mode(), options)
-	findings := each(report.Findings, func(f review.Finding) *vetov1.Finding {
-		return &vetov1.Finding{
-			Kind: vetov1.FindingKind(f.Kind), Resource: f.Resource, Relation: f.Relation, Subject: f.Subject,
-			Detail: f.Detail, Time: wire.EncodeTime(f.Time), Count: uint32(f.Count),
-		}
-	})
-	return &vetov1.ReviewAccessResponse{Findings: findings, Notes: report.Notes, Truncated: report.Truncated}, err
+	_, zookie, err := c.tenant.BatchCheck(ctx, nil, options)
+	return zookie, err
 }

@@ -178,4 +178,37 @@ func TestReviewAccess(t *testing.T) {
 	c.ok("TupleService/Grant", `{"resource": "doc:a", "permission": "data.read", "subject": "user:bob", "expiresAt": %q}`, time.Now().Add(time.Hour).Format(time.RFC3339))
 	c.ok("AuditService/ReviewAccess", `{}`).has("findings.0.kind", "FINDING_KIND_EXPIRING", "findings.0.subject", "user:bob")
 	c.ok("AuditService/ReviewAccess", `{"expiringWithin": "60s"}`).has("findings.#", "0")
+	for _, setting := range []string{"expiringWithin", "unusedFor", "burstWindow"} {
+		c.call("AuditService/ReviewAccess", `{%q: "-1s"}`, setting).fails("invalid_argument", "MALFORMED", setting)
+	}
+	c.ok("AdminService/CreateTenant", `{"name": "empty"}`)
+	c.in("empty").ok("AuditService/ReviewAccess", `{}`).has("findings.#", "0")
+}
+
+func TestReviewPagesKeepTheirRevision(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{})
+	const grant = `{"resource": "doc:a", "permission": "data.read", "subject": %q, "expiresAt": %q}`
+	soon := time.Now().Add(time.Hour).Format(time.RFC3339)
+	c.ok("TupleService/Grant", grant, "user:bob", soon)
+	zookie := c.ok("TupleService/Grant", grant, "user:eve", soon).at("zookie")
+	cursor := c.ok("AuditService/ReviewAccess", `{"pageSize": 1}`).has("findings.#", "1", "findings.0.subject", "user:bob", "zookie", zookie).at("nextCursor")
+	c.ok("TupleService/Revoke", grant, "user:eve", soon).has("changed", "1")
+
+	c.ok("AuditService/ReviewAccess", `{"cursor": %q}`, cursor).has("findings.#", "1", "findings.0.subject", "user:eve", "zookie", zookie, "nextCursor", "")
+	c.call("AuditService/ReviewAccess", `{"limit": 5, "cursor": %q}`, cursor).fails("invalid_argument", "CURSOR_MISMATCH")
+	c.ok("AuditService/ReviewAccess", `{}`).has("findings.#", "1")
+	c.ok("AuditService/ReviewAccess", `{"consistency": {"atExactSnapshot": %q}}`, zookie).has("findings.#", "2")
+	c.ok("AuditService/ListDecisions", `{"consistency": {"atExactSnapshot": %q}}`, zookie).has("zookie", zookie)
+}
+
+func TestADenyIsNotLiftedForAWhile(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{})
+	const deny = `"resource": "doc:a", "permission": "data.none", "subject": "user:bob"`
+	c.ok("TupleService/Grant", `{%s}`, deny)
+	for _, bound := range []string{"startsAt", "expiresAt"} {
+		c.call("TupleService/Revoke", `{%s, %q: "2099-01-01T00:00:00Z"}`, deny, bound).fails("invalid_argument", "MALFORMED", bound)
+	}
+	c.ok("TupleService/Revoke", `{%s}`, deny).has("changed", "1")
 }

@@ -3,6 +3,7 @@ package server
 import (
 	"context"
 	"iter"
+	"strings"
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
@@ -137,6 +138,9 @@ func grant(ctx context.Context, c *call, request *vetov1.GrantRequest) (*vetov1.
 }
 
 func revoke(ctx context.Context, c *call, request *vetov1.RevokeRequest) (*vetov1.RevokeResponse, error) {
+	if strings.HasSuffix(request.Permission, ".none") && (request.StartsAt != nil || request.ExpiresAt != nil) {
+		return nil, invalid("a deny cannot be lifted later or for a while: leave out startsAt and expiresAt to lift it now and for good")
+	}
 	var r reader
 	g := engine.Grant{
 		Resource: request.Resource, Subject: request.Subject, Permission: request.Permission, Preset: request.Preset,

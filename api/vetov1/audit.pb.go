@@ -601,7 +601,9 @@ type ListDecisionsResponse struct {
 	// What this server logs: off, denied or all.
 	Mode string `protobuf:"bytes,3,opt,name=mode,proto3" json:"mode,omitempty"`
 	// How many decisions this server has had to drop since it started.
-	Dropped       uint64 `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	Dropped uint64 `protobuf:"varint,4,opt,name=dropped,proto3" json:"dropped,omitempty"`
+	// The tenant's revision at the call. Decisions themselves belong to none.
+	Zookie        string `protobuf:"bytes,5,opt,name=zookie,proto3" json:"zookie,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -662,6 +664,13 @@ func (x *ListDecisionsResponse) GetDropped() uint64 {
 		return x.Dropped
 	}
 	return 0
+}
+
+func (x *ListDecisionsResponse) GetZookie() string {
+	if x != nil {
+		return x.Zookie
+	}
+	return ""
 }
 
 // Decision is one logged check.
@@ -773,7 +782,7 @@ func (x *Decision) GetTime() *timestamppb.Timestamp {
 	return nil
 }
 
-// Each field has a default when it is absent.
+// Each setting has a default when it is absent, and none may be negative.
 type ReviewAccessRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Reports grants that expire this soon.
@@ -783,8 +792,12 @@ type ReviewAccessRequest struct {
 	// Reports subjects with burst_size denials within burst_window.
 	BurstWindow *durationpb.Duration `protobuf:"bytes,3,opt,name=burst_window,json=burstWindow,proto3" json:"burst_window,omitempty"`
 	BurstSize   uint32               `protobuf:"varint,4,opt,name=burst_size,json=burstSize,proto3" json:"burst_size,omitempty"`
-	// Bounds the findings.
-	Limit         uint32 `protobuf:"varint,5,opt,name=limit,proto3" json:"limit,omitempty"`
+	// Bounds the findings of each kind, on all pages together.
+	Limit       uint32       `protobuf:"varint,5,opt,name=limit,proto3" json:"limit,omitempty"`
+	Consistency *Consistency `protobuf:"bytes,6,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	// Each page runs the review again, at the revision of the first.
+	PageSize      int32  `protobuf:"varint,7,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	Cursor        string `protobuf:"bytes,8,opt,name=cursor,proto3" json:"cursor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -854,13 +867,36 @@ func (x *ReviewAccessRequest) GetLimit() uint32 {
 	return 0
 }
 
+func (x *ReviewAccessRequest) GetConsistency() *Consistency {
+	if x != nil {
+		return x.Consistency
+	}
+	return nil
+}
+
+func (x *ReviewAccessRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *ReviewAccessRequest) GetCursor() string {
+	if x != nil {
+		return x.Cursor
+	}
+	return ""
+}
+
 type ReviewAccessResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Findings []*Finding             `protobuf:"bytes,1,rep,name=findings,proto3" json:"findings,omitempty"`
 	// What could not be reviewed, and why.
 	Notes []string `protobuf:"bytes,2,rep,name=notes,proto3" json:"notes,omitempty"`
-	// The limit left findings out.
-	Truncated     bool `protobuf:"varint,3,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	// The limit or the deadline left findings out.
+	Truncated     bool   `protobuf:"varint,3,opt,name=truncated,proto3" json:"truncated,omitempty"`
+	NextCursor    string `protobuf:"bytes,4,opt,name=next_cursor,json=nextCursor,proto3" json:"next_cursor,omitempty"`
+	Zookie        string `protobuf:"bytes,5,opt,name=zookie,proto3" json:"zookie,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -914,6 +950,20 @@ func (x *ReviewAccessResponse) GetTruncated() bool {
 		return x.Truncated
 	}
 	return false
+}
+
+func (x *ReviewAccessResponse) GetNextCursor() string {
+	if x != nil {
+		return x.NextCursor
+	}
+	return ""
+}
+
+func (x *ReviewAccessResponse) GetZookie() string {
+	if x != nil {
+		return x.Zookie
+	}
+	return ""
 }
 
 // Finding is one result of an access review.
@@ -1072,13 +1122,14 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\vconsistency\x18\t \x01(\v2\x14.veto.v1.ConsistencyR\vconsistencyB\v\n" +
 	"\t_resourceB\n" +
 	"\n" +
-	"\b_subject\"\x97\x01\n" +
+	"\b_subject\"\xaf\x01\n" +
 	"\x15ListDecisionsResponse\x12/\n" +
 	"\tdecisions\x18\x01 \x03(\v2\x11.veto.v1.DecisionR\tdecisions\x12\x1f\n" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x12\n" +
 	"\x04mode\x18\x03 \x01(\tR\x04mode\x12\x18\n" +
-	"\adropped\x18\x04 \x01(\x04R\adropped\"\x91\x02\n" +
+	"\adropped\x18\x04 \x01(\x04R\adropped\x12\x16\n" +
+	"\x06zookie\x18\x05 \x01(\tR\x06zookie\"\x91\x02\n" +
 	"\bDecision\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x1e\n" +
 	"\n" +
@@ -1090,7 +1141,7 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\x06reason\x18\x06 \x01(\x0e2\x0f.veto.v1.ReasonR\x06reason\x12\x16\n" +
 	"\x06caller\x18\a \x01(\tR\x06caller\x12\x0e\n" +
 	"\x02ip\x18\b \x01(\tR\x02ip\x12.\n" +
-	"\x04time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\x86\x02\n" +
+	"\x04time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\xf3\x02\n" +
 	"\x13ReviewAccessRequest\x12B\n" +
 	"\x0fexpiring_within\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x0eexpiringWithin\x128\n" +
 	"\n" +
@@ -1098,11 +1149,17 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\fburst_window\x18\x03 \x01(\v2\x19.google.protobuf.DurationR\vburstWindow\x12\x1d\n" +
 	"\n" +
 	"burst_size\x18\x04 \x01(\rR\tburstSize\x12\x14\n" +
-	"\x05limit\x18\x05 \x01(\rR\x05limit\"x\n" +
+	"\x05limit\x18\x05 \x01(\rR\x05limit\x126\n" +
+	"\vconsistency\x18\x06 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
+	"\tpage_size\x18\a \x01(\x05R\bpageSize\x12\x16\n" +
+	"\x06cursor\x18\b \x01(\tR\x06cursor\"\xb1\x01\n" +
 	"\x14ReviewAccessResponse\x12,\n" +
 	"\bfindings\x18\x01 \x03(\v2\x10.veto.v1.FindingR\bfindings\x12\x14\n" +
 	"\x05notes\x18\x02 \x03(\tR\x05notes\x12\x1c\n" +
-	"\ttruncated\x18\x03 \x01(\bR\ttruncated\"\xe3\x01\n" +
+	"\ttruncated\x18\x03 \x01(\bR\ttruncated\x12\x1f\n" +
+	"\vnext_cursor\x18\x04 \x01(\tR\n" +
+	"nextCursor\x12\x16\n" +
+	"\x06zookie\x18\x05 \x01(\tR\x06zookie\"\xe3\x01\n" +
 	"\aFinding\x12(\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x14.veto.v1.FindingKindR\x04kind\x12\x1a\n" +
 	"\bresource\x18\x02 \x01(\tR\bresource\x12\x1a\n" +
@@ -1183,20 +1240,21 @@ var file_veto_v1_audit_proto_depIdxs = []int32{
 	15, // 14: veto.v1.ReviewAccessRequest.expiring_within:type_name -> google.protobuf.Duration
 	15, // 15: veto.v1.ReviewAccessRequest.unused_for:type_name -> google.protobuf.Duration
 	15, // 16: veto.v1.ReviewAccessRequest.burst_window:type_name -> google.protobuf.Duration
-	10, // 17: veto.v1.ReviewAccessResponse.findings:type_name -> veto.v1.Finding
-	1,  // 18: veto.v1.Finding.kind:type_name -> veto.v1.FindingKind
-	11, // 19: veto.v1.Finding.time:type_name -> google.protobuf.Timestamp
-	2,  // 20: veto.v1.AuditService.ListChanges:input_type -> veto.v1.ListChangesRequest
-	5,  // 21: veto.v1.AuditService.ListDecisions:input_type -> veto.v1.ListDecisionsRequest
-	8,  // 22: veto.v1.AuditService.ReviewAccess:input_type -> veto.v1.ReviewAccessRequest
-	3,  // 23: veto.v1.AuditService.ListChanges:output_type -> veto.v1.ListChangesResponse
-	6,  // 24: veto.v1.AuditService.ListDecisions:output_type -> veto.v1.ListDecisionsResponse
-	9,  // 25: veto.v1.AuditService.ReviewAccess:output_type -> veto.v1.ReviewAccessResponse
-	23, // [23:26] is the sub-list for method output_type
-	20, // [20:23] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	12, // 17: veto.v1.ReviewAccessRequest.consistency:type_name -> veto.v1.Consistency
+	10, // 18: veto.v1.ReviewAccessResponse.findings:type_name -> veto.v1.Finding
+	1,  // 19: veto.v1.Finding.kind:type_name -> veto.v1.FindingKind
+	11, // 20: veto.v1.Finding.time:type_name -> google.protobuf.Timestamp
+	2,  // 21: veto.v1.AuditService.ListChanges:input_type -> veto.v1.ListChangesRequest
+	5,  // 22: veto.v1.AuditService.ListDecisions:input_type -> veto.v1.ListDecisionsRequest
+	8,  // 23: veto.v1.AuditService.ReviewAccess:input_type -> veto.v1.ReviewAccessRequest
+	3,  // 24: veto.v1.AuditService.ListChanges:output_type -> veto.v1.ListChangesResponse
+	6,  // 25: veto.v1.AuditService.ListDecisions:output_type -> veto.v1.ListDecisionsResponse
+	9,  // 26: veto.v1.AuditService.ReviewAccess:output_type -> veto.v1.ReviewAccessResponse
+	24, // [24:27] is the sub-list for method output_type
+	21, // [21:24] is the sub-list for method input_type
+	21, // [21:21] is the sub-list for extension type_name
+	21, // [21:21] is the sub-list for extension extendee
+	0,  // [0:21] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_audit_proto_init() }

@@ -1079,13 +1079,17 @@ func (x *GrantResponse) GetChanged() uint32 {
 }
 
 type RevokeRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Resource      string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
-	Subject       string                 `protobuf:"bytes,2,opt,name=subject,proto3" json:"subject,omitempty"`
-	Permission    string                 `protobuf:"bytes,3,opt,name=permission,proto3" json:"permission,omitempty"`
-	Preset        string                 `protobuf:"bytes,4,opt,name=preset,proto3" json:"preset,omitempty"`
-	Actor         *string                `protobuf:"bytes,5,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
-	Reason        string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Resource   string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
+	Subject    string                 `protobuf:"bytes,2,opt,name=subject,proto3" json:"subject,omitempty"`
+	Permission string                 `protobuf:"bytes,3,opt,name=permission,proto3" json:"permission,omitempty"`
+	Preset     string                 `protobuf:"bytes,4,opt,name=preset,proto3" json:"preset,omitempty"`
+	Actor      *string                `protobuf:"bytes,5,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
+	Reason     string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	// A revoke is immediate and lasting. These are ignored, so that a Grant's request can
+	// be sent again to undo it. With a deny they are refused.
+	StartsAt      *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
+	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1160,6 +1164,20 @@ func (x *RevokeRequest) GetReason() string {
 		return x.Reason
 	}
 	return ""
+}
+
+func (x *RevokeRequest) GetStartsAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.StartsAt
+	}
+	return nil
+}
+
+func (x *RevokeRequest) GetExpiresAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.ExpiresAt
+	}
+	return nil
 }
 
 type RevokeResponse struct {
@@ -1305,7 +1323,7 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06_actor\"A\n" +
 	"\rGrantResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12\x18\n" +
-	"\achanged\x18\x02 \x01(\rR\achanged\"\xba\x01\n" +
+	"\achanged\x18\x02 \x01(\rR\achanged\"\xae\x02\n" +
 	"\rRevokeRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1314,7 +1332,10 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"permission\x12\x16\n" +
 	"\x06preset\x18\x04 \x01(\tR\x06preset\x12\x19\n" +
 	"\x05actor\x18\x05 \x01(\tH\x00R\x05actor\x88\x01\x01\x12\x16\n" +
-	"\x06reason\x18\x06 \x01(\tR\x06reasonB\b\n" +
+	"\x06reason\x18\x06 \x01(\tR\x06reason\x127\n" +
+	"\tstarts_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\bstartsAt\x129\n" +
+	"\n" +
+	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAtB\b\n" +
 	"\x06_actor\"B\n" +
 	"\x0eRevokeResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12\x18\n" +
@@ -1386,27 +1407,29 @@ var file_veto_v1_tuple_proto_depIdxs = []int32{
 	19, // 15: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
 	21, // 16: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
 	21, // 17: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
-	2,  // 18: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
-	4,  // 19: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
-	6,  // 20: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
-	8,  // 21: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
-	10, // 22: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
-	12, // 23: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
-	14, // 24: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
-	16, // 25: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
-	3,  // 26: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
-	5,  // 27: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
-	7,  // 28: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
-	9,  // 29: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
-	11, // 30: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
-	13, // 31: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
-	15, // 32: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
-	17, // 33: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
-	26, // [26:34] is the sub-list for method output_type
-	18, // [18:26] is the sub-list for method input_type
-	18, // [18:18] is the sub-list for extension type_name
-	18, // [18:18] is the sub-list for extension extendee
-	0,  // [0:18] is the sub-list for field type_name
+	21, // 18: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
+	21, // 19: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
+	2,  // 20: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
+	4,  // 21: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
+	6,  // 22: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
+	8,  // 23: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
+	10, // 24: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
+	12, // 25: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
+	14, // 26: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
+	16, // 27: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
+	3,  // 28: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
+	5,  // 29: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
+	7,  // 30: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
+	9,  // 31: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
+	11, // 32: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
+	13, // 33: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
+	15, // 34: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
+	17, // 35: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
+	28, // [28:36] is the sub-list for method output_type
+	20, // [20:28] is the sub-list for method input_type
+	20, // [20:20] is the sub-list for extension type_name
+	20, // [20:20] is the sub-list for extension extendee
+	0,  // [0:20] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_tuple_proto_init() }

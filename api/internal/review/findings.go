@@ -11,8 +11,6 @@ import (
 	"github.com/veto/veto/tuplestore"
 )
 
-var newest = engine.Consistency{FullyConsistent: true}
-
 func aboutTuple(kind Kind, t engine.Tuple, detail string) Finding {
 	return Finding{Kind: kind, Resource: t.Resource, Relation: t.Relation, Subject: t.Subject, Detail: detail}
 }
@@ -20,7 +18,7 @@ func aboutTuple(kind Kind, t engine.Tuple, detail string) Finding {
 func (r *review) findIneffective(ctx context.Context) error {
 	found := map[Kind]int{}
 	for page := (engine.Page{}); ; {
-		list, err := r.tenant.Findings(ctx, engine.Filter{}, newest, page)
+		list, err := r.tenant.Findings(ctx, engine.Filter{}, r.Consistency, page)
 		if err != nil {
 			return err
 		}
@@ -44,7 +42,7 @@ func (r *review) findExpiringAndUnused(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return r.tenant.Export(ctx, engine.Filter{}, newest, func(batch []engine.Tuple, _ string) error {
+	return r.tenant.Export(ctx, engine.Filter{}, r.Consistency, func(batch []engine.Tuple, _ string) error {
 		for _, t := range batch {
 			detail := "the grant is about to expire"
 			if strings.HasSuffix(t.Relation, ".none") {
@@ -86,7 +84,7 @@ func (r *review) unusedFinder(ctx context.Context) (func(subject string), error)
 	if err != nil {
 		return nil, err
 	}
-	schema, _, err := r.tenant.ReadSchema(ctx, newest)
+	schema, _, err := r.tenant.ReadSchema(ctx, r.Consistency)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +122,7 @@ func (r *review) findBursts(ctx context.Context) error {
 			r.add(f)
 		}
 	}()
-	query := tuplestore.DecisionQuery{DeniedOnly: true, Since: r.Now.Add(-max(day, r.BurstWindow)), Limit: engine.MaxPageSize}
+	query := tuplestore.DecisionQuery{DeniedOnly: true, Since: r.Now.Add(-max(day, r.BurstWindow)), Until: r.Now, Limit: engine.MaxPageSize}
 	for {
 		page, next, err := r.store.Decisions(ctx, tuplestore.TenantID(r.tenant.ID()), query)
 		if err != nil {

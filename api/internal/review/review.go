@@ -38,6 +38,7 @@ type Options struct {
 	BurstSize      int           // 10
 	Limit          int           // 1,000 of each kind
 	Now            time.Time     // the present
+	Consistency    engine.Consistency
 }
 
 // Finding is about a tuple, or about a subject if Resource is empty.
@@ -108,7 +109,7 @@ func Run(ctx context.Context, store *tuplestore.Store, tenant *engine.Tenant, lo
 
 func (o Options) withDefaults() Options {
 	return Options{
-		ExpiringWithin: cmp.Or(o.ExpiringWithin, 7*day), UnusedFor: cmp.Or(o.UnusedFor, 30*day),
+		ExpiringWithin: cmp.Or(o.ExpiringWithin, 7*day), UnusedFor: cmp.Or(o.UnusedFor, 30*day), Consistency: o.Consistency,
 		BurstWindow: cmp.Or(o.BurstWindow, time.Minute), BurstSize: cmp.Or(o.BurstSize, 10),
 		Limit: cmp.Or(o.Limit, engine.DefaultPageSize), Now: cmp.Or(o.Now, time.Now()),
 	}
@@ -122,12 +123,15 @@ func (r *review) add(f Finding) {
 	}
 }
 
-// trim keeps the most pressing findings of a kind: the largest bursts and the earliest times.
+// Compare is the order of a report: by kind, and then the largest bursts and the earliest times first.
+func Compare(a, b Finding) int {
+	return cmp.Or(cmp.Compare(a.Kind, b.Kind), b.Count-a.Count, a.Time.Compare(b.Time), strings.Compare(a.Resource, b.Resource),
+		strings.Compare(a.Relation, b.Relation), strings.Compare(a.Subject, b.Subject))
+}
+
+// trim keeps the most pressing findings of a kind.
 func (r *review) trim(kind Kind) {
-	slices.SortFunc(r.findings[kind], func(a, b Finding) int {
-		return cmp.Or(b.Count-a.Count, a.Time.Compare(b.Time), strings.Compare(a.Resource, b.Resource),
-			strings.Compare(a.Relation, b.Relation), strings.Compare(a.Subject, b.Subject))
-	})
+	slices.SortFunc(r.findings[kind], Compare)
 	if len(r.findings[kind]) > r.Limit {
 		r.findings[kind], r.report.Truncated = r.findings[kind][:r.Limit], true
 	}

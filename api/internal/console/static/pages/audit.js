@@ -1,5 +1,5 @@
 // The Audit page: changes, decisions and the access review.
-import { call, list, take } from '../api.js';
+import { list, take } from '../api.js';
 import { resourceField, subjectField } from '../complete.js';
 import { fill, h, icon } from '../dom.js';
 import { field, form, input, options } from '../forms.js';
@@ -207,16 +207,14 @@ const review = {
     numberField('Unused for (days)', 'unused', unused),
     numberField('Burst (denials a minute)', 'burst', burst),
   ],
-  async *records({ kind, expiring, unused, burst }, warn) {
+  records({ kind, expiring, unused, burst }, warn) {
     const days = (/** @type {string | undefined} */ count) => count && `${Number(count) * 86_400}s`;
-    /** @type {{findings?: {kind: string}[], notes?: string[], truncated?: boolean}} */
-    const {
-      findings = [],
-      notes = [],
-      truncated,
-    } = await call('AuditService/ReviewAccess', { expiringWithin: days(expiring), unusedFor: days(unused), burstSize: burst });
-    warn(truncated ? [...notes, 'There are more findings than are listed.'] : notes);
-    yield* findings.filter((finding) => !kind || enumWords(finding.kind) === kind);
+    // Each page costs a whole review.
+    const request = { expiringWithin: days(expiring), unusedFor: days(unused), burstSize: burst, pageSize: 10_000 };
+    return list('AuditService/ReviewAccess', request, ({ findings = [], notes = [], truncated }) => {
+      warn(truncated ? [...notes, 'There are more findings than are listed.'] : notes);
+      return findings.filter((/** @type {{kind: string}} */ finding) => !kind || enumWords(finding.kind) === kind);
+    });
   },
   columns: ['Finding', 'Subject', 'Resource', 'Relation', 'Detail', 'Time'],
   row: ({ kind, resource, relation, subject, detail, time }) => [
