@@ -22,12 +22,15 @@ var meaningful = []struct {
 	name  *regexp.Regexp
 	field int
 }{
-	{regexp.MustCompile(`expir|until|^ends?(at|on|date|time)?$|^(valid)?to$|notafter|^ttl$|^exp$|deadline`), expiresAt},
-	{regexp.MustCompile(`start|begin|^(valid|effective)?from$|notbefore`), startsAt},
+	{regexp.MustCompile(`expir|until|till$|through$|thru$|^(ends?|exp|stops?|finish|due)(at|on|date|time|ts)?$|^(valid|effective|date)?to(date)?$|^validity$|notafter|^(ttl|timeout|lifetime)$|deadline`), expiresAt},
+	{regexp.MustCompile(`start|begin|^(valid|effective|date)?from(date)?$|^effective(at|on|date)?$|notbefore`), startsAt},
 	{regexp.MustCompile(`caveat|^cond|context`), condition},
 	{regexp.MustCompile(`^(subject|user)rel`), subject},
-	{regexp.MustCompile(`^(effect|deny|denied)$`), relation},
+	{regexp.MustCompile(`^(effect|eft|deny|denied|level)$`), relation},
 }
+
+// rowState matches the names of columns that may say that a row does not count.
+var rowState = regexp.MustCompile(`^(is)?(revoked?|deleted?|removed?|(in)?active|enabled|disabled)(at|on)?$|^(status|op|operation|action)$`)
 
 // table is the layout that a CSV header gives.
 type table struct {
@@ -71,6 +74,9 @@ func newTable(header []string, delimiter byte) (*table, error) {
 				hint = fmt.Sprintf(" (does it belong in %q?)", fieldNames[kind.field])
 			}
 		}
+		if rowState.MatchString(fold(name)) {
+			hint = " (every row would be written, whatever it says)"
+		}
 		if hint != "" {
 			return nil, fmt.Errorf("unknown column %q%s: rename or remove it", name, hint)
 		}
@@ -84,7 +90,12 @@ func newTable(header []string, delimiter byte) (*table, error) {
 	return t, nil
 }
 
-var objectCell = regexp.MustCompile(`(^|[,;\t|])[ "]*[A-Za-z_][\w/]*:[^\s,;|"]`)
+var (
+	objectCell = regexp.MustCompile(`(^|[,;\t|])[ "]*[A-Za-z_][\w/]*:[^\s,;|"]`)
+	// An object, a relation and anything more is a tuple with a fault, and never a title.
+	faultyRow  = regexp.MustCompile(`^[\s"]*[A-Za-z_][\w/]*:[^\s,;|"#]+[ "]*[,;\t|][ "]*[\w.]+[ "]*[,;\t|][ "]*\w`)
+	faultyText = regexp.MustCompile(`^[A-Za-z_][\w/]*:[^\s#]+#[\w.]+@`)
+)
 
 // looksLikeRow keeps a row of data from being skipped as a title.
 func looksLikeRow(text string) bool {
@@ -104,6 +115,8 @@ func (t *table) parse(text string, rest *lines) (tuplestore.Tuple, error) {
 		switch {
 		case i < len(t.columns) && t.columns[i] >= 0:
 			values[t.columns[i]] = cell
+		case swallowsRow(cell):
+			return tuplestore.Tuple{}, fmt.Errorf("the quotes in column %d enclose a later row, which would be lost", i+1)
 		case cell == "", i < len(t.header) && t.header[i] != "":
 		case i == 0 && strings.Trim(cell, "0123456789") == "": // the row numbers that pandas and R write
 		default:
@@ -111,6 +124,12 @@ func (t *table) parse(text string, rest *lines) (tuplestore.Tuple, error) {
 		}
 	}
 	return values.tuple()
+}
+
+// swallowsRow tells two stray quotes on different rows from a note of several lines.
+func swallowsRow(cell string) bool {
+	_, later, found := strings.Cut(cell, "\n")
+	return found && slices.ContainsFunc(strings.Split(later, "\n"), looksLikeRow)
 }
 
 // splitRow cuts a row into trimmed cells. encoding/csv will not do: strict, it

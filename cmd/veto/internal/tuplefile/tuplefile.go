@@ -4,6 +4,7 @@ package tuplefile
 
 import (
 	"bufio"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -137,7 +138,8 @@ type parser func(text string, rest *lines) (tuplestore.Tuple, error)
 func (f *File) detect() (parse parser, headerLine int, err error) {
 	in := f.rewind()
 	var titles []int
-	var headless error
+	// A line that fails as a header may be a title that names columns, so its fault waits.
+	var badHeader, headless error
 	for len(titles) < maxTitleLines {
 		text, ok := in.nextFilled()
 		if !ok {
@@ -150,16 +152,12 @@ func (f *File) detect() (parse parser, headerLine int, err error) {
 		if len(titles) == 0 && (trimmed == "[" || strings.HasPrefix(trimmed, "[{") || trimmed == "[]") {
 			return nil, 0, f.at(in.number, errors.New("this is a JSON array; give one object a line, as `jq -c '.[]'` prints them"))
 		}
-		if _, err := ParseText(trimmed); err == nil {
+		if _, err := ParseText(trimmed); err == nil || faultyText.MatchString(trimmed) {
 			break
 		}
-		if table, err := parseHeader(text); table != nil || err != nil {
-			if err != nil {
-				return nil, 0, f.at(in.number, err)
-			}
-			if headless != nil {
-				break
-			}
+		table, err := parseHeader(text)
+		switch {
+		case table != nil && headless == nil:
 			for _, line := range titles {
 				f.Notes = append(f.Notes, fmt.Sprintf("%s:%d: skipped, as a title above the header", f.Name, line))
 			}
@@ -167,13 +165,14 @@ func (f *File) detect() (parse parser, headerLine int, err error) {
 				f.Notes = append(f.Notes, fmt.Sprintf("%s:%d: the column %q is ignored", f.Name, in.number, name))
 			}
 			return table.parse, in.number, nil
-		}
-		if headless == nil && looksLikeRow(text) {
+		case err != nil:
+			badHeader = f.at(in.number, err)
+		case headless == nil && (looksLikeRow(text) || faultyRow.MatchString(text)):
 			headless = f.at(in.number, errors.New("CSV needs a header above its first row, such as resource,relation,subject"))
 		}
 		titles = append(titles, in.number)
 	}
-	return func(text string, _ *lines) (tuplestore.Tuple, error) { return ParseText(text) }, 0, headless
+	return func(text string, _ *lines) (tuplestore.Tuple, error) { return ParseText(text) }, 0, cmp.Or(badHeader, headless)
 }
 
 // lines reads decoded lines and counts them.
