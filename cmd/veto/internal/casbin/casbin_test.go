@@ -172,6 +172,8 @@ func TestRefusals(t *testing.T) {
 		{policy: "p, a, \"data, read", want: "policy.csv:1: extraneous or missing"},
 		{policy: "g, a, b, acme\np, a, data, read, deny", want: `policy.csv:2: "deny" stands where the action belongs`},
 		{policy: "p, a, data, read, Deny", want: "policy.csv:1: want"},
+		{policy: "p, a, data, 读取", want: `policy.csv:1: the action "读取" cannot name a permission`},
+		{policy: "p\ta\t\tdata\tread", want: `policy.csv:1: "" cannot be an id`},
 		{policy: "p, a, data, nil", want: `policy.csv:1: the action "nil" cannot name a permission`},
 		{policy: "p, a, data, a-b\np, a, data, a.b", want: `policy.csv:2: the actions "a-b" and "a.b" both need the name a_b`},
 		{policy: "p, a, data, read\np, a, data, read_deny", want: "policy.csv:2: the actions"},
@@ -189,6 +191,27 @@ func TestRefusals(t *testing.T) {
 		source, tuples, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: c.policy}, options)
 		if err == nil || !strings.Contains(err.Error(), c.want) || source != "" || tuples != nil {
 			t.Errorf("%q: got %v, want %q and no output", c.policy, err, c.want)
+		}
+	}
+}
+
+func TestSpreadsheetSpellingsGiveTheSameImport(t *testing.T) {
+	convert := func(policy string) string {
+		return fmt.Sprint(casbin.Convert(casbin.File{Name: "policy.csv", Text: policy}, casbin.Options{}))
+	}
+	want := convert("p, staff, data, read, allow\np, ann, data, read, deny\ng, ann, staff")
+	if !strings.Contains(want, "object:data#read_deny@user:ann") {
+		t.Fatal(want)
+	}
+	for _, policy := range []string{
+		"p ,staff ,data ,read ,allow\np , ann , data , read , deny \ng,ann,staff",
+		"\"# roles, and users\",,,,\np,staff,data,read,allow\n,,,,\np,ann,data,read,deny\ng,ann,staff,,",
+		"sep=;\np;staff;data;read;allow\np;ann;data;read;deny\ng;ann;staff;;\n;;;;",
+		"p\tstaff\tdata\tread\tallow\np\t ann\tdata\tread\tdeny\ng\tann\tstaff\t\t",
+		`"p"," staff"," data"," read"," allow"` + "\np, ann, data, read, deny\n" + `"g","ann","staff","",""`,
+	} {
+		if got := convert(policy); got != want {
+			t.Errorf("%q: got %s", policy, got)
 		}
 	}
 }

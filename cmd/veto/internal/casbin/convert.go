@@ -7,6 +7,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
@@ -104,6 +105,9 @@ func (c *converter) declare(action string) error {
 	name := permissionName(action)
 	if c.actions[name] == action {
 		return nil
+	}
+	if strings.Trim(name, "_") == "" || strings.ContainsFunc(action, unicode.IsControl) {
+		return fmt.Errorf("the action %q cannot name a permission: use ASCII letters, digits and _", action)
 	}
 	clause := fmt.Sprintf("\n  relation %[1]s_allow: user | role#member\n  relation %[1]s_deny: user | role#member\n  permission %[1]s = %[1]s_allow - %[1]s_deny\n", name)
 	if _, err := schema.Compile("", schemaHead+clause+"}\n"); err != nil {

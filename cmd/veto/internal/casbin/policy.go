@@ -36,16 +36,30 @@ type shape struct {
 	literal bool
 }
 
+// delimiterOf finds the delimiter, which a spreadsheet may have changed, after a line's kind.
+var delimiterOf = regexp.MustCompile(`^"?[pg]\d*"? *([,;\t])`)
+
 func splitRows(text string) (rows []row) {
 	for i, line := range strings.Split(text, "\n") {
-		if line = strings.TrimSpace(line); line == "" || line[0] == '#' {
+		line = strings.TrimSpace(line)
+		if content := strings.TrimLeft(line, "\",; \t"); content == "" || strings.HasPrefix(strings.TrimPrefix(line, `"`), "#") || i == 0 && strings.HasPrefix(line, "sep=") {
 			continue
 		}
 		reader := csv.NewReader(strings.NewReader(line))
-		reader.TrimLeadingSpace = true
+		if match := delimiterOf.FindStringSubmatch(line); match != nil {
+			reader.Comma = rune(match[1][0])
+		}
+		reader.TrimLeadingSpace = reader.Comma != '\t' // which would swallow an empty cell
 		fields, err := reader.Read()
 		if syntax, ok := errors.AsType[*csv.ParseError](err); ok {
 			err = syntax.Err
+		}
+		for i := range fields {
+			fields[i] = strings.TrimSpace(fields[i])
+		}
+		// A spreadsheet pads every row to the widest.
+		for len(fields) > 1 && fields[len(fields)-1] == "" {
+			fields = fields[:len(fields)-1]
 		}
 		rows = append(rows, row{i + 1, fields, err})
 	}
