@@ -78,12 +78,29 @@ func (r *reader) refusal(node *yaml.Node) func(context.Context, *world) (answer,
 	tuple, err := tuplefile.ParseText(r.text(node))
 	if err != nil {
 		r.fail(node.Line, "%v", err)
+	} else {
+		r.requireNames(node.Line, tuple)
 	}
 	return func(_ context.Context, w *world) (answer, error) {
 		if engine.ValidateTuple(w.schema, tuple) != nil {
 			return answer{text: refused}, nil
 		}
 		return answer{text: "accepted"}, nil
+	}
+}
+
+// requireNames keeps a misspelt name, which any schema refuses, from passing as a refusal.
+func (r *reader) requireNames(line int, tuple engine.Tuple) {
+	subject, subjectRelation, _ := strings.Cut(tuple.Subject, "#")
+	for _, named := range [][2]string{{typeOf(tuple.Resource), tuple.Relation}, {typeOf(subject), subjectRelation}} {
+		if d := r.file.schema.Definition(named[0]); d == nil {
+			r.fail(line, "unknown type %q: a tuple under assertRefused must use the schema's names", named[0])
+		} else if named[1] != "" && d.Relation(named[1]) == nil {
+			r.fail(line, "%s has no relation %q: a tuple under assertRefused must use the schema's names", named[0], named[1])
+		}
+	}
+	if tuple.Caveat != "" && r.file.schema.Caveat(tuple.Caveat) == nil {
+		r.fail(line, "unknown caveat %q: a tuple under assertRefused must use the schema's names", tuple.Caveat)
 	}
 }
 

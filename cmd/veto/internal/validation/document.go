@@ -54,6 +54,9 @@ func (d *document) parse(text string) *yaml.Node {
 		_, _ = fmt.Sscan(match[1], &line) // without a number it stays 1
 		message = "invalid YAML: " + message[len(match[0]):]
 	}
+	if at := slices.IndexFunc(written, func(s string) bool { return strings.Contains(s, "\u00a0") }); at >= 0 {
+		message += fmt.Sprintf("; line %d holds a no-break space, which YAML does not take for a space", at+1)
+	}
 	d.fail(line, "%s", message)
 	return nil
 }
