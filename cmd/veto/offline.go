@@ -11,11 +11,9 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/textfile"
 	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
-	"github.com/veto/veto/schema"
 )
 
 // answerer is a server's PermissionService, or files that stand in for one.
@@ -37,7 +35,7 @@ func openOffline(cmd *cobra.Command, now time.Time, context *structpb.Struct, co
 	if flagValue(cmd, "at-least-as-fresh")+flagValue(cmd, "at-exact-snapshot") != "" {
 		return nil, errors.New("a zookie needs a server, so it cannot go with --schema")
 	}
-	compiled, err := schema.CompileFile(flagValue(cmd, "schema"), textfile.Read)
+	compiled, err := requireSchema(flagValue(cmd, "schema"))
 	if err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"slices"
@@ -23,10 +24,12 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 		Example: `  veto serve --schema schema.veto --tuples tuples.txt
   veto check workspace:prod task_data.write user:alice --explain
   veto grant workspace:prod task_data.write team:ml#member --for 72h`,
-		Version:           buildVersion(),
-		SilenceUsage:      true,
-		SilenceErrors:     true,
-		PersistentPreRunE: func(cmd *cobra.Command, _ []string) error { return readVariables(cmd) },
+		Version:       buildVersion(),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+		PersistentPreRunE: func(cmd *cobra.Command, args []string) error {
+			return cmp.Or(readVariables(cmd), oneFromStdin(cmd, args))
+		},
 	}
 	flags := root.PersistentFlags()
 	flags.String("server", defaultAddress, "the server, as a URL or host:port")
@@ -142,6 +145,20 @@ func readVariables(cmd *cobra.Command) (err error) {
 		}
 	})
 	return err
+}
+
+// oneFromStdin refuses a second "-" for a file, which would be read as empty.
+func oneFromStdin(cmd *cobra.Command, args []string) error {
+	paths := slices.Clone(args)
+	for _, name := range []string{"schema", "tuples"} {
+		if cmd.Flag(name) != nil {
+			paths = append(paths, flagValue(cmd, name))
+		}
+	}
+	if first := slices.Index(paths, "-"); first >= 0 && slices.Contains(paths[first+1:], "-") {
+		return usageError(cmd, "only one file can come from standard input")
+	}
+	return nil
 }
 
 // newGroup returns a command that only holds others.

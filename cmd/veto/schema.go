@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -37,6 +36,16 @@ func compileSchema(path string) (*schema.Schema, error) {
 	}
 	if errors.As(err, new(schema.Errors)) {
 		return nil, refusal{err}
+	}
+	return compiled, err
+}
+
+// requireSchema is compileSchema where the schema is not what is judged, so
+// that an invalid one is an error and cannot pass for "not allowed".
+func requireSchema(path string) (*schema.Schema, error) {
+	compiled, err := compileSchema(path)
+	if invalid, ok := errors.AsType[refusal](err); ok {
+		return nil, invalid.error
 	}
 	return compiled, err
 }
@@ -152,29 +161,15 @@ func printSchemaText(out io.Writer, text string) error {
 	return err
 }
 
-// rewriteFile replaces a file's content all at once, keeping its mode and any link to it.
+// rewriteFile leaves a file alone that holds the text already.
 func rewriteFile(path, text string) error {
 	if old, err := os.ReadFile(path); err != nil || string(old) == text {
 		return err
 	}
-	path, err := filepath.EvalSymlinks(path)
-	if err != nil {
+	return writeWhole(path, func(out io.Writer) error {
+		_, err := io.WriteString(out, text)
 		return err
-	}
-	info, err := os.Stat(path)
-	if err != nil {
-		return err
-	}
-	temporary, err := os.CreateTemp(filepath.Dir(path), ".veto-fmt-")
-	if err != nil {
-		return err
-	}
-	defer os.Remove(temporary.Name())
-	_, err = temporary.WriteString(text)
-	if err := errors.Join(err, temporary.Chmod(info.Mode()), temporary.Sync(), temporary.Close()); err != nil {
-		return err
-	}
-	return os.Rename(temporary.Name(), path)
+	})
 }
 
 func newSchemaGraphCommand() *cobra.Command {

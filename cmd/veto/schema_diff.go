@@ -31,9 +31,6 @@ a question stops being valid). Exit status: 1 on a breaking change.`,
 }
 
 func diffSchemas(cmd *cobra.Command, paths []string) error {
-	if paths[0] == "-" && paths[1] == "-" {
-		return usageError(cmd, "only one schema can come from standard input")
-	}
 	var schemas [2]*schema.Schema
 	for i, path := range paths {
 		var err error

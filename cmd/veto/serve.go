@@ -174,7 +174,7 @@ func (s seed) plant(ctx context.Context, tenant *engine.Tenant) error {
 	count := 0
 	skipped, err := tenant.SeedTuples(ctx, func(yield func(engine.Tuple, error) bool) {
 		var err error
-		if count, err = s.tuples.Check(validatorOf(current)); err != nil {
+		if count, err = s.tuples.Check(func(t engine.Tuple) error { return engine.ValidateTuple(current, t) }); err != nil {
 			yield(engine.Tuple{}, err)
 			return
 		}
@@ -192,8 +192,4 @@ func (s seed) plant(ctx context.Context, tenant *engine.Tenant) error {
 		s.log.Info("loaded tuples", "file", s.tuples.Name, "count", count)
 	}
 	return nil
-}
-
-func validatorOf(s *schema.Schema) func(engine.Tuple) error {
-	return func(tuple engine.Tuple) error { return engine.ValidateTuple(s, tuple) }
 }

@@ -71,7 +71,7 @@ func eachStored(cmd *cobra.Command, api *remote, consistency *vetov1.Consistency
 	return zookie, err
 }
 
-// writeWhole replaces the file at path only if write succeeds.
+// writeWhole replaces the file at path only if write succeeds, keeping its mode and any link to it.
 func writeWhole(path string, write func(io.Writer) error) error {
 	if target, err := filepath.EvalSymlinks(path); err == nil {
 		path = target
@@ -79,7 +79,7 @@ func writeWhole(path string, write func(io.Writer) error) error {
 	mode := os.FileMode(0o600)
 	if info, err := os.Stat(path); err == nil {
 		if mode = info.Mode(); !mode.IsRegular() {
-			return errors.New(path + " is not a regular file; leave --output out and redirect")
+			return errors.New(path + " is not a regular file; print to standard output and redirect")
 		}
 	}
 	draft, err := os.CreateTemp(filepath.Dir(path), filepath.Base(path)+".*")

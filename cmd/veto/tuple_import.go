@@ -11,7 +11,6 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/textfile"
 	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
@@ -53,14 +52,19 @@ func importFile(cmd *cobra.Command, api *remote, args []string) error {
 	case path == "":
 		model, err = storedSchema(cmd, api)
 	case dryRun:
-		model, err = schema.CompileFile(path, textfile.Read)
+		model, err = requireSchema(path)
 	default:
 		err = errors.New("--schema needs --dry-run: an import is validated against the server's schema")
 	}
 	if err != nil {
 		return err
 	}
-	count, err := checkFile(cmd, file, model, func(engine.Tuple) error { return nil })
+	count, err := checkFile(cmd, file, model, func(tuple engine.Tuple) (err error) {
+		if tuple.Context != "" { // the API is stricter about JSON than the schema is
+			_, err = wire.EncodeTuple(tuple)
+		}
+		return err
+	})
 	if err != nil {
 		return err
 	}
