@@ -2,7 +2,7 @@ package main
 
 import (
 	"cmp"
-	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -118,31 +118,35 @@ func newAuditReviewCommand() *cobra.Command {
 	flags.Var(&unused, "unused-for", "report subjects that have used nothing for this long (default 30d)")
 	flags.Var(&window, "burst-window", "the time in which --burst-size denials make a burst (default 1m)")
 	flags.Uint32Var(&request.BurstSize, "burst-size", 0, "how many denials of one subject make a burst (default 10)")
-	flags.Uint32Var(&request.Limit, "limit", 0, "the most findings to report (default 1000)")
+	flags.Uint32Var(&request.Limit, "limit", 0, "the most findings of each kind to report (default 1000)")
+	pageSize := addPageSizeFlag(cmd)
 	addFormatFlag(cmd)
 	cmd.RunE = withServer(func(cmd *cobra.Command, api *remote, _ []string) error {
-		out, err := newListing(cmd, "finding", "resource", "relation", "subject", "time", "detail")
-		if err != nil {
-			return err
-		}
 		request.ExpiringWithin, request.UnusedFor, request.BurstWindow = expiring.encode(), unused.encode(), window.encode()
-		reply, err := call(cmd, api.Audit.ReviewAccess, request)
+		request.PageSize = *pageSize
+		var notes []string
+		count, truncated := 0, false
+		header := []string{"finding", "resource", "relation", "subject", "time", "detail"}
+		err := listPages(cmd, api.Audit.ReviewAccess, request, header, func(out *listing, page *vetov1.ReviewAccessResponse) {
+			for _, finding := range page.Findings {
+				out.row(word(finding.Kind, "FINDING_KIND_"), finding.Resource, finding.Relation, finding.Subject, timeCell(finding.Time), finding.Detail)
+			}
+			// Pages repeat their notes, and the joined reply should not.
+			page.Notes = slices.DeleteFunc(page.Notes, func(note string) bool { return slices.Contains(notes, note) })
+			count, truncated, notes = count+len(page.Findings), truncated || page.Truncated, append(notes, page.Notes...)
+		})
 		if err != nil {
 			return err
 		}
-		for _, finding := range reply.Findings {
-			out.row(word(finding.Kind, "FINDING_KIND_"), finding.Resource, finding.Relation, finding.Subject, timeCell(finding.Time), finding.Detail)
-		}
-		summary := plural(len(reply.Findings), "finding")
-		if reply.Truncated {
-			summary = fmt.Sprintf("the first %s; raise --limit for more", summary)
-		}
-		err = out.endPage(reply, true)
-		for _, note := range reply.Notes {
+		for _, note := range notes {
 			notef(cmd, "note: %s", note)
 		}
+		summary := plural(count, "finding")
+		if truncated {
+			summary += "; --limit or the deadline left others out"
+		}
 		notef(cmd, "%s", summary)
-		return err
+		return nil
 	})
 	return cmd
 }
