@@ -11,8 +11,6 @@ RUN CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH \
 
 FROM scratch
 COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
-# Caveats may name a time zone.
-COPY --from=build /usr/local/go/lib/time/zoneinfo.zip /zoneinfo.zip
 COPY --from=build /out/ /
 COPY --from=build --chown=65532:65532 /empty /data
 COPY --from=build --chown=65532:65532 /empty /tmp
@@ -20,7 +18,7 @@ USER 65532:65532
 WORKDIR /data
 VOLUME /data
 # Listening beyond loopback needs a key: run with -e VETO_ADMIN_KEY.
-ENV VETO_LISTEN=0.0.0.0:8650 ZONEINFO=/zoneinfo.zip
+ENV VETO_LISTEN=0.0.0.0:8650
 EXPOSE 8650
 ENTRYPOINT ["/usr/bin/veto"]
 CMD ["serve"]

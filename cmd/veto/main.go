@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"syscall"
+	_ "time/tzdata" // caveats may name a time zone, and Windows and bare containers have no database of them
 )
 
 // Exit statuses. Scripts tell "no" from "could not answer" by them.
