@@ -68,6 +68,10 @@ scenarios:
     clock: 2030-06-04
     levels:
       workspace:prod#task_data@user:dave: admin
+  - name: a new maintainer is a member at once
+    relationships: team:sre#maintainer@user:zoe
+    levels:
+      workspace:prod#task_data@user:zoe: admin
   - name: a suspended owner holds nothing
     relationships: organization:acme#suspended@user:olivia
     assertions:
