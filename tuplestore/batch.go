@@ -94,6 +94,7 @@ func (b *batch) flush(then ...sqldb.Statement) error {
 	}
 	b.pending = nil
 	live := slices.DeleteFunc(t.added, func(v *version) bool { return v.deleted != 0 })
+	slices.SortFunc(live, func(a, b *version) int { return strings.Compare(a.Resource, b.Resource) }) // neighbours in the index insert faster
 	return b.run(ctx, slices.Concat(statements, []sqldb.Statement{
 		// An upsert leaves the planner no choice of join, and also covers rows that this batch both adds and ends.
 		insertVersions(b.head.Tenant, t.ended, ` ON CONFLICT (tenant, resource, relation, subject, created) DO UPDATE SET deleted = excluded.deleted`),
@@ -108,12 +109,20 @@ func insertVersions(tenant TenantID, rows []*version, onConflict string) sqldb.S
 		column(rows, func(v **version) string { return (*v).Resource }),
 		column(rows, func(v **version) string { return (*v).Relation }),
 		column(rows, func(v **version) string { return (*v).Subject }),
-		column(rows, func(v **version) string { return (*v).Caveat }),
-		column(rows, func(v **version) string { return (*v).Context }),
-		column(rows, func(v **version) int64 { return int64((*v).created) }),
-		column(rows, func(v **version) int64 { return int64((*v).deleted) }),
-		column(rows, func(v **version) int64 { return (*v).StartsAt.UnixMicro() }), never,
-		column(rows, func(v **version) int64 { return (*v).ExpiresAt.UnixMicro() }), never)
+		compact(column(rows, func(v **version) string { return (*v).Caveat })),
+		compact(column(rows, func(v **version) string { return (*v).Context })),
+		compact(column(rows, func(v **version) int64 { return int64((*v).created) })),
+		compact(column(rows, func(v **version) int64 { return int64((*v).deleted) })),
+		compact(column(rows, func(v **version) int64 { return (*v).StartsAt.UnixMicro() })), never,
+		compact(column(rows, func(v **version) int64 { return (*v).ExpiresAt.UnixMicro() })), never)
+}
+
+// compact sends a column of equal values as that one value.
+func compact[V comparable](values []V) any {
+	if len(values) == 0 || slices.ContainsFunc(values, func(v V) bool { return v != values[0] }) {
+		return values
+	}
+	return values[0]
 }
 
 // touched follows the tuples that the pending writes name.
@@ -126,6 +135,7 @@ func (b *batch) loadTouched(ctx context.Context) (*touched, error) {
 	var resources, relations, subjects []string
 	for _, w := range b.pending {
 		for _, tuples := range [...][]Tuple{w.Writes, w.Deletes} {
+			resources, relations, subjects = slices.Grow(resources, len(tuples)), slices.Grow(relations, len(tuples)), slices.Grow(subjects, len(tuples))
 			for i := range tuples {
 				resources, relations, subjects = append(resources, tuples[i].Resource), append(relations, tuples[i].Relation), append(subjects, tuples[i].Subject)
 			}

@@ -18,9 +18,7 @@ const (
 
 // batcher turns statements into pipelined batches in PostgreSQL's dialect.
 type batcher struct {
-	// fence ends a lateral subquery. On PostgreSQL it keeps the planner to one
-	// index lookup per row, however small the table was when it planned.
-	fence      string
+	cockroach  bool
 	translated sync.Map
 }
 
@@ -81,20 +79,26 @@ func (b *batcher) translate(sql string, args []any) string {
 	if known, ok := b.translated.Load(key); ok {
 		return known.(string)
 	}
-	var arrays, columns []string
+	var arrays, columns, unnested []string
 	for i, typ := range types {
 		value := fmt.Sprintf("$%d::%s", i+1, typ)
 		if strings.HasSuffix(typ, "[]") {
 			arrays, columns = append(arrays, value), append(columns, fmt.Sprintf("c%d", i))
+			unnested = append(unnested, fmt.Sprintf("unnest(%s) AS c%d", value, i))
 			value = fmt.Sprintf("input.c%d", i)
 		}
 		sql = strings.Replace(sql, "?", value, 1)
 	}
-	from := fmt.Sprintf("FROM unnest(%s) AS input (%s)", strings.Join(arrays, ", "), strings.Join(columns, ", "))
+	// PostgreSQL streams an unnest in a select list, where it would copy one in FROM. And the
+	// fence keeps it to one index lookup a row, however small the table was when it planned.
+	from, fence := fmt.Sprintf("FROM (SELECT %s) AS input", strings.Join(unnested, ", ")), " OFFSET 0"
+	if b.cockroach {
+		from, fence = fmt.Sprintf("FROM unnest(%s) AS input (%s)", strings.Join(arrays, ", "), strings.Join(columns, ", ")), ""
+	}
 	if strings.Contains(sql, "{rows}") {
 		sql = strings.Replace(sql, "{rows}", from, 1)
 	} else if arrays != nil {
-		sql = fmt.Sprintf("SELECT found.* %s, LATERAL (%s%s) AS found", from, sql, b.fence)
+		sql = fmt.Sprintf("SELECT found.* %s, LATERAL (%s%s) AS found", from, sql, fence)
 	}
 	b.translated.Store(key, sql)
 	return sql

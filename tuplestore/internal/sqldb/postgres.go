@@ -25,9 +25,8 @@ const (
 
 type postgresDriver struct {
 	batcher
-	pools     [writing + 1]*pgxpool.Pool
-	cockroach bool
-	timeout   time.Duration
+	pools   [writing + 1]*pgxpool.Pool
+	timeout time.Duration
 }
 
 // OpenPostgres connects to PostgreSQL or CockroachDB, and finds out which it is.
@@ -41,8 +40,8 @@ func OpenPostgres(ctx context.Context, url string, timeout time.Duration, log *s
 	if err := db.retry(ctx, timeout/10, func() error { return d.detect(ctx, config.ConnConfig) }); err != nil {
 		return nil, err
 	}
-	if d.fence = " OFFSET 0"; d.cockroach {
-		db.Kind, d.fence = Cockroach, ""
+	if d.cockroach {
+		db.Kind = Cockroach
 	}
 	for lane, name := range [...]string{Reading: "veto-reader", Urgent: "veto-heads", writing: writerName} {
 		config := config.Copy()
