@@ -210,5 +210,6 @@ func TestADenyIsNotLiftedForAWhile(t *testing.T) {
 	for _, bound := range []string{"startsAt", "expiresAt"} {
 		c.call("TupleService/Revoke", `{%s, %q: "2099-01-01T00:00:00Z"}`, deny, bound).fails("invalid_argument", "MALFORMED", bound)
 	}
+	c.call("TupleService/Revoke", `{"resource": "doc:a", "preset": "outcast", "subject": "user:bob", "expiresAt": "2099-01-01T00:00:00Z"}`).fails("invalid_argument", "MALFORMED", "deny")
 	c.ok("TupleService/Revoke", `{%s}`, deny).has("changed", "1")
 }

@@ -32,6 +32,7 @@ definition doc {
   relation banned: user
   capability data: user | team#member
   preset editor = data.write
+  preset outcast = data.none
   permission view = (viewer + data.read) - banned
 }`
 	annViews = `{"resource": "doc:a", "permission": "view", "subject": "user:ann"}`

@@ -3,10 +3,12 @@ package server
 import (
 	"context"
 	"iter"
+	"slices"
 	"strings"
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/schema"
 )
 
 func writeTuples(ctx context.Context, c *call, request *vetov1.WriteTuplesRequest) (*vetov1.WriteTuplesResponse, error) {
@@ -138,8 +140,10 @@ func grant(ctx context.Context, c *call, request *vetov1.GrantRequest) (*vetov1.
 }
 
 func revoke(ctx context.Context, c *call, request *vetov1.RevokeRequest) (*vetov1.RevokeResponse, error) {
-	if strings.HasSuffix(request.Permission, ".none") && (request.StartsAt != nil || request.ExpiresAt != nil) {
-		return nil, invalid("a deny cannot be lifted later or for a while: leave out startsAt and expiresAt to lift it now and for good")
+	if request.StartsAt != nil || request.ExpiresAt != nil {
+		if err := refuseDeny(ctx, c, request); err != nil {
+			return nil, err
+		}
 	}
 	var r reader
 	g := engine.Grant{
@@ -151,4 +155,21 @@ func revoke(ctx context.Context, c *call, request *vetov1.RevokeRequest) (*vetov
 	}
 	written, err := c.tenant.Revoke(ctx, g)
 	return &vetov1.RevokeResponse{Zookie: written.Zookie, Changed: uint32(written.Changed)}, err
+}
+
+// refuseDeny stops a timed Revoke of a deny, which would allow more than was meant.
+func refuseDeny(ctx context.Context, c *call, request *vetov1.RevokeRequest) error {
+	compiled, _, err := c.tenant.ReadSchema(ctx, engine.Consistency{FullyConsistent: true})
+	if err != nil {
+		return err
+	}
+	denies := strings.HasSuffix(request.Permission, ".none")
+	typ, _, _ := strings.Cut(request.Resource, ":")
+	if d := compiled.Definition(typ); d != nil && d.Preset(request.Preset) != nil {
+		denies = slices.ContainsFunc(d.Preset(request.Preset).Grants, func(level *schema.Relation) bool { return level.Level < 0 })
+	}
+	if denies {
+		return invalid("a deny cannot be lifted later or for a while: leave out startsAt and expiresAt to lift it now and for good")
+	}
+	return nil
 }
