@@ -57,6 +57,9 @@ func (c *call) classify(err error) *fault {
 		return f
 	}
 	if transport, ok := errors.AsType[*connect.Error](err); ok {
+		if transport.Code() == connect.CodeResourceExhausted {
+			return errTooLarge
+		}
 		return failure(transport.Code(), "BROKEN_STREAM", "%s", transport.Message())
 	}
 	switch {
@@ -94,7 +97,7 @@ func (c *call) finish(cause error) error {
 		return nil
 	}
 	f, limit := c.classify(cause), longErrorBytes
-	if c.code = f.code; strings.HasPrefix(c.request.Header.Get("Content-Type"), "application/grpc") {
+	if c.code = f.code; c.isGRPC() {
 		limit = shortErrorBytes
 	}
 	detail, room := &vetov1.ErrorDetail{Reason: f.reason}, limit

@@ -3,7 +3,7 @@ package server
 import (
 	"cmp"
 	"context"
-	"io"
+	"errors"
 	"math"
 	"net"
 	"net/http"
@@ -20,7 +20,7 @@ import (
 	"github.com/veto/veto/engine"
 )
 
-const maxRequestBytes = 16 << 20
+const curlDefault = "application/x-www-form-urlencoded"
 
 // A call is an admitted request, and its context.
 type call struct {
@@ -32,6 +32,7 @@ type call struct {
 	tenant *engine.Tenant
 	// code is the outcome for the metrics.
 	code connect.Code
+	body meteredBody
 }
 
 type callKey struct{}
@@ -68,12 +69,22 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c.code = connect.CodeInvalidArgument // It stands if the request is turned away before it reaches a handler.
-	if to.kind > probe && r.Header.Get("Content-Type") == "application/x-www-form-urlencoded" {
-		// This is what curl sends unless told otherwise, and Connect's own refusal has no body.
+	// Connect's own refusal of what curl tends to send has no body.
+	switch sent := r.Header.Get("Content-Type"); {
+	case to.kind == streaming && (sent == curlDefault || sent == "application/json"):
+		http.Error(w, "this call is a stream: use gRPC, gRPC-Web, application/connect+json or the veto command", http.StatusUnsupportedMediaType)
+		return
+	case to.kind > probe && sent == curlDefault:
 		http.Error(w, `send the header "Content-Type: application/json"`, http.StatusUnsupportedMediaType)
 		return
 	}
-	to.handler.ServeHTTP(w, r.WithContext(c))
+	r = r.WithContext(c)
+	if to.kind != probe && to.kind != streaming {
+		c.body = meteredBody{ReadCloser: r.Body, call: c}
+		r.Body = &c.body
+		defer c.body.release()
+	}
+	to.handler.ServeHTTP(w, r)
 }
 
 func (c *call) admit(to *route, running int64) (err error) {
@@ -100,11 +111,9 @@ func (c *call) admit(to *route, running int64) (err error) {
 			return err
 		}
 	}
-	const envelope = 5
-	if r.ContentLength > maxRequestBytes+envelope && to.kind != streaming {
-		// A client that is still sending would see a broken pipe in place of the reason.
-		_, _ = io.CopyN(io.Discard, r.Body, 8*maxRequestBytes)
-		return failure(connect.CodeResourceExhausted, "LIMIT_EXCEEDED", "the request has %d bytes; the limit on a request's size is 16 MiB (%d bytes)", r.ContentLength, maxRequestBytes)
+	if to.kind > probe && to.kind != streaming && r.ContentLength > c.maxBytes() {
+		drain(r.Body)
+		return errTooLarge
 	}
 	return nil
 }
@@ -137,7 +146,9 @@ func (c *call) refuse(w http.ResponseWriter, to *route, cause error) {
 	case connect.CodeUnauthenticated:
 		w.Header().Set("WWW-Authenticate", `Bearer realm="veto"`)
 	case connect.CodeResourceExhausted:
-		w.Header().Set("Retry-After", "1")
+		if !errors.Is(cause, errTooLarge) {
+			w.Header().Set("Retry-After", "1")
+		}
 	}
 	if id := c.request.Header.Get("X-Request-Id"); id != "" && to.kind == plain {
 		w.Header().Set("X-Request-Id", id) // AuthZEN wants it on every reply.

@@ -2,7 +2,6 @@ package server
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"net/http"
 	"net/http/pprof"
@@ -87,7 +86,7 @@ func (s *Server) mount() {
 	unary(s, rpc.AdminServiceListTenantsProcedure, scopeServer, reading, s.listTenants)
 	unary(s, rpc.AdminServiceDeleteTenantProcedure, scopeServer, writing, s.deleteTenant)
 
-	access := http.MaxBytesHandler(authzen.Handler(backend, schemaOf), maxRequestBytes)
+	access := authzen.Handler(backend, schemaOf)
 	s.routes["/access/"] = &route{name: "authzen", scope: scopeCheck, handler: access}
 
 	handle := func(path string, needs scope, k kind, handler http.Handler) {
@@ -100,6 +99,7 @@ func (s *Server) mount() {
 	small := connect.WithReadMaxBytes(4 << 10)
 	path, handler := grpchealth.NewHandler(healthChecker{s}, small)
 	handle(path, scopeNone, probe, handler)
+	handle(path+"Watch", scopeNone, probe, s.untilShutdown(handler))
 	reflector := grpcreflect.NewStaticReflector(append(slices.Clone(services), grpchealth.HealthV1ServiceName)...)
 	path, handler = grpcreflect.NewHandlerV1(reflector, small)
 	handle(path, scopeNone, probe, s.untilShutdown(handler))
@@ -129,41 +129,14 @@ func (s *Server) find(path string) *route {
 	return missingRoute
 }
 
-// untilShutdown closes the request's body at shutdown, which an idle stream would otherwise hold up.
+// untilShutdown ends a stream at shutdown, which it would otherwise hold up.
 func (s *Server) untilShutdown(handler http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		defer context.AfterFunc(s.stopping, func() { r.Body.Close() })()
-		handler.ServeHTTP(w, r)
+		ctx, cancel := context.WithCancel(r.Context())
+		defer cancel()
+		defer context.AfterFunc(s.stopping, func() { cancel(); r.Body.Close() })()
+		handler.ServeHTTP(w, r.WithContext(ctx))
 	})
-}
-
-func (s *Server) ready() error {
-	if s.stopping.Err() != nil {
-		return errShuttingDown
-	}
-	return s.engine.Ready()
-}
-
-func statusPage(status func() error) http.HandlerFunc {
-	return func(w http.ResponseWriter, _ *http.Request) {
-		if err := status(); err != nil {
-			http.Error(w, err.Error(), http.StatusServiceUnavailable)
-			return
-		}
-		fmt.Fprintln(w, "ok")
-	}
-}
-
-type healthChecker struct{ server *Server }
-
-func (h healthChecker) Check(_ context.Context, request *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
-	if request.Service != "" && !slices.Contains(services, request.Service) {
-		return nil, connect.NewError(connect.CodeNotFound, fmt.Errorf("unknown service %q", request.Service))
-	}
-	if h.server.ready() != nil {
-		return &grpchealth.CheckResponse{Status: grpchealth.StatusNotServing}, nil
-	}
-	return &grpchealth.CheckResponse{Status: grpchealth.StatusServing}, nil
 }
 
 // profiler leaves out pprof.Cmdline, since the command line may hold secrets.

@@ -39,7 +39,7 @@ type Server struct {
 	options []connect.HandlerOption
 	refuser *connect.ErrorWriter
 
-	calls, streams atomic.Int64
+	calls, streams, requestBytes atomic.Int64
 	// searches holds a token for each running search, so that a flood of them
 	// waits its turn and leaves the processors to checks.
 	searches chan struct{}

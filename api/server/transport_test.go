@@ -2,10 +2,14 @@ package server_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"os/exec"
 	"strings"
+	"sync"
 	"testing"
 
 	"connectrpc.com/connect"
@@ -39,6 +43,13 @@ func receive(s grpc.ClientStream, response any) error {
 	return s.RecvMsg(response)
 }
 
+func reasonOf(err error) string {
+	if details := status.Convert(err).Details(); len(details) > 0 {
+		return details[0].(*vetov1.ErrorDetail).Reason
+	}
+	return ""
+}
+
 func TestStockGRPCClient(t *testing.T) {
 	t.Parallel()
 	conn := start(t, server.Config{}).dial()
@@ -54,9 +65,14 @@ func TestStockGRPCClient(t *testing.T) {
 	if details := refusal.Details(); len(details) != 1 || details[0].(*vetov1.ErrorDetail).Reason != "INVALID_SCHEMA" || len(refusal.Message()) > 2000 {
 		t.Errorf("got %v", refusal)
 	}
-	err := conn.Invoke(t.Context(), rpc.TupleServiceWriteTuplesProcedure, &vetov1.WriteTuplesRequest{Reason: strings.Repeat("x", 16<<20)}, &answer)
-	if status.Code(err) != codes.ResourceExhausted || !strings.Contains(err.Error(), "16777216") {
-		t.Errorf("an oversized request gave %v", err)
+	for procedure, request := range map[string]any{
+		rpc.TupleServiceWriteTuplesProcedure:  &vetov1.WriteTuplesRequest{Reason: strings.Repeat("x", 16<<20)},
+		rpc.TupleServiceImportTuplesProcedure: &vetov1.ImportTuplesRequest{Reason: strings.Repeat("x", 16<<20)},
+	} {
+		err := receive(stream(t.Context(), t, conn, procedure, request), &answer)
+		if status.Code(err) != codes.ResourceExhausted || reasonOf(err) != "LIMIT_EXCEEDED" || !strings.Contains(err.Error(), "16 MiB") {
+			t.Errorf("an oversized %s gave %v", procedure, err)
+		}
 	}
 
 	health, err := grpc_health_v1.NewHealthClient(conn).Check(t.Context(), &grpc_health_v1.HealthCheckRequest{})
@@ -94,6 +110,10 @@ func TestCurl(t *testing.T) {
 	reply{t: t, body: string(out)}.has("allowed", "true")
 	if out, _ = exec.Command("curl", "-sS", "--noproxy", "*", "-d", annViews, url).Output(); !strings.Contains(string(out), "Content-Type") {
 		t.Errorf("without a content type, curl got %q", out)
+	}
+	url = strings.Replace(url, rpc.PermissionServiceCheckProcedure, rpc.TupleServiceWatchProcedure, 1)
+	if out, _ = exec.Command("curl", "-sS", "--noproxy", "*", "-d", "{}", url).Output(); !strings.Contains(string(out), "stream") {
+		t.Errorf("for a stream, curl got %q", out)
 	}
 }
 
@@ -153,6 +173,11 @@ func TestShutdownFinishesCallsAndEndsWatches(t *testing.T) {
 	err := receive(watch, new(vetov1.WatchResponse))
 	must(t, err)
 
+	health, err := grpc_health_v1.NewHealthClient(conn).Watch(t.Context(), &grpc_health_v1.HealthCheckRequest{})
+	must(t, err)
+	_, err = health.Recv()
+	must(t, err)
+
 	stopped := make(chan error)
 	go func() { stopped <- c.stop() }()
 	for err == nil {
@@ -160,6 +185,9 @@ func TestShutdownFinishesCallsAndEndsWatches(t *testing.T) {
 	}
 	if status.Code(err) != codes.Unavailable {
 		t.Errorf("the watch ended with %v", err)
+	}
+	for err = nil; err == nil; {
+		_, err = health.Recv()
 	}
 	var answer vetov1.CheckResponse
 	must(t, running.SendMsg(annViewsMessage))
@@ -207,6 +235,42 @@ func TestOverloadIsRefusedAndPasses(t *testing.T) {
 	eventually(t, "the server recovers", func() bool { return c.check().at("allowed") == "true" })
 }
 
+func TestLargeRequestsShareABudget(t *testing.T) {
+	t.Parallel()
+	eng := newEngine(t)
+	serve(t, eng, server.Config{}).seed("user:ann")
+	s, err := server.New(eng, server.Config{MaxConcurrent: 8}) // The budget is 32 MiB.
+	must(t, err)
+	defer s.Close()
+	post := func(path string, parts ...io.Reader) reply {
+		request, recorder := httptest.NewRequest("POST", "http://localhost"+path, io.MultiReader(parts...)), httptest.NewRecorder()
+		request.Header.Set("Content-Type", "application/json")
+		s.ServeHTTP(recorder, request)
+		return reply{t: t, status: recorder.Code, body: recorder.Body.String()}
+	}
+	const check = rpc.PermissionServiceCheckProcedure
+	padded := func(size int) io.Reader { return strings.NewReader(annViews + strings.Repeat(" ", size-len(annViews))) }
+
+	stalled, sender := io.Pipe()
+	var running sync.WaitGroup
+	for range 2 {
+		first, opener := io.Pipe()
+		running.Go(func() { post(check, padded(12<<20), first, stalled).has("allowed", "true") })
+		_, err := io.WriteString(opener, " ") // It is read once the padding has been.
+		must(t, errors.Join(err, opener.Close()))
+	}
+	post(check, padded(12<<20)).fails("resource_exhausted", "OVERLOADED", "32 MiB")
+	post(check, padded(100)).has("allowed", "true")
+	must(t, sender.Close())
+	running.Wait()
+
+	post(check, padded(16<<20)).has("allowed", "true")
+	post(check, padded(16<<20+1)).fails("resource_exhausted", "LIMIT_EXCEEDED", "16 MiB")
+	if r := post("/access/v1/evaluation", padded(17<<20)); r.status != http.StatusBadRequest || !strings.Contains(r.body, "16 MiB") {
+		t.Errorf("an oversized evaluation gave %d %s", r.status, r.body)
+	}
+}
+
 func TestRateLimitIsPerKey(t *testing.T) {
 	t.Parallel()
 	eng := newEngine(t)
@@ -241,7 +305,15 @@ func TestReadinessFollowsTheEngine(t *testing.T) {
 	t.Parallel()
 	eng := newEngine(t)
 	c := serve(t, eng, server.Config{})
+	watch, err := grpc_health_v1.NewHealthClient(c.dial()).Watch(t.Context(), &grpc_health_v1.HealthCheckRequest{})
+	must(t, err)
+	if health, err := watch.Recv(); health.GetStatus() != grpc_health_v1.HealthCheckResponse_SERVING {
+		t.Fatalf("health is %v, %v", health, err)
+	}
 	must(t, eng.Close())
+	if health, err := watch.Recv(); health.GetStatus() != grpc_health_v1.HealthCheckResponse_NOT_SERVING {
+		t.Errorf("with a closed engine, health is %v, %v", health, err)
+	}
 	if ready, alive := c.send("GET", "/readyz", ""), c.send("GET", "/healthz", ""); ready.status != 503 || alive.status != 200 {
 		t.Errorf("/readyz gave %d and /healthz %d", ready.status, alive.status)
 	}

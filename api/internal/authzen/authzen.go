@@ -92,8 +92,8 @@ func readBody(r *http.Request) (object, error) {
 		return nil, invalid("Content-Type must be application/json")
 	}
 	text, err := io.ReadAll(r.Body)
-	if tooLarge, ok := errors.AsType[*http.MaxBytesError](err); ok {
-		return nil, invalid("the request is over the limit of %d MiB", tooLarge.Limit>>20)
+	if connect.CodeOf(err) == connect.CodeResourceExhausted {
+		return nil, err
 	}
 	var body structpb.Struct
 	if err = cmp.Or(err, protojson.Unmarshal(exactjson.QuoteLargeIntegers(text), &body)); err != nil {
@@ -131,6 +131,9 @@ var statuses = map[connect.Code]int{
 
 func describe(err error) (status int, message string) {
 	if failure, ok := errors.AsType[*connect.Error](err); ok && statuses[failure.Code()] != 0 {
+		if client.Reason(err) == "LIMIT_EXCEEDED" {
+			return http.StatusBadRequest, failure.Message() // 429 would invite a retry.
+		}
 		return statuses[failure.Code()], failure.Message()
 	}
 	return http.StatusInternalServerError, "internal error"
