@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/engine/internal/probes"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -150,7 +151,10 @@ func (s *snapshot) view(now time.Time, o *Options) (eval.View, error) {
 	if len(o.Contextual) > MaxContextual {
 		return eval.View{}, overLimit("contextual tuples", len(o.Contextual), MaxContextual)
 	}
-	view := eval.View{Plan: s.plan, Graph: s.graph, Fetch: s.fetch, Now: now, Context: o.Context}
+	view := eval.View{Plan: s.plan, Graph: s.graph, Now: now, Context: o.Context}
+	if s.graph == nil {
+		view.Fetch = probes.ReadAhead(s.fetch, s.stored.Read)
+	}
 	for i, tuple := range o.Contextual {
 		if err := ValidateTuple(s.schema, tuple); err != nil {
 			return eval.View{}, atTuple(err, "contextualTuples", i, tuple)

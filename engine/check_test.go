@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -46,4 +47,22 @@ func TestOfflineFollowsItsClock(t *testing.T) {
 	wantError(t, failure(tenant.Write(t.Context(), engine.Write{})), "OFFLINE")
 	wantError(t, failure(tenant.Import(t.Context(), stream("doc:a#viewer@user:bob"), engine.Origin{})), "OFFLINE")
 	wantError(t, failure(engine.Offline(compiled, changes("doc:a#viewr@user:ann").Writes, nil)), "INVALID_TUPLE", "doc:a#viewr@user:ann")
+}
+
+func TestADeepChainIsAnsweredFromTheDatastore(t *testing.T) {
+	const depth = 1000
+	lines := []string{"doc:a#viewer@team:0#member", "doc:a#banned@user:bob", fmt.Sprintf("team:%d#member@user:ann", depth), fmt.Sprintf("team:%d#member@user:bob", depth), "team:other#member@user:eve"}
+	for i := range depth {
+		lines = append(lines, fmt.Sprintf("team:%d#member@team:%d#member", i, i+1))
+	}
+	ctx := t.Context()
+	_, tenant := open(t, newFile(t), sources["read-through"])
+	seed(t, tenant, lines...)
+	for user, want := range map[string]bool{"ann": true, "bob": false, "eve": false} {
+		wantAllowed(t, tenant, "doc:a view user:"+user, latest, want)
+	}
+	wantLines(t, must(tenant.LookupSubjects(ctx, engine.SubjectLookup{Resource: "doc:a", Permission: "view", SubjectType: "user"}, engine.Options{}, engine.Page{})).Allowed, "ann")
+	wantLines(t, must(tenant.LookupResources(ctx, engine.ResourceLookup{ResourceType: "doc", Permission: "view", Subject: "user:ann"}, engine.Options{}, engine.Page{})).Allowed, "a")
+	q := question("doc:a view user:ann")
+	must(tenant.Write(ctx, engine.Write{Preconditions: []engine.Precondition{{MustBeAllowed: &q}}}))
 }

@@ -62,9 +62,10 @@ type snapshot struct {
 
 	kinds *graph.Kinds
 	plan  *eval.Plan
-	// The tuples are in graph, or else are read by fetch.
-	graph *graph.Graph
-	fetch fetcher
+	// The tuples are in graph, or else are read from stored by fetch.
+	graph  *graph.Graph
+	stored tuplestore.Snapshot
+	fetch  probes.Fetch
 	// beyondUndo is set when the revision is too old for the head's graph to serve it.
 	beyondUndo bool
 
@@ -72,15 +73,13 @@ type snapshot struct {
 	superseded chan struct{}
 }
 
-type fetcher = func(context.Context, []tuplestore.Probe) ([]Tuple, error)
-
 // errIndexed ends a read-through evaluation that had better start again.
 var errIndexed = errors.New("the index has loaded")
 
 // untilIndexed fetches until there is a resident head that can serve instead.
 // On a deep graph, a call that began during a load would otherwise go on with a
 // query for each level until its deadline.
-func (t *Tenant) untilIndexed(fetch fetcher, serves func(head *snapshot) bool) fetcher {
+func (t *Tenant) untilIndexed(fetch probes.Fetch, serves func(head *snapshot) bool) probes.Fetch {
 	return func(ctx context.Context, batch []tuplestore.Probe) ([]Tuple, error) {
 		if head := t.head.Load(); head.graph != nil && serves(head) {
 			return nil, errIndexed
@@ -125,7 +124,7 @@ func (t *Tenant) finish(s snapshot) *snapshot {
 		reader := probes.Reader{Cache: t.engine.cache, Prefix: s.cacheKey("probe"), Query: func(batch []tuplestore.Probe) ([]Tuple, error) {
 			return stored.Probe(t.engine.life, batch)
 		}}
-		s.fetch = reader.Fetch
+		s.stored, s.fetch = stored, reader.Fetch
 		if lineage := s.lineage; !s.beyondUndo {
 			s.fetch = t.untilIndexed(reader.Fetch, func(head *snapshot) bool { return head.lineage == lineage })
 		}

@@ -73,7 +73,8 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	commit, err := t.engine.store.Write(ctx, t.id, origin, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
 		state := *t.head.Load()
 		if state.graph == nil || !state.is(tx.Head) {
-			state.graph, state.fetch = nil, t.untilIndexed(tx.Probe, func(head *snapshot) bool { return head.is(tx.Head) })
+			state.graph, state.stored = nil, tx.Snapshot
+			state.fetch = t.untilIndexed(tx.Probe, func(head *snapshot) bool { return head.is(tx.Head) })
 		}
 		if state.schemaID != tx.Head.SchemaID {
 			state.kinds = graph.NewKinds()
