@@ -98,7 +98,8 @@ func (t *Tenant) reachZookie(ctx context.Context, s *snapshot, zookie string) (*
 		return nil, 0, newError(Invalid, "ZOOKIE_MALFORMED", "the zookie is malformed: pass it exactly as it was returned")
 	}
 	revision := tuplestore.Revision(z.Revision)
-	if z.Epoch != s.epoch || revision > s.revision {
+	// Another tenant's zookie may mean that this one was deleted, and its name taken.
+	if z.Epoch != s.epoch || z.Tenant != int64(t.id) || revision > s.revision {
 		if err := t.refresh.Do(ctx); err != nil {
 			return nil, 0, err
 		}

@@ -28,10 +28,11 @@ func TestANewTenantInheritsNothingFromItsName(t *testing.T) {
 
 		noError(t, first.DeleteTenant(ctx, "acme", engine.Origin{}))
 		wantError(t, failure(check(t, old, "doc:a view user:ann", engine.Consistency{})), "UNKNOWN_TENANT")
-		seed(t, must(first.CreateTenant(ctx, "acme", engine.Origin{})), "doc:a#viewer@user:bob")
-		eventually(t, "the other engine notices", func() bool {
-			return reason(failure(check(t, oldElsewhere, "doc:a view user:ann", engine.Consistency{}))) == "UNKNOWN_TENANT"
-		})
+		successor := must(first.CreateTenant(ctx, "acme", engine.Origin{}))
+		early := must(successor.WriteSchema(ctx, engine.SchemaWrite{Source: documents}))
+		wantError(t, failure(check(t, oldElsewhere, "doc:a view user:ann", engine.Consistency{AtLeastAsFresh: early})), "UNKNOWN_TENANT")
+		wantError(t, failure(check(t, oldElsewhere, "doc:a view user:ann", engine.Consistency{})), "UNKNOWN_TENANT")
+		seed(t, successor, "doc:a#viewer@user:bob")
 		renewed := must(second.Tenant(ctx, "acme"))
 		wantAllowed(t, renewed, "doc:a view user:ann", latest, false)
 		wantError(t, failure(check(t, renewed, "doc:a view user:ann", engine.Consistency{AtLeastAsFresh: zookie})), "ZOOKIE_OTHER_TENANT")
