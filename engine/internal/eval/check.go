@@ -27,6 +27,9 @@ func (v *View) BatchCheck(ctx context.Context, questions []Question) ([]Result, 
 	answer := func(view View, from, to int) error {
 		return view.run(ctx, func(e *evaluator) {
 			for i := from; i < to; i++ {
+				if (i-from)%warmQuestions == 0 {
+					e.warm(questions[i:min(to, i+warmQuestions)]...)
+				}
 				results[i] = e.recall(questions[i])
 			}
 		})
@@ -49,6 +52,16 @@ func (v *View) BatchCheck(ctx context.Context, questions []Question) ([]Result, 
 		return nil, err
 	}
 	return results, nil
+}
+
+const warmQuestions = graph.WarmSize / 2
+
+func (e *evaluator) warm(questions ...Question) {
+	var names [graph.WarmSize]string
+	for i, q := range questions {
+		names[2*i], names[2*i+1] = q.Resource, q.Subject
+	}
+	e.warmth += e.graph.WarmNames(names[:2*len(questions)])
 }
 
 func (e *evaluator) answer(asked Question) Result {

@@ -65,7 +65,12 @@ func (e *evaluator) walkUp(r *route, group *slot) *climb {
 			}
 		}
 	}
-	for i := 0; i < len(c.nodes) && !c.gaveUp && !e.stopped(); i++ {
+	for i, warmed := 0, 0; i < len(c.nodes) && !c.gaveUp && !e.stopped(); i++ {
+		if i == warmed {
+			for end := min(len(c.nodes), i+graph.WarmSize); warmed < end; warmed++ {
+				e.warmth += e.graph.WarmIn(c.nodes[warmed].object)
+			}
+		}
 		if n := c.nodes[i]; n.value != no {
 			e.follow(c, n.object, e.plan.slots[n.slot].uses, n.value)
 		}

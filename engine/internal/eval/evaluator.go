@@ -38,6 +38,7 @@ type evaluator struct {
 	recent   *recent
 	// readTerms is set once the answer may depend on the clock or the context.
 	readTerms bool
+	warmth    uint32 // takes the meaningless results of reading ahead
 
 	// The state of the search; see holds.
 	current, low, decided int32

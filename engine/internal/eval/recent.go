@@ -43,6 +43,7 @@ func (e *evaluator) recall(q Question) Result {
 	if entry.key == key {
 		return Result{Decision: Decision{Allowed: entry.reason == Granted, Level: e.plan.levelNames[entry.level], Reason: entry.reason}}
 	}
+	e.warm(q)
 	e.readTerms = false
 	result := e.answer(q)
 	if !e.readTerms && result.Err == nil && e.err == nil {

@@ -152,9 +152,15 @@ func (v *View) LookupPermissions(ctx context.Context, resource, subject string) 
 }
 
 func (e *evaluator) allHoldings() (entries []Holding, err error) {
-	objects := slices.DeleteFunc(e.reachable(nil), func(n node) bool { return n.value == no })
+	seen := map[graph.ID]bool{}
+	var objects []node
+	for _, n := range e.reachable(nil) {
+		if n.value != no && !seen[n.object] {
+			seen[n.object], objects = true, append(objects, n)
+		}
+	}
 	slices.SortFunc(objects, func(a, b node) int { return strings.Compare(e.name(a.object), e.name(b.object)) })
-	for _, n := range slices.CompactFunc(objects, func(a, b node) bool { return a.object == b.object }) {
+	for _, n := range objects {
 		if entries, err = e.appendHoldings(entries, n.object, e.plan.slots[n.slot].typ); err != nil || e.stopped() {
 			break
 		}
