@@ -92,7 +92,7 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	}
 	// Reads that follow must see the write. If it can be neither applied nor
 	// read back now, it is durable all the same, and they must wait for it.
-	if commit.Epoch != before.epoch || commit.Revision <= before.revision || t.apply(commit.Entry) != nil {
+	if commit.Epoch != before.epoch || commit.Revision <= before.revision || t.apply(commit.Group...) != nil {
 		if durable := uptime(time.Now()); t.refresh.Do(ctx) != nil {
 			t.distrust(durable)
 		}

@@ -4,5 +4,8 @@ package tuplestore
 func (s *Store) Waiting(tenant TenantID) int {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return len(s.queues[tenant])
+	if q := s.queues[tenant]; q != nil {
+		return len(q.waiting)
+	}
+	return 0
 }

@@ -65,7 +65,7 @@ type Store struct {
 	secret []byte
 
 	mu         sync.Mutex
-	queues     map[TenantID][]*request // a tenant is present while its committer runs
+	queues     map[TenantID]*queue // a tenant is present while its committer runs
 	closed     bool
 	committers sync.WaitGroup
 }
@@ -74,7 +74,7 @@ type Store struct {
 // creates or migrates its tables. It refuses a file of another program and a
 // store of a newer format. Its errors are one line and hold no password.
 func Open(ctx context.Context, location string, options Options) (*Store, error) {
-	s := &Store{clock: options.Now, queues: map[TenantID][]*request{}}
+	s := &Store{clock: options.Now, queues: map[TenantID]*queue{}}
 	if s.clock == nil {
 		s.clock = time.Now
 	}

@@ -50,6 +50,9 @@ type Tx struct {
 type Commit struct {
 	Entry
 	Epoch int64
+	// Group holds, in order, all the writes that shared the commit, this one
+	// included. Their callers return in any order. It must not be modified.
+	Group []Entry
 }
 
 type request struct {
@@ -107,36 +110,6 @@ func checkText(field, text string) error {
 	return nil
 }
 
-func (s *Store) enqueue(tenant TenantID, r *request) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.closed {
-		return explain(ErrUnavailable, "the datastore is closed")
-	}
-	queue, running := s.queues[tenant]
-	if s.queues[tenant] = append(queue, r); !running {
-		s.committers.Go(func() {
-			for group := s.nextGroup(tenant, nil); len(group) > 0; {
-				group = s.nextGroup(tenant, s.commit(tenant, group))
-			}
-		})
-	}
-	return nil
-}
-
-// nextGroup adds waiting writes to those left over. If there are none, the committer must end.
-func (s *Store) nextGroup(tenant TenantID, group []*request) []*request {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	queue := s.queues[tenant]
-	taken := min(len(queue), maxGroupWrites-len(group))
-	group, s.queues[tenant] = slices.Concat(group, queue[:taken]), queue[taken:]
-	if len(group) == 0 {
-		delete(s.queues, tenant)
-	}
-	return group
-}
-
 // errNothingToCommit rolls back an attempt whose outcomes are settled.
 var errNothingToCommit = errors.New("nothing to commit")
 
@@ -186,7 +159,16 @@ func (s *Store) commit(tenant TenantID, group []*request) (rest []*request) {
 	default:
 		outcomes = slices.Repeat([]outcome{{err: err}}, len(group))
 	}
+	var entries []Entry
+	for _, result := range outcomes {
+		if result.err == nil {
+			entries = append(entries, result.commit.Entry)
+		}
+	}
 	for i, result := range outcomes {
+		if result.err == nil {
+			result.commit.Group = entries
+		}
 		group[i].done <- result
 	}
 	return group[len(outcomes):]
