@@ -25,6 +25,10 @@ func unary[Request, Response any](s *Server, path string, needs scope, k kind,
 			defer cancel()
 		}
 		if k == searching {
+			defer s.searchCount.Add(-1)
+			if limit := max(256, s.config.MaxConcurrent/4); s.searchCount.Add(1) > int64(limit) {
+				return nil, failure(connect.CodeResourceExhausted, "OVERLOADED", "the server is at its limit of %d concurrent lookups and explanations (--max-concurrent)", limit)
+			}
 			select {
 			case s.searches <- struct{}{}:
 				defer func() { <-s.searches }()
@@ -33,6 +37,13 @@ func unary[Request, Response any](s *Server, path string, needs scope, k kind,
 			}
 		}
 		response, err := answer(ctx, c, request)
+		if err != nil && c.tenant != nil && isNotFound(err) {
+			// Another server may have deleted the tenant and given its name to a new one.
+			if successor, findErr := c.findTenant(); findErr == nil && successor.ID() != c.tenant.ID() {
+				c.tenant = successor
+				response, err = answer(ctx, c, request)
+			}
+		}
 		return connect.NewResponse(response), err
 	}
 	handle := func(ctx context.Context, request *connect.Request[incoming[Request]]) (*connect.Response[Response], error) {

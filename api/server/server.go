@@ -43,6 +43,8 @@ type Server struct {
 	// searches holds a token for each running search, so that a flood of them
 	// waits its turn and leaves the processors to checks.
 	searches chan struct{}
+	// searchCount includes those that wait, so that they cannot use up the cap on calls.
+	searchCount atomic.Int64
 	limiters limiters
 
 	// stopping ends when shutdown begins.
