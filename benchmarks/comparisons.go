@@ -168,15 +168,17 @@ func (t *trial) steady(ctx context.Context) error {
 	alone := t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks))
 
 	var added newcomers
-	writing := make(chan load.Stats)
+	besideWrites := func(added *newcomers, to *target.Server) (disturbed, writes load.Stats) {
+		writing := make(chan load.Stats)
+		go func() {
+			writing <- load.Paced(ctx, writesPerSecond, inFlight, t.duration, func(random *rand.Rand) load.Call {
+				return added.write(to, t.platform.Newcomer(random, random.IntN(2) == 0))
+			})
+		}()
+		return t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks)), t.audit(<-writing)
+	}
 	profiled := t.startProfile(ctx, t.server)
-	go func() {
-		writing <- load.Paced(ctx, writesPerSecond, inFlight, t.duration, func(random *rand.Rand) load.Call {
-			return added.write(t.server, t.platform.Newcomer(random, random.IntN(2) == 0))
-		})
-	}()
-	disturbed := t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks))
-	writes := t.audit(<-writing)
+	disturbed, writes := besideWrites(&added, t.server)
 	profiled()
 
 	p99 := func(label string, stats load.Stats, note string) float64 {
@@ -190,6 +192,15 @@ func (t *trial) steady(ctx context.Context) error {
 	if t.engine.Name == veto {
 		keptUp := float64(len(writes.Right)) >= 0.95*writesPerSecond*t.duration.Seconds()
 		t.find("Check p99 with 1,000 writes/s over p99 without", number(after/before)+"×", "≤ 2×", verdicts[after <= 2*before && keptUp], number(writes.Rate())+" writes/s landed")
+
+		// The control: these writes share nothing with the checks but the machine.
+		elsewhere, server, err := t.emptyTwin(ctx, "elsewhere")
+		defer elsewhere.stopOthers()
+		if err != nil {
+			return err
+		}
+		control, _ := besideWrites(new(newcomers), server)
+		t.find("The same, with the writes sent to an unrelated server and database", number(milliseconds(control.Right.Percentile(99))/before)+"×", "", "", describe(control))
 	}
 	return added.remove(ctx, t.server)
 }

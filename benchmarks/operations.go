@@ -16,7 +16,6 @@ import (
 	"github.com/veto/veto/benchmarks/internal/load"
 	"github.com/veto/veto/benchmarks/internal/target"
 	"github.com/veto/veto/benchmarks/internal/world"
-	"github.com/veto/veto/tuplestore"
 )
 
 // The scenarios here concern Veto alone.
@@ -214,13 +213,8 @@ func (t *trial) propagation(ctx context.Context) error {
 // idleTenants compares the transactions of two idle servers: the usual one, and
 // one with 200 tenants in use, on a database of its own.
 func (t *trial) idleTenants(ctx context.Context) error {
-	crowded := *t
-	crowded.world.Name, crowded.world.Tuples = "tenants", func(func(tuplestore.Tuple) bool) {}
+	crowded, server, err := t.emptyTwin(ctx, "tenants")
 	defer crowded.stopOthers()
-	if err := crowded.loadWorld(ctx, true); err != nil {
-		return err
-	}
-	server, err := crowded.start(ctx)
 	for n := 0; err == nil && n < 200; n++ {
 		name := fmt.Sprint("idle", n)
 		within := metadata.AppendToOutgoingContext(ctx, "veto-tenant", name)

@@ -93,6 +93,18 @@ func (t *trial) start(ctx context.Context, flags ...string) (*target.Server, err
 	return server, err
 }
 
+// emptyTwin starts a server on a database of its own, with the schema and no tuples.
+// The caller stops it with the twin's stopOthers, after an error too.
+func (t *trial) emptyTwin(ctx context.Context, name string) (*trial, *target.Server, error) {
+	twin := *t
+	twin.world.Name, twin.world.Tuples, twin.others = name, func(func(tuplestore.Tuple) bool) {}, nil
+	if err := twin.loadWorld(ctx, true); err != nil {
+		return &twin, nil, err
+	}
+	server, err := twin.start(ctx)
+	return &twin, server, err
+}
+
 func (t *trial) stopOthers() {
 	for _, server := range t.others {
 		server.Stop()
