@@ -45,7 +45,7 @@ type Server struct {
 	searches chan struct{}
 	// searchCount includes those that wait, so that they cannot use up the cap on calls.
 	searchCount atomic.Int64
-	limiters limiters
+	limiters    limiters
 
 	// stopping ends when shutdown begins.
 	stopping context.Context
