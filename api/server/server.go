@@ -111,7 +111,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) (err error) {
 	if api.TLSConfig = s.config.tls; api.TLSConfig != nil {
 		go func() { failed <- api.ServeTLS(listener, "", "") }()
 	} else {
-		go func() { failed <- api.Serve(listener) }()
+		go func() { failed <- api.Serve(bufferedListener{listener}) }()
 	}
 	select {
 	case err = <-failed:
