@@ -91,9 +91,10 @@ func (b *Builder) Graph() *Graph {
 func (g *Graph) packNodes() {
 	leaves, size := make([]leaf, (g.count+leafSize-1)/leafSize), 0
 	for i := range leaves {
-		place := &g.branches[i/branchSize][i%branchSize]
-		leaves[i], *place = **place, &leaves[i]
+		leaves[i] = *g.branches[i/branchSize][i%branchSize]
 	}
+	g.packed = leaves
+	clear(g.branches)
 	for id := range g.count {
 		size += len(g.Name(id))
 	}

@@ -144,20 +144,23 @@ func merge(old []Edge, edits []edit) (merged []Edge, droppedTerms int) {
 func (e *editor) writable(id ID) *node {
 	b, l := int(id/(leafSize*branchSize)), id/leafSize%branchSize
 	if b == len(e.branches) {
-		e.branches = append(e.branches, new(branch))
+		e.branches = append(e.branches, nil)
 	}
 	var inherited *leaf
-	if b < len(e.parent) {
+	if b < len(e.parent) && e.parent[b] != nil {
 		if inherited = e.parent[b][l]; e.branches[b] == e.parent[b] {
 			e.branches[b] = new(*e.parent[b])
 		}
+	} else if e.branches[b] == nil {
+		e.branches[b] = new(branch)
 	}
-	switch current := e.branches[b][l]; current {
-	case nil:
-		e.branches[b][l] = new(leaf)
-	case inherited:
-		e.branches[b][l] = new(*current)
-		e.supersededBytes += leafSize * nodeBytes
+	if place := &e.branches[b][l]; *place == inherited {
+		if *place = new(leaf); inherited != nil {
+			**place = *inherited
+		} else if at := int(id / leafSize); at < len(e.packed) {
+			**place = e.packed[at]
+			e.supersededBytes += leafSize * nodeBytes
+		}
 	}
 	return e.node(id)
 }

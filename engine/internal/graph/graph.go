@@ -25,7 +25,7 @@ type node struct {
 	out, in []Edge
 }
 
-// Nodes live in a three-level table, so that a change copies little of it.
+// Changed nodes live in a three-level table, so that a change copies little of it.
 const (
 	leafSize   = 8
 	branchSize = 256
@@ -41,7 +41,8 @@ type (
 // Graph is one snapshot. It is safe for concurrent use.
 type Graph struct {
 	kinds    *Kinds
-	branches []*branch
+	packed   []leaf    // the nodes as they were loaded
+	branches []*branch // those changed since; a nil branch or leaf has none
 	count    ID
 	serial   uint64
 
@@ -62,7 +63,12 @@ type Graph struct {
 }
 
 func (g *Graph) node(id ID) *node {
-	return &g.branches[id/(leafSize*branchSize)][id/leafSize%branchSize][id%leafSize]
+	if b := g.branches[id/(leafSize*branchSize)]; b != nil {
+		if l := b[id/leafSize%branchSize]; l != nil {
+			return &l[id%leafSize]
+		}
+	}
+	return &g.packed[id/leafSize][id%leafSize]
 }
 
 // Serial is a number that no other snapshot of this process has.
