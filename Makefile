@@ -47,7 +47,7 @@ generate: $(BUF) ## Regenerate the API's Go code from the protos
 	GOBIN=$(CURDIR)/.tools go install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
 	$(BUF) breaking --against $(API_BASELINE)
 	PATH="$(CURDIR)/.tools:$$PATH" $(BUF) generate
-	$(BUF) build --exclude-source-info --exclude-imports -o $(API_BASELINE)
+	$(BUF) build --exclude-source-info -o $(API_BASELINE)
 
 bench: ## Measure Veto beside each peer on PATH; ARGS go to the driver
 	go run ./benchmarks $(ARGS)
