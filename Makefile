@@ -1,13 +1,14 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LISTEN ?= 127.0.0.1:8650
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
-BUILD = CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)'
+STAMP = -ldflags '-s -w -X main.version=$(VERSION)'
 CONSOLE = api/internal/console
 # The API as last generated. Every later version must stay compatible with it.
 API_BASELINE = api/proto/baseline.binpb
 
 # Tools are pinned here, to keep their dependencies out of go.mod.
-BUF = .tools/buf@v1.75.0/buf
+BUF_VERSION = 1.75.0
+BUF = .tools/buf@$(BUF_VERSION)/node_modules/.bin/buf
 GOLANGCI_LINT = .tools/golangci-lint@v2.15.0/golangci-lint
 
 .PHONY: help build run test test-cockroach lint generate bench dist
@@ -16,7 +17,7 @@ help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' Makefile
 
 build: ## Build bin/veto
-	$(BUILD) -o bin/veto ./cmd/veto
+	go build $(STAMP) -o bin/veto ./cmd/veto
 
 run: build ## Serve the platform example from veto.db
 	@printf '%s\n' '' 'Open the console at http://$(LISTEN)/ or paste into another terminal:' '' \
@@ -56,12 +57,13 @@ dist: ## Build static binaries and their checksums in dist/
 	rm -rf dist
 	for platform in $(PLATFORMS); do \
 		os=$${platform%/*}; arch=$${platform#*/}; suffix=; [ $$os != windows ] || suffix=.exe; \
-		GOOS=$$os GOARCH=$$arch $(BUILD) -o dist/veto-$$os-$$arch$$suffix ./cmd/veto || exit 1; \
+		CGO_ENABLED=0 GOOS=$$os GOARCH=$$arch go build -trimpath $(STAMP) -o dist/veto-$$os-$$arch$$suffix ./cmd/veto || exit 1; \
 	done
 	cd dist && { sha256sum veto-* 2>/dev/null || shasum -a 256 veto-*; } > SHA256SUMS
 
+# The npm package holds a binary, which takes minutes to build from source.
 $(BUF):
-	GOBIN=$(CURDIR)/$(@D) go install github.com/bufbuild/buf/cmd/$(notdir $(@D))
+	npm install --silent --no-audit --no-fund --prefix .tools/buf@$(BUF_VERSION) @bufbuild/buf@$(BUF_VERSION)
 
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/$(notdir $(@D))
