@@ -1,0 +1,67 @@
+package eval_test
+
+import (
+	"path/filepath"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/engine/internal/eval"
+)
+
+// The same worlds go through a real datastore: one engine writes and follows
+// its own log, and the other has no room for an index.
+func TestRandomWorldsThroughADatastore(t *testing.T) {
+	eachWorld(t, *seedCount/4, func(t *testing.T, w *world) {
+		path := filepath.Join(t.TempDir(), "veto.db")
+		var tenants []*engine.Tenant
+		for _, memory := range []int64{1 << 30, 1} {
+			opened := must(engine.Open(t.Context(), path, engine.Config{MaxMemory: memory, MaxStaleness: time.Hour, Now: func() time.Time { return now }}))
+			defer opened.Close()
+			tenants = append(tenants, must(opened.Tenant(t.Context(), "")))
+		}
+		must(tenants[0].WriteSchema(t.Context(), engine.SchemaWrite{Source: w.schema()}))
+		if err := tenants[0].Warm(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+		write := func() string {
+			writes, deletes := w.change(25)
+			return must(tenants[0].Write(t.Context(), engine.Write{Writes: writes, Deletes: deletes}))
+		}
+		write()
+		for _, pageSize := range []int{1, 2, 1000} {
+			options := engine.Options{Consistency: engine.Consistency{AtExactSnapshot: write()}, Context: w.context()}
+			subject := "user:" + pick(w, objectIDs...)
+			want, questions := w.reference(w.stored(), options.Context, subject), everyQuestion(subject)
+			lists := map[[2]string][]string{}
+			for _, q := range questions {
+				if key := [2]string{q.Resource[:2], q.Permission}; want.sure[atom{object: q.Resource, name: q.Permission}] {
+					lists[key] = append(lists[key], q.Resource[3:])
+				}
+			}
+			for source, tenant := range tenants {
+				results, _, err := tenant.BatchCheck(t.Context(), questions, options)
+				for i, result := range must(results, err) {
+					if q := questions[i]; result.Err != nil || result.Allowed != want.sure[atom{object: q.Resource, name: q.Permission}] || result.Level != want.level(q.Resource, q.Permission) {
+						t.Fatalf("source %d: %v gave %+v", source, q, result)
+					}
+				}
+				longest := slices.MaxFunc(questions, func(a, b eval.Question) int {
+					return len(lists[[2]string{a.Resource[:2], a.Permission}]) - len(lists[[2]string{b.Resource[:2], b.Permission}])
+				})
+				lookup := engine.ResourceLookup{ResourceType: longest.Resource[:2], Permission: longest.Permission, Subject: subject}
+				var got []string
+				// Each page comes from the other engine, after a write.
+				for page, turn := (engine.Page{Size: pageSize}), source; turn == source || page.Cursor != ""; turn++ {
+					ids := must(tenants[turn%2].LookupResources(t.Context(), lookup, options, page))
+					got, page.Cursor = append(got, ids.Allowed...), ids.NextCursor
+					write()
+				}
+				if want := lists[[2]string{lookup.ResourceType, lookup.Permission}]; !slices.Equal(got, want) {
+					t.Fatalf("%+v in pages of %d gave %v, want %v", lookup, pageSize, got, want)
+				}
+			}
+		}
+	})
+}
