@@ -2,8 +2,6 @@ package eval
 
 import (
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"github.com/veto/veto/internal/suggest"
@@ -43,12 +41,9 @@ func (p *Plan) question(q Question) (question, error) {
 
 // object returns the type of the "type:id" in a field.
 func (p *Plan) object(field, text string) (*objectType, error) {
-	typeName, id, err := tuplestore.SplitObject(text)
+	typeName, _, err := tuplestore.SplitObject(text)
 	if err != nil {
 		return nil, questionError("MALFORMED", "%s: %v", field, err)
-	}
-	if id == "*" {
-		return nil, questionError("MALFORMED", "%s: %q is a wildcard, not one object", field, text)
 	}
 	return p.objectType(field, typeName)
 }
@@ -60,7 +55,7 @@ func (p *Plan) objectType(field, name string) (*objectType, error) {
 	if name == "" {
 		return nil, questionError("MALFORMED", "%s is empty", field)
 	}
-	return nil, questionError("UNKNOWN_TYPE", "%s: unknown type %.200q%s", field, name, hint(name, slices.Collect(maps.Keys(p.types))))
+	return nil, questionError("UNKNOWN_TYPE", "%s: unknown type %.200q%s", field, name, suggest.Hint(name, p.schema.DefinitionNames()))
 }
 
 // permission resolves what may be asked about: any slot but a deny.
@@ -89,15 +84,7 @@ func (t *objectType) slot(field, name string) (*slot, error) {
 			known = append(known, other)
 		}
 	}
-	return nil, questionError("UNKNOWN_PERMISSION", "%s: %q has no permission or relation %.200q%s", field, t.name, name, hint(name, known))
-}
-
-func hint(word string, known []string) string {
-	if len(word) > 200 {
-		return ""
-	}
-	slices.Sort(known)
-	return suggest.Hint(word, known)
+	return nil, questionError("UNKNOWN_PERMISSION", "%s: %q has no permission or relation %.200q%s", field, t.name, name, suggest.Hint(name, known))
 }
 
 func (p *Plan) subject(text string) (subject, error) {
