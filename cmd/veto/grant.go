@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/internal/wire"
 )
@@ -84,7 +85,7 @@ func granting(cmd *cobra.Command, run func(api *remote, named *vetov1.RevokeRequ
 			named.Preset = args[1]
 		}
 		err := run(api, named)
-		switch reasonOf(err) {
+		switch client.Reason(err) {
 		case "ACTOR_NOT_ALLOWED":
 			return refusal{err}
 		case "UNKNOWN_PRESET":

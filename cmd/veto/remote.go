@@ -17,6 +17,7 @@ import (
 	"connectrpc.com/connect"
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/api/vetov1/vetov1connect"
 )
@@ -170,20 +171,6 @@ func receive[Request, Reply any](cmd *cobra.Command, rpc func(context.Context, *
 	return err
 }
 
-// reasonOf returns the stable name of an API error's cause, or "".
-func reasonOf(err error) string {
-	if failure, ok := errors.AsType[*connect.Error](err); ok {
-		for _, detail := range failure.Details() {
-			if value, err := detail.Value(); err == nil {
-				if known, ok := value.(*vetov1.ErrorDetail); ok {
-					return known.Reason
-				}
-			}
-		}
-	}
-	return ""
-}
-
 // describe words an error for the user, with the next step where one is known.
 func describe(cmd *cobra.Command, err error) string {
 	failure, ok := errors.AsType[*connect.Error](err)
@@ -195,7 +182,7 @@ func describe(cmd *cobra.Command, err error) string {
 	switch code := failure.Code(); {
 	case code == connect.CodeUnauthenticated && flagValue(cmd, "key") == "":
 		return err.Error() + "; pass --key or set VETO_KEY"
-	case reasonOf(err) == "NO_SCHEMA":
+	case client.Reason(err) == "NO_SCHEMA":
 		return err.Error() + ", with `veto schema write FILE`"
 	case connect.IsWireError(err):
 		return err.Error()

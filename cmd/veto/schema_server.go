@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/schema"
 )
@@ -37,7 +38,7 @@ func writeSchema(cmd *cobra.Command, api *remote, args []string) error {
 		request.ExpectedZookie = &zookie
 	}
 	reply, err := call(cmd, api.Schema.WriteSchema, request)
-	switch reason := reasonOf(err); {
+	switch reason := client.Reason(err); {
 	case reason == "INVALID_SCHEMA" || reason == "ORPHANED_TUPLES" || reason == "SCHEMA_CHANGED":
 		return refusal{err}
 	case err != nil:

@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/internal/wire"
@@ -89,7 +90,7 @@ func newTupleDeleteCommand() *cobra.Command {
 		}
 		if filter != nil {
 			reply, err := call(cmd, api.Tuple.DeleteTuples, &vetov1.DeleteTuplesRequest{Filter: filter, InBatches: *inBatches, Reason: reason})
-			if reasonOf(err) == "LIMIT_EXCEEDED" && !*inBatches {
+			if client.Reason(err) == "LIMIT_EXCEEDED" && !*inBatches {
 				return fmt.Errorf("%w; pass --in-batches", err)
 			} else if err != nil {
 				return err
