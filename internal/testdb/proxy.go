@@ -16,6 +16,8 @@ type Proxy struct {
 	mu       sync.Mutex
 	links    map[*link]bool
 	stalling bool
+	refusing bool
+	refused  int
 	// budget, if positive, is how many more bytes clients may send before a stall.
 	budget atomic.Int64
 }
@@ -63,6 +65,13 @@ func Intercept(t testing.TB, database string, serve func(client, server net.Conn
 func (p *Proxy) serve(client, server net.Conn) {
 	l := &link{client: client, server: server}
 	p.mu.Lock()
+	if p.refusing {
+		p.refused++
+		p.mu.Unlock()
+		client.Close()
+		server.Close()
+		return
+	}
 	p.links[l] = true
 	l.stalled.Store(p.stalling)
 	p.mu.Unlock()
@@ -99,6 +108,21 @@ func (p *Proxy) Cut() {
 	clear(p.links)
 }
 
+// Refuse closes every connection, and new ones too until Heal: an outage that clients notice at once.
+func (p *Proxy) Refuse() {
+	p.mu.Lock()
+	p.refusing = true
+	p.mu.Unlock()
+	p.Cut()
+}
+
+// Refused counts the new connections that were turned away.
+func (p *Proxy) Refused() int {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.refused
+}
+
 // Stall silences every connection for good without closing it, and new ones too until Heal.
 func (p *Proxy) Stall() {
 	p.mu.Lock()
@@ -116,7 +140,7 @@ func (p *Proxy) StallAfter(bytes int64) { p.budget.Store(bytes) }
 func (p *Proxy) Heal() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.stalling = false
+	p.stalling, p.refusing = false, false
 }
 
 // Stalled reports whether a stall has begun and not been healed.

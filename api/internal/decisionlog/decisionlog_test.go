@@ -133,7 +133,7 @@ func TestAnOutageDropsOnlyWhatDoesNotFit(t *testing.T) {
 	proxy := testdb.NewProxy(t, testdb.Postgres(t))
 	var warnings bytes.Buffer
 	f := start(t, proxy.URL, decisionlog.Config{Mode: "all", Logger: slog.New(slog.NewTextHandler(&warnings, nil))})
-	proxy.Cut()
+	proxy.Refuse()
 	const made = 1000
 	large := strings.Repeat("x", 64<<10)
 	for i := range made {
@@ -145,7 +145,10 @@ func TestAnOutageDropsOnlyWhatDoesNotFit(t *testing.T) {
 	if dropped == 0 || dropped == made {
 		t.Fatalf("%d of %d dropped: 64 MiB must overflow the queue, and some must fit", dropped, made)
 	}
-	time.Sleep(600 * time.Millisecond) // lets a write fail; the test holds whether or not one has
+	eventually(t, "a write has failed and been tried again", func() bool { return proxy.Refused() > 3 })
+	if f.Written() != 0 {
+		t.Fatalf("%d written during the outage", f.Written())
+	}
 	proxy.Heal()
 	eventually(t, "the queue is written", func() bool { return f.Written()+f.Dropped() == made })
 	f.Record(f.decision(made, true))
@@ -163,8 +166,7 @@ func TestAnOutageDropsOnlyWhatDoesNotFit(t *testing.T) {
 func TestCloseGivesUpAloud(t *testing.T) {
 	proxy := testdb.NewProxy(t, testdb.Postgres(t))
 	f := start(t, proxy.URL, decisionlog.Config{Mode: "all"})
-	proxy.Cut()
-	defer proxy.Heal()
+	proxy.Refuse()
 	f.Record(f.decision(1, true))
 	f.Record(f.decision(2, false))
 	ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
