@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/schema"
 )
 
@@ -38,7 +39,7 @@ func (t *Tenant) Findings(ctx context.Context, f Filter, c Consistency, page Pag
 	}
 	phase := WriteOrder(s.schema)
 	for _, tuple := range tuples.Items {
-		relation, err := storedRelation(s.schema, typeOf(tuple.Resource), tuple.Relation)
+		relation, err := storedRelation(s.schema, refs.Type(tuple.Resource), tuple.Relation)
 		if err != nil || tuple.StartsAt.After(p.Clock) || strings.HasSuffix(tuple.Subject, ":*") ||
 			phase(tuple) == phaseDeny || phase(tuple) == phaseMembership && relation.Capability == nil {
 			continue

@@ -3,9 +3,9 @@ package engine
 import (
 	"context"
 	"slices"
-	"strings"
 	"time"
 
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
@@ -37,7 +37,7 @@ func (t *Tenant) Grant(ctx context.Context, g Grant) (Written, error) {
 		if !g.ExpiresAt.IsZero() && !g.ExpiresAt.After(tx.Now) {
 			return m, malformed("the expiry %s has already passed", g.ExpiresAt.UTC().Format(time.RFC3339))
 		}
-		if g.Origin.Actor != "" && plainSubject(g.Origin.Actor) == plainSubject(g.Subject) {
+		if g.Origin.Actor != "" && refs.Plain(g.Origin.Actor) == refs.Plain(g.Subject) {
 			return m, newError(PermissionDenied, "ACTOR_NOT_ALLOWED", "%s cannot grant to themselves", g.Subject)
 		}
 		touched := slices.Clone(levels)
@@ -170,5 +170,3 @@ func (tx transaction) authorize(ctx context.Context, g Grant, levels []*schema.R
 	}
 	return nil
 }
-
-func plainSubject(subject string) string { return strings.TrimSuffix(subject, "#...") }

@@ -1,6 +1,9 @@
 package engine
 
-import "github.com/veto/veto/schema"
+import (
+	"github.com/veto/veto/internal/refs"
+	"github.com/veto/veto/schema"
+)
 
 const (
 	phaseDeny = iota
@@ -23,7 +26,7 @@ func WriteOrder(s *schema.Schema) func(Tuple) int {
 		}
 	}
 	return func(t Tuple) int {
-		if phase, ok := o.phases[[2]string{typeOf(t.Resource), t.Relation}]; ok {
+		if phase, ok := o.phases[[2]string{refs.Type(t.Resource), t.Relation}]; ok {
 			return phase
 		}
 		return phaseGrant

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
@@ -30,7 +31,7 @@ func validateTuple(s *schema.Schema, t Tuple, named bool) error {
 }
 
 func checkAgainstSchema(s *schema.Schema, t Tuple, named bool) error {
-	relation, err := storedRelation(s, typeOf(t.Resource), t.Relation)
+	relation, err := storedRelation(s, refs.Type(t.Resource), t.Relation)
 	if err != nil {
 		return err
 	}
@@ -123,7 +124,7 @@ func validateFilter(s *schema.Schema, f Filter) error {
 		if object == "" {
 			continue
 		}
-		d, err := definition(s, typeOf(object))
+		d, err := definition(s, refs.Type(object))
 		if err != nil {
 			return prefixed(err, "filter")
 		}
@@ -134,7 +135,7 @@ func validateFilter(s *schema.Schema, f Filter) error {
 	if f.Relation == "" {
 		return nil
 	}
-	if typ := typeOf(cmp.Or(f.Resource, f.ResourceType)); typ != "" {
+	if typ := refs.Type(cmp.Or(f.Resource, f.ResourceType)); typ != "" {
 		if _, err := storedRelation(s, typ, f.Relation); err != nil {
 			return prefixed(err, "filter")
 		}
@@ -158,8 +159,3 @@ func atTuple(err error, list string, index int, t Tuple) error {
 func identity(t Tuple) [3]string { return [3]string{t.Resource, t.Relation, t.Subject} }
 
 func identityText(t Tuple) string { return t.Resource + "#" + t.Relation + "@" + t.Subject }
-
-func typeOf(object string) string {
-	typ, _, _ := strings.Cut(object, ":")
-	return typ
-}

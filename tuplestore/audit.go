@@ -9,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
@@ -40,7 +41,7 @@ type AuditRecord struct {
 // Audit returns a page of a tenant's changes, oldest first, and a cursor if there
 // may be more. A search that nears the deadline of ctx returns a short page.
 func (s *Store) Audit(ctx context.Context, tenant TenantID, q AuditQuery) (records []AuditRecord, next string, err error) {
-	q.Subject = plainSubject(q.Subject)
+	q.Subject = refs.Plain(q.Subject)
 	// The cursor is the position of the page's first change: revision, part and line.
 	start, err := parseCursor(q.Cursor, 3)
 	if err := cmp.Or(err, checkSearch(q.Resource, q.Subject), checkText("actor", q.Actor)); err != nil {

@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
@@ -51,7 +52,7 @@ func (s *Store) RecordDecisions(ctx context.Context, decisions []Decision) error
 		column(decisions, func(d *Decision) string { return strconv.FormatBool(d.Allowed) }),
 		text(func(d *Decision) string { return d.Resource }),
 		text(func(d *Decision) string { return d.Permission }),
-		text(func(d *Decision) string { return plainSubject(d.Subject) }),
+		text(func(d *Decision) string { return refs.Plain(d.Subject) }),
 		text(func(d *Decision) string { return d.Level }),
 		text(func(d *Decision) string { return d.Reason }),
 		text(func(d *Decision) string { return d.Caller }),
@@ -85,7 +86,7 @@ func (s *Store) Decisions(ctx context.Context, tenant TenantID, q DecisionQuery)
 	var where conditions
 	where.add(`bucket = ? AND tenant = ?`, buckets, tenant)
 	where.addIf(q.Resource != "", `resource = ?`, q.Resource)
-	where.addIf(q.Subject != "", `subject = ?`, plainSubject(q.Subject))
+	where.addIf(q.Subject != "", `subject = ?`, refs.Plain(q.Subject))
 	where.addIf(q.DeniedOnly, `NOT allowed`)
 	// A cursor takes the place of the bound that it moves away from.
 	where.addIf(!q.Since.IsZero() && (after == nil || q.Descending), `decided_at >= ?`, q.Since.UnixMicro())

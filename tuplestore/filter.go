@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"fmt"
 	"strings"
+
+	"github.com/veto/veto/internal/refs"
 )
 
 // Filter selects the tuples that match all of its non-empty fields. The zero
@@ -38,11 +40,9 @@ func (f Filter) Validate() error {
 
 // Matches reports whether the filter selects the tuple, whatever its times.
 func (f Filter) Matches(t Tuple) bool {
-	resourceType, _, _ := strings.Cut(t.Resource, ":")
-	subjectType, _, _ := strings.Cut(t.Subject, ":")
 	subjectObject, _, _ := strings.Cut(t.Subject, "#")
-	return allows(f.ResourceType, resourceType) && allows(f.Resource, t.Resource) && allows(f.Relation, t.Relation) &&
-		allows(f.SubjectType, subjectType) && allows(plainSubject(f.Subject), plainSubject(t.Subject)) &&
+	return allows(f.ResourceType, refs.Type(t.Resource)) && allows(f.Resource, t.Resource) && allows(f.Relation, t.Relation) &&
+		allows(f.SubjectType, refs.Type(t.Subject)) && allows(refs.Plain(f.Subject), refs.Plain(t.Subject)) &&
 		(allows(f.Object, t.Resource) || f.Object == subjectObject) &&
 		strings.HasPrefix(t.Resource, f.ResourcePrefix) && strings.HasPrefix(t.Subject, f.SubjectPrefix)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
@@ -32,7 +33,7 @@ func (s Snapshot) readInto(ctx context.Context, q Query, page []Tuple) ([]Tuple,
 	if after := q.After.Resource + q.After.Relation + q.After.Subject; after != storable(after, 4*maxID) {
 		return nil, explain(ErrInvalid, "the page's start is not a tuple")
 	}
-	q.Limit, q.Filter.Subject = pageSize(q.Limit), plainSubject(q.Filter.Subject)
+	q.Limit, q.Filter.Subject = pageSize(q.Limit), refs.Plain(q.Filter.Subject)
 	f := q.Filter
 	if f.Object == "" || f.Resource != "" || f.Subject != "" {
 		err := s.run(ctx, s.selectPage(&page, q))

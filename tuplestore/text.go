@@ -10,6 +10,8 @@ import (
 	"time"
 	"unicode"
 	"unicode/utf8"
+
+	"github.com/veto/veto/internal/refs"
 )
 
 const (
@@ -109,7 +111,7 @@ func (t Tuple) String() string {
 // Canonical returns the tuple as it is stored: without "#...", with compact
 // JSON, and with times in UTC microseconds. Canonical tuples compare with ==.
 func (t Tuple) Canonical() Tuple {
-	t.Subject = plainSubject(t.Subject)
+	t.Subject = refs.Plain(t.Subject)
 	t.StartsAt, t.ExpiresAt = storedTime(t.StartsAt), storedTime(t.ExpiresAt)
 	if t.Context != "" {
 		var compact bytes.Buffer
@@ -122,8 +124,6 @@ func (t Tuple) Canonical() Tuple {
 	}
 	return t
 }
-
-func plainSubject(subject string) string { return strings.TrimSuffix(subject, "#...") }
 
 func storedTime(t time.Time) time.Time {
 	if t.IsZero() {

@@ -2,8 +2,8 @@ package probes
 
 import (
 	"context"
-	"strings"
 
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -34,7 +34,7 @@ func ReadAhead(fetch Fetch, read func(context.Context, tuplestore.Query) ([]tupl
 			return found, err
 		}
 		for _, tuple := range found {
-			typ, _, _ := strings.Cut(tuple.Resource, ":")
+			typ := refs.Type(tuple.Resource)
 			if types[typ].done {
 				continue
 			}
