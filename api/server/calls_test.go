@@ -106,6 +106,35 @@ func TestRefusedRequestsWriteNothing(t *testing.T) {
 	c.check().has("zookie", before)
 }
 
+func TestNullIsNotAbsentWherePresenceMatters(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{})
+	before := c.check().at("zookie")
+	const bob = `"resource": "doc:a", "subject": "user:bob", "permission": "data.read"`
+	for _, test := range []struct{ rpc, body, path string }{
+		{"TupleService/Grant", `{` + bob + `, "actor": null}`, "actor"},
+		{"TupleService/Revoke", `{` + bob + `, "\u0061ctor" :` + "\n" + `null}`, "actor"},
+		{"TupleService/DeleteTuples", `{"filter": {"resourceType": "doc", "subject": null}}`, "filter.subject"},
+		{"TupleService/DeleteTuples", `{"filter": {"resource_type": "doc", "resource_id_prefix": null}}`, "filter.resource_id_prefix"},
+		{"TupleService/WriteTuples", `{"preconditions": [{"mustExist": {"resource": "doc:a"}}, {"mustExist": {"resource": "doc:a", "subject": null}}]}`,
+			"preconditions[1].mustExist.subject"},
+		{"SchemaService/WriteSchema", fmt.Sprintf(`{"schema": %q, "expectedZookie": null}`, model), "expectedZookie"},
+		{"PermissionService/Check", `{` + bob + `, "consistency": {"atLeastAsFresh": null}}`, "consistency.atLeastAsFresh"},
+		{"TupleService/ReadTuples", `{"consistency": {"atExactSnapshot": null}}`, "consistency.atExactSnapshot"},
+		{"AuditService/ListChanges", `{"subject": null}`, "subject"},
+	} {
+		c.call(test.rpc, "%s", test.body).fails("invalid_argument", "EMPTY_FIELD", test.path+" is null")
+	}
+	if r := c.with("Content-Type", "application/connect+json").call("TupleService/Watch", "\x00\x00\x00\x00\x0e"+`{"after":null}`); !strings.Contains(r.body, "after is null") {
+		t.Errorf("a watch gave %q", r.body)
+	}
+	c.check().has("zookie", before)
+
+	c.ok("TupleService/Grant", `{%s, "reason": null, "preset": null, "expiresAt": null}`, bob).has("changed", "1")
+	c.ok("PermissionService/Check", `{%s, "consistency": null, "contextualTuples": null, "context": {"actor": null, "fields": [null]}}`, bob).has("allowed", "true")
+	c.ok("TupleService/ReadTuples", `{"filter": {"subject": "user:null"}, "cursor": null, "pageSize": null}`).has("tuples.#", "0")
+}
+
 func TestLimits(t *testing.T) {
 	t.Parallel()
 	c := start(t, server.Config{})

@@ -1,9 +1,16 @@
 package server
 
 import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
+	"connectrpc.com/connect"
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
@@ -26,7 +33,9 @@ func (in *incoming[Message]) target() (proto.Message, *error) {
 
 // refusal gives the reason to refuse the request unread, if there is one.
 func (in *incoming[Message]) refusal(write bool) error {
-	if in.err != nil {
+	if refused, ok := errors.AsType[*fault](in.err); ok {
+		return refused
+	} else if in.err != nil {
 		// The library varies the space after its prefix on purpose.
 		return invalid("cannot decode the request: %s", strings.TrimSpace(strings.TrimPrefix(in.err.Error(), "proto:")))
 	}
@@ -58,6 +67,34 @@ func refuseUnknown(message protoreflect.Message) (err error) {
 	return err
 }
 
+// refuseNull finds null in place of a string with explicit presence: an actor, a
+// filter's field or a zookie. protojson takes it for absent, but it is how an
+// unset variable comes out. prefix is the path to value.
+func refuseNull(prefix string, value any, message protoreflect.MessageDescriptor) error {
+	if message.ParentFile().Package() != "veto.v1" {
+		return nil // A context may hold anything.
+	}
+	items, _ := value.([]any)
+	for i, item := range items {
+		if err := refuseNull(fmt.Sprintf("%s[%d]", prefix, i), item, message); err != nil {
+			return err
+		}
+	}
+	members, _ := value.(map[string]any)
+	for _, name := range slices.Sorted(maps.Keys(members)) {
+		field := cmp.Or(message.Fields().ByJSONName(name), message.Fields().ByTextName(name))
+		path := strings.TrimPrefix(prefix+"."+name, ".")
+		if field.Message() != nil {
+			if err := refuseNull(path, members[name], field.Message()); err != nil {
+				return err
+			}
+		} else if members[name] == nil && field.HasPresence() && field.Kind() == protoreflect.StringKind {
+			return failure(connect.CodeInvalidArgument, "EMPTY_FIELD", "%s is null: give it a value or leave it out", path)
+		}
+	}
+	return nil
+}
+
 // codec is a connect.Codec that decodes into an incoming.
 type codec struct {
 	name   string
@@ -81,7 +118,15 @@ func jsonCodec(name string) *codec {
 		return options.MarshalAppend(to, message)
 	}
 	return &codec{name, encode, func(data []byte, message proto.Message) error {
-		return protojson.UnmarshalOptions{RecursionLimit: maxDepth}.Unmarshal(exactjson.QuoteLargeIntegers(data), message)
+		err := protojson.UnmarshalOptions{RecursionLimit: maxDepth}.Unmarshal(exactjson.QuoteLargeIntegers(data), message)
+		if err != nil || !bytes.Contains(data, []byte("null")) {
+			return err
+		}
+		var plain any
+		if err := json.Unmarshal(data, &plain); err != nil {
+			return err
+		}
+		return refuseNull("", plain, message.ProtoReflect().Descriptor())
 	}}
 }
 

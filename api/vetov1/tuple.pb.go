@@ -22,7 +22,7 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
-// Filter matches the tuples that agree with every field that is present. A present field may not be empty.
+// Filter matches the tuples that agree with every field that is present. None may be empty, or null in JSON.
 type Filter struct {
 	state        protoimpl.MessageState `protogen:"open.v1"`
 	ResourceType *string                `protobuf:"bytes,1,opt,name=resource_type,json=resourceType,proto3,oneof" json:"resource_type,omitempty"`
@@ -931,6 +931,7 @@ type GrantRequest struct {
 	Permission string `protobuf:"bytes,3,opt,name=permission,proto3" json:"permission,omitempty"`
 	Preset     string `protobuf:"bytes,4,opt,name=preset,proto3" json:"preset,omitempty"`
 	// The subject on whose authority this is done. Absent, only the key's scope counts.
+	// Empty is refused, and so is null in JSON.
 	Actor         *string                `protobuf:"bytes,5,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
 	Reason        string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
 	StartsAt      *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
