@@ -35,6 +35,15 @@ func (s *Store) enqueue(tenant TenantID, r *request) error {
 	return nil
 }
 
+// withdraw keeps the queue no longer than its callers are many, however long a commit takes.
+func (s *Store) withdraw(tenant TenantID, r *request) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if q := s.queues[tenant]; q != nil {
+		q.waiting = slices.DeleteFunc(q.waiting, func(other *request) bool { return other == r })
+	}
+}
+
 func (s *Store) drain(tenant TenantID, q *queue) {
 	for group := s.nextGroup(tenant, q, nil); len(group) > 0; {
 		rest := s.commit(tenant, group)
@@ -67,7 +76,8 @@ func (s *Store) nextGroup(tenant TenantID, q *queue, group []*request) []*reques
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	taken := min(len(q.waiting), maxGroupWrites-len(group))
-	group, q.waiting = slices.Concat(group, q.waiting[:taken]), q.waiting[taken:]
+	group = slices.Concat(group, q.waiting[:taken])
+	q.waiting = slices.Delete(q.waiting, 0, taken)
 	if len(group) == 0 {
 		delete(s.queues, tenant)
 	}

@@ -87,7 +87,7 @@ func (s *Store) Write(ctx context.Context, tenant TenantID, origin Origin, decid
 	case result := <-r.done:
 		return result.commit, result.err
 	case <-ctx.Done():
-		if r.started.Load() {
+		if s.withdraw(tenant, r); r.started.Load() {
 			return Commit{}, fmt.Errorf("%w: %w", ErrOutcomeUnknown, ctx.Err())
 		}
 		return Commit{}, ctx.Err()

@@ -163,6 +163,20 @@ func TestEachWriteOfAGroupHasItsOwnOutcome(t *testing.T) {
 	})
 }
 
+// While the database is away, callers give up and try again far faster than groups fail.
+func TestAWriteWhoseCallerLeftStopsWaiting(t *testing.T) {
+	t.Parallel()
+	f := open(t, tuplestore.Memory)
+	must(f.Write(t.Context(), f.tenant, tuplestore.Origin{}, func(*tuplestore.Tx) (tuplestore.Mutation, error) {
+		left, leave := context.WithCancel(t.Context())
+		leave()
+		if _, err := f.Write(left, f.tenant, tuplestore.Origin{}, nil); !errors.Is(err, context.Canceled) || f.Waiting(f.tenant) > 0 {
+			t.Errorf("got %v, and %d writes still wait", err, f.Waiting(f.tenant))
+		}
+		return tuplestore.Mutation{}, nil
+	}))
+}
+
 func TestWritesShareACommitUntilItIsFull(t *testing.T) {
 	t.Parallel()
 	f := open(t, testdb.Postgres(t))
