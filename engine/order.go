@@ -16,8 +16,9 @@ const (
 
 // WriteOrder returns a function that gives each tuple its phase, from 0 to
 // Phases-1: denies, then memberships and parent links, then grants that can
-// override others, then all other grants. Work that spans revisions writes in
-// this order and deletes in reverse, so that no grant counts without its denies.
+// override others or serve as a subject, then all other grants. Work that spans
+// revisions writes in this order and deletes in reverse, so that no grant counts
+// without its denies.
 func WriteOrder(s *schema.Schema) func(Tuple) int {
 	o := ordering{phases: map[[2]string]int{}, seen: map[relationUse]bool{}}
 	for _, definition := range s.Definitions {
@@ -58,9 +59,9 @@ func (o ordering) walk(e *schema.Expr, use relationUse) {
 		switch {
 		case use.subtracted && !isLevel, e.Relation.Capability != nil && !isLevel:
 			o.noLaterThan(e.Relation, phaseDeny)
-		case use.userset:
+		case use.userset && !isLevel:
 			o.noLaterThan(e.Relation, phaseMembership)
-		case use.subtracted:
+		case use.userset, use.subtracted:
 			o.noLaterThan(e.Relation, phaseOverride)
 		}
 		for _, subject := range e.Relation.Subjects {

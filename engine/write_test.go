@@ -109,6 +109,17 @@ func TestWriteOrder(t *testing.T) {
 	}
 }
 
+func TestALevelThatServesAsASubjectIsWrittenAfterMemberships(t *testing.T) {
+	source := strings.Replace(documents, "relation steward: user", "relation steward: user | folder#docs.write", 1)
+	phase := engine.WriteOrder(must(schema.Compile("documents", source)))
+	tuples := changes("folder:f#docs.none@team:t#member", "team:t#member@user:u", "folder:f#docs.write@user:u", "doc:a#steward@folder:f#docs.write").Writes
+	for i, tuple := range tuples[1:] {
+		if phase(tuple) <= phase(tuples[i]) {
+			t.Errorf("%s does not come after %s", tuple, tuples[i])
+		}
+	}
+}
+
 // overOneWrite has a grant first and its deny last, more than a write apart.
 func overOneWrite() []string {
 	return slices.Concat([]string{"doc:a#body.read@user:ann"}, numbered("doc:b%05d#viewer@user:bob", engine.MaxChanges),
