@@ -172,9 +172,12 @@ func (e *Engine) Tenant(ctx context.Context, name string) (*Tenant, error) {
 		return t, nil
 	}
 	found, err := e.store.Tenant(ctx, name)
-	if errors.Is(err, tuplestore.ErrNotFound) {
+	switch {
+	case e.life.Err() != nil:
+		return nil, errClosed
+	case errors.Is(err, tuplestore.ErrNotFound):
 		return nil, unknownTenant(name)
-	} else if err != nil {
+	case err != nil:
 		return nil, translate(err)
 	}
 	t := &Tenant{engine: e, id: found.ID, name: found.Name}
@@ -183,9 +186,7 @@ func (e *Engine) Tenant(ctx context.Context, name string) (*Tenant, error) {
 		return nil, translate(err)
 	}
 	e.changeTenants(func(tenants map[string]*Tenant) {
-		if known := tenants[name]; known != nil && known.id == t.id {
-			t = known
-		}
+		t = cmp.Or(tenants[name], t) // two of one tenant would not see each other's writes at once
 		tenants[name] = t
 	})
 	return t, nil
@@ -193,12 +194,15 @@ func (e *Engine) Tenant(ctx context.Context, name string) (*Tenant, error) {
 
 // CreateTenant adds a tenant with no schema and no tuples.
 func (e *Engine) CreateTenant(ctx context.Context, name string, origin Origin) (*Tenant, error) {
-	if _, err := e.store.CreateTenant(ctx, name, origin); errors.Is(err, tuplestore.ErrExists) {
+	created, err := e.store.CreateTenant(ctx, name, origin)
+	if errors.Is(err, tuplestore.ErrExists) {
 		return nil, newError(AlreadyExists, "TENANT_EXISTS", "tenant %q already exists", name)
 	} else if err != nil {
 		return nil, translate(err)
 	}
-	e.forget((*e.tenants.Load())[name])
+	if t := (*e.tenants.Load())[name]; t != nil && t.id != created.ID {
+		e.forget(t)
+	}
 	return e.Tenant(ctx, name)
 }
 
@@ -210,17 +214,17 @@ func (e *Engine) DeleteTenant(ctx context.Context, name string, origin Origin) e
 	err := e.store.DeleteTenant(ctx, name, origin)
 	if errors.Is(err, tuplestore.ErrNotFound) {
 		return unknownTenant(name)
-	} else if err == nil {
-		e.forget((*e.tenants.Load())[name])
+	}
+	// The name may have been taken again already, so only the datastore can say whether t is gone.
+	if t := (*e.tenants.Load())[name]; t != nil && err == nil {
+		t.distrust(uptime(time.Now()))
+		_ = t.refresh.Do(ctx) // if it fails, the next read asks again
 	}
 	return translate(err)
 }
 
 // forget drops a tenant that was deleted.
 func (e *Engine) forget(t *Tenant) {
-	if t == nil {
-		return
-	}
 	t.distrust(uptime(time.Now()))
 	e.changeTenants(func(tenants map[string]*Tenant) {
 		if tenants[t.name] == t {

@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"context"
 	"fmt"
 	"io"
 	"net"
@@ -42,8 +43,33 @@ func TestANewTenantInheritsNothingFromItsName(t *testing.T) {
 		noError(t, second.Close())
 		wantError(t, failure(check(t, renewed, "doc:a view user:bob", engine.Consistency{})), "CLOSED")
 		wantError(t, second.Ready(), "CLOSED")
+		wantError(t, failure(second.Tenant(ctx, "unused")), "CLOSED")
 	})
 }
+
+func TestATenantThatIsUsedWhileItIsCreatedStaysTheSameOne(t *testing.T) {
+	e, _ := open(t, newFile(t), engine.Config{})
+	var early *engine.Tenant
+	use := sync.OnceFunc(func() {
+		eventually(t, "the tenant exists", func() bool {
+			early, _ = e.Tenant(t.Context(), "acme")
+			return early != nil
+		})
+	})
+	created := must(e.CreateTenant(waiting{t.Context(), use}, "acme", engine.Origin{}))
+	// A second Tenant of the name would not see this engine's writes to the first.
+	if created != early {
+		t.Error("the engine has two of one tenant")
+	}
+}
+
+// waiting runs a function before a call begins to wait.
+type waiting struct {
+	context.Context
+	before func()
+}
+
+func (c waiting) Done() <-chan struct{} { c.before(); return c.Context.Done() }
 
 func stats(e *engine.Engine, name string) engine.TenantStats {
 	all := e.Stats().Tenants
