@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"net/http"
 	"slices"
 	"strings"
 	"sync"
@@ -94,7 +95,7 @@ func newAuthenticator(eng *engine.Engine, config Config) *authenticator {
 	}
 	a.forget()
 	if config.OIDCIssuer != "" {
-		a.issuer = &issuer{config: config}
+		a.issuer = &issuer{config: config, client: &http.Client{Timeout: 5 * time.Second}}
 	}
 	return a
 }

@@ -17,6 +17,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -37,36 +38,68 @@ func newPrivateKey(t *testing.T) *ecdsa.PrivateKey {
 	return key
 }
 
-func TestJWT(t *testing.T) {
-	t.Parallel()
-	var published atomic.Pointer[jose.JSONWebKey]
-	issuer := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+// An issuer is an OpenID Connect provider that publishes one key.
+type issuer struct {
+	t         *testing.T
+	url       string
+	published atomic.Pointer[jose.JSONWebKey]
+	// Requests wait while stall is locked. The key set fails while keysDown is set.
+	stall    sync.Mutex
+	keysDown atomic.Bool
+}
+
+// trustingAnIssuer returns the admin key of a server that takes a new issuer's tokens.
+func trustingAnIssuer(t *testing.T) (client, *issuer) {
+	i := &issuer{t: t}
+	web := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		i.stall.Lock()
+		defer i.stall.Unlock()
+		if r.URL.Path == "/keys" && i.keysDown.Load() {
+			w.WriteHeader(http.StatusBadGateway)
+			return
+		}
 		w.Header().Set("Content-Type", "application/json")
 		// One document serves for discovery and as the key set.
 		_ = json.NewEncoder(w).Encode(map[string]any{
 			"issuer": "http://" + r.Host, "jwks_uri": "http://" + r.Host + "/keys",
-			"id_token_signing_alg_values_supported": []string{"ES256"}, "keys": []any{published.Load().Public()},
+			"id_token_signing_alg_values_supported": []string{"ES256"}, "keys": []any{i.published.Load().Public()},
 		})
 	}))
-	defer issuer.Close()
-	type claims = map[string]any
-	sign := func(key *jose.JSONWebKey, changes claims) string {
-		all := claims{"iss": issuer.URL, "aud": "veto", "sub": "billing", "exp": time.Now().Add(time.Hour).Unix(), "veto_tenant": "default", "scope": "openid veto:read"}
-		maps.Copy(all, changes)
-		maps.DeleteFunc(all, func(_ string, value any) bool { return value == nil })
-		payload, err := json.Marshal(all)
-		must(t, err)
-		signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: key}, nil)
-		must(t, err)
-		signed, err := signer.Sign(payload)
-		must(t, err)
-		token, err := signed.CompactSerialize()
-		must(t, err)
-		return token
-	}
-	first := &jose.JSONWebKey{Key: newPrivateKey(t), KeyID: "1"}
-	published.Store(first)
-	c, _ := twoTenants(t, server.Config{OIDCIssuer: issuer.URL, OIDCAudience: "veto"})
+	t.Cleanup(web.Close)
+	i.url = web.URL
+	c, _ := twoTenants(t, server.Config{OIDCIssuer: i.url, OIDCAudience: "veto"})
+	c.server.WaitForIssuerForEver()
+	return c, i
+}
+
+func (i *issuer) publish(id string) *jose.JSONWebKey {
+	key := &jose.JSONWebKey{Key: newPrivateKey(i.t), KeyID: id}
+	i.published.Store(key)
+	return key
+}
+
+type claims = map[string]any
+
+// sign gives another token each time, so that none is answered from the server's memory.
+func (i *issuer) sign(key *jose.JSONWebKey, changes claims) string {
+	all := claims{"iss": i.url, "aud": "veto", "sub": "billing", "exp": time.Now().Add(time.Hour).Unix(), "veto_tenant": "default", "scope": "openid veto:read"}
+	maps.Copy(all, changes)
+	maps.DeleteFunc(all, func(_ string, value any) bool { return value == nil })
+	payload, err := json.Marshal(all)
+	must(i.t, err)
+	signer, err := jose.NewSigner(jose.SigningKey{Algorithm: jose.ES256, Key: key}, nil)
+	must(i.t, err)
+	signed, err := signer.Sign(payload)
+	must(i.t, err)
+	token, err := signed.CompactSerialize()
+	must(i.t, err)
+	return token
+}
+
+func TestJWT(t *testing.T) {
+	t.Parallel()
+	c, issuer := trustingAnIssuer(t)
+	first, sign := issuer.publish("1"), issuer.sign
 
 	good := c.as(sign(first, nil))
 	good.ok("AdminService/WhoAmI", `{}`).has("caller", "jwt:billing", "tenant", "default", "scope", "SCOPE_READ")
@@ -82,7 +115,7 @@ func TestJWT(t *testing.T) {
 		"without expiry":   sign(first, claims{"exp": nil}),
 		"not yet valid":    sign(first, claims{"nbf": time.Now().Add(30 * time.Minute).Unix()}),
 		"another audience": sign(first, claims{"aud": "payroll"}),
-		"another issuer":   sign(first, claims{"iss": issuer.URL + "/other"}),
+		"another issuer":   sign(first, claims{"iss": issuer.url + "/other"}),
 		"another key":      sign(&jose.JSONWebKey{Key: newPrivateKey(t), KeyID: "1"}, nil),
 		"unsigned":         fmt.Sprintf("%s.%s.", base64.RawURLEncoding.EncodeToString([]byte(`{"alg":"none"}`)), strings.Split(sign(first, nil), ".")[1]),
 	} {
@@ -91,11 +124,33 @@ func TestJWT(t *testing.T) {
 		}
 	}
 
-	second := &jose.JSONWebKey{Key: newPrivateKey(t), KeyID: "2"}
-	published.Store(second)
+	second := issuer.publish("2")
 	eventually(t, "the new key counts and the old does not", func() bool {
 		return c.as(sign(second, nil)).check().at("allowed") == "true" && c.as(sign(first, nil)).check().at("code") == "unauthenticated"
 	})
+}
+
+func TestAnIssuersOutage(t *testing.T) {
+	t.Parallel()
+	c, issuer := trustingAnIssuer(t)
+	key := issuer.publish("1")
+	check := func() reply { return c.as(issuer.sign(key, nil)).check() }
+	issuer.keysDown.Store(true)
+	check().fails("unavailable", "ISSUER_UNREACHABLE")
+	issuer.keysDown.Store(false)
+	eventually(t, "the issuer's keys are fetched", func() bool { return check().at("allowed") == "true" })
+	// An unknown key makes the verifier fetch again. Once a fetch has begun anew, the first is in its cache.
+	issuer.keysDown.Store(true)
+	stranger := &jose.JSONWebKey{Key: newPrivateKey(t), KeyID: "2"}
+	eventually(t, "the keys are cached", func() bool { return c.as(issuer.sign(stranger, nil)).check().at("code") == "unavailable" })
+	issuer.keysDown.Store(false)
+
+	issuer.stall.Lock()
+	c.server.AgeIssuer()
+	check().has("allowed", "true")
+	issuer.publish("2")
+	issuer.stall.Unlock()
+	eventually(t, "the withdrawn key is refused", func() bool { return check().at("code") == "unauthenticated" })
 }
 
 // selfSigned writes a certificate that is its own authority, and its key, into one PEM file.

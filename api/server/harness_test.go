@@ -41,6 +41,7 @@ definition doc {
 // A client calls a running server with JSON, as curl would.
 type client struct {
 	t       testing.TB
+	server  *server.Server
 	address string
 	header  http.Header
 	// stop shuts the server down and returns what Serve did.
@@ -75,7 +76,7 @@ func serve(t testing.TB, eng *engine.Engine, config server.Config) client {
 		return <-served
 	})
 	t.Cleanup(func() { must(t, stop()) })
-	return client{t, listener.Addr().String(), http.Header{}, stop}.as(config.AdminKey)
+	return client{t, s, listener.Addr().String(), http.Header{}, stop}.as(config.AdminKey)
 }
 
 // start serves a fresh store whose default tenant has the model, and ann as a viewer of doc:a.

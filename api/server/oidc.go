@@ -11,9 +11,12 @@ import (
 	"github.com/coreos/go-oidc/v3/oidc"
 )
 
+var errIssuerUnreachable = failure(connect.CodeUnavailable, "ISSUER_UNREACHABLE", "cannot reach the OIDC issuer to check the token")
+
 // An issuer checks the JWTs of one OpenID Connect provider.
 type issuer struct {
 	config Config
+	client *http.Client
 
 	mu        sync.Mutex
 	verifier  *oidc.IDTokenVerifier
@@ -22,35 +25,54 @@ type issuer struct {
 
 // current contacts the provider on first use, so that its outage cannot stop a
 // server from starting, and again every few minutes, because a verifier goes on
-// trusting a key that the provider has withdrawn.
-func (i *issuer) current(ctx context.Context) *oidc.IDTokenVerifier {
+// trusting a key that the provider has withdrawn. Only the first makes calls wait.
+func (i *issuer) current() *oidc.IDTokenVerifier {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	if time.Now().Before(i.discovery) {
-		return i.verifier
+	switch {
+	case time.Now().Before(i.discovery):
+	case i.verifier == nil:
+		i.adopt(i.discover())
+	default:
+		i.discovery = time.Now().Add(time.Minute)
+		go func() {
+			provider, err := i.discover()
+			i.mu.Lock()
+			defer i.mu.Unlock()
+			i.adopt(provider, err)
+		}()
 	}
-	ctx = oidc.ClientContext(context.WithoutCancel(ctx), &http.Client{Timeout: 5 * time.Second})
-	provider, err := oidc.NewProvider(ctx, i.config.OIDCIssuer)
-	if err != nil {
-		i.config.Logger.Warn("cannot reach the OIDC issuer", "error", err)
-		i.discovery = time.Now().Add(time.Second)
-		return i.verifier
-	}
-	i.verifier, i.discovery = provider.Verifier(&oidc.Config{ClientID: i.config.OIDCAudience}), time.Now().Add(5*time.Minute)
 	return i.verifier
 }
 
+func (i *issuer) discover() (*oidc.Provider, error) {
+	return oidc.NewProvider(oidc.ClientContext(context.Background(), i.client), i.config.OIDCIssuer)
+}
+
+func (i *issuer) adopt(provider *oidc.Provider, err error) {
+	if err != nil {
+		i.config.Logger.Warn("cannot reach the OIDC issuer", "error", err)
+		i.discovery = time.Now().Add(time.Second)
+		return
+	}
+	i.verifier, i.discovery = provider.Verifier(&oidc.Config{ClientID: i.config.OIDCAudience}), time.Now().Add(5*time.Minute)
+}
+
 func (i *issuer) identify(ctx context.Context, jwt string) (*caller, error) {
-	verifier := i.current(ctx)
+	verifier := i.current()
 	if verifier == nil {
-		return nil, failure(connect.CodeUnavailable, "ISSUER_UNREACHABLE", "cannot reach the OIDC issuer to check the token")
+		return nil, errIssuerUnreachable
 	}
 	var claims map[string]any
 	token, err := verifier.Verify(ctx, jwt)
 	if err == nil {
 		err = token.Claims(&claims)
 	}
-	if err != nil {
+	// go-oidc wraps no error, so only its text tells an outage from a forgery.
+	if err != nil && strings.HasPrefix(err.Error(), "failed to verify signature: fetching keys") {
+		i.config.Logger.Warn("cannot fetch the OIDC issuer's keys", "error", err)
+		return nil, errIssuerUnreachable
+	} else if err != nil {
 		i.config.Logger.Debug("refused a JWT", "error", err)
 		return nil, failure(connect.CodeUnauthenticated, "BAD_TOKEN", "the token is expired, or its signature, issuer or audience is wrong")
 	}
