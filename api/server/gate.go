@@ -20,8 +20,6 @@ import (
 	"github.com/veto/veto/engine"
 )
 
-const curlDefault = "application/x-www-form-urlencoded"
-
 // A call is an admitted request, and its context.
 type call struct {
 	context.Context
@@ -69,13 +67,8 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	c.code = connect.CodeInvalidArgument // It stands if the request is turned away before it reaches a handler.
-	// Connect's own refusal of what curl tends to send has no body.
-	switch sent := r.Header.Get("Content-Type"); {
-	case to.kind == streaming && (sent == curlDefault || sent == "application/json"):
-		http.Error(w, "this call is a stream: use gRPC, gRPC-Web, application/connect+json or the veto command", http.StatusUnsupportedMediaType)
-		return
-	case to.kind > probe && sent == curlDefault:
-		http.Error(w, `send the header "Content-Type: application/json"`, http.StatusUnsupportedMediaType)
+	if hint := contentTypeHint(r, to.kind); hint != "" {
+		http.Error(w, hint, http.StatusUnsupportedMediaType)
 		return
 	}
 	r = r.WithContext(c)
@@ -85,6 +78,21 @@ func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		defer c.body.release()
 	}
 	to.handler.ServeHTTP(w, r)
+}
+
+// contentTypeHint says what to send in place of what curl and the like do by
+// default. Connect's own refusal has no body.
+func contentTypeHint(r *http.Request, k kind) string {
+	sent, _, _ := strings.Cut(strings.ToLower(r.Header.Get("Content-Type")), ";")
+	foreign := sent == "application/x-www-form-urlencoded" || !strings.HasPrefix(sent, "application/")
+	switch {
+	case k <= probe || r.Method != http.MethodPost:
+	case k == streaming && (foreign || sent == "application/json"):
+		return "this call is a stream: use gRPC, gRPC-Web, application/connect+json or the veto command"
+	case foreign:
+		return `send the header "Content-Type: application/json"`
+	}
+	return ""
 }
 
 func (c *call) admit(to *route, running int64) (err error) {

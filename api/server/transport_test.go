@@ -108,13 +108,22 @@ func TestCurl(t *testing.T) {
 	out, err := exec.Command("curl", "-sS", "--noproxy", "*", "-H", "Content-Type: application/json", "-d", annViews, url).Output()
 	must(t, err)
 	reply{t: t, body: string(out)}.has("allowed", "true")
-	if out, _ = exec.Command("curl", "-sS", "--noproxy", "*", "-d", annViews, url).Output(); !strings.Contains(string(out), "Content-Type") {
-		t.Errorf("without a content type, curl got %q", out)
+}
+
+func TestAWrongContentTypeIsExplained(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{})
+	for _, sent := range []string{"application/x-www-form-urlencoded", "application/x-www-form-urlencoded; charset=UTF-8", "text/plain;charset=UTF-8", " "} {
+		if r := c.with("Content-Type", sent).check(); r.status != http.StatusUnsupportedMediaType || !strings.Contains(r.body, "application/json") {
+			t.Errorf("%q gave %d %q", sent, r.status, r.body)
+		}
 	}
-	url = strings.Replace(url, rpc.PermissionServiceCheckProcedure, rpc.TupleServiceWatchProcedure, 1)
-	if out, _ = exec.Command("curl", "-sS", "--noproxy", "*", "-d", "{}", url).Output(); !strings.Contains(string(out), "stream") {
-		t.Errorf("for a stream, curl got %q", out)
+	for _, sent := range []string{"text/plain", "application/json", "application/json; charset=utf-8"} {
+		if r := c.with("Content-Type", sent).call("TupleService/Watch", `{}`); !strings.Contains(r.body, "stream") {
+			t.Errorf("for a stream, %q gave %d %q", sent, r.status, r.body)
+		}
 	}
+	c.with("Content-Type", "Application/JSON;charset=UTF-8").check().has("allowed", "true")
 }
 
 func TestUnknownBinaryFieldsAreRefusedInWrites(t *testing.T) {
