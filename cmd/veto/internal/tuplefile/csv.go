@@ -26,11 +26,45 @@ var meaningful = []struct {
 	{regexp.MustCompile(`start|begin|^(valid|effective|date)?from(date)?$|^effective(at|on|date)?$|notbefore`), startsAt},
 	{regexp.MustCompile(`caveat|^cond|context`), condition},
 	{regexp.MustCompile(`^(subject|user)rel`), subject},
-	{regexp.MustCompile(`^(effect|eft|deny|denied|level)$`), relation},
+	{regexp.MustCompile(`^(effect|eft|deny|denied|(access|permission)?level)$`), relation},
+	{regexp.MustCompile(`^object$`), resource},
 }
 
 // rowState matches the names of columns that may say that a row does not count.
 var rowState = regexp.MustCompile(`^(is)?(revoked?|deleted?|removed?|(in)?active|enabled|disabled)(at|on)?$|^(status|op|operation|action)$`)
+
+var (
+	columnWord = regexp.MustCompile(`[A-Z]?[a-z]+|[A-Z]+`)
+	// weakWords tell something only as a column's whole name: "reports_to" is harmless.
+	weakWords = []string{"to", "from", "level", "object"}
+)
+
+// doubt says why a column with an unknown name cannot be ignored, or returns "".
+func doubt(name string) string {
+	// Words count alone and in pairs, as in "access ends" and "Valid To (UTC)".
+	terms, previous := []string{fold(name)}, ""
+	for _, word := range columnWord.FindAllString(name, -1) {
+		if word = strings.ToLower(word); !slices.Contains(weakWords, word) {
+			terms = append(terms, word)
+		}
+		if previous != "" {
+			terms = append(terms, previous+word)
+		}
+		previous = word
+	}
+	if slices.ContainsFunc(terms, rowState.MatchString) {
+		return " (every row would be written, whatever it says)"
+	}
+	if hint := suggest.Hint(strings.ToLower(name), fieldNames); hint != "" && terms[0] != "object" { // which is no misspelt "subject"
+		return hint
+	}
+	for _, kind := range meaningful {
+		if slices.ContainsFunc(terms, kind.name.MatchString) {
+			return fmt.Sprintf(" (does it belong in %q?)", fieldNames[kind.field])
+		}
+	}
+	return ""
+}
 
 // table is the layout that a CSV header gives.
 type table struct {
@@ -68,16 +102,7 @@ func newTable(header []string, delimiter byte) (*table, error) {
 		if field >= 0 || name == "" {
 			continue
 		}
-		hint := suggest.Hint(strings.ToLower(name), fieldNames)
-		for _, kind := range meaningful {
-			if hint == "" && kind.name.MatchString(fold(name)) {
-				hint = fmt.Sprintf(" (does it belong in %q?)", fieldNames[kind.field])
-			}
-		}
-		if rowState.MatchString(fold(name)) {
-			hint = " (every row would be written, whatever it says)"
-		}
-		if hint != "" {
+		if hint := doubt(name); hint != "" {
 			return nil, fmt.Errorf("unknown column %q%s: rename or remove it", name, hint)
 		}
 		t.ignored = append(t.ignored, name)
