@@ -128,6 +128,13 @@ func looksLikeRow(text string) bool {
 }
 
 func (t *table) parse(text string, rest *lines) (tuplestore.Tuple, error) {
+	if isComment(text) {
+		// No field of a tuple starts so, but an ignored column's value may.
+		if leading := strings.Count(text[:strings.Index(text, "//")], string(t.delimiter)); t.columns[min(leading, len(t.columns)-1)] < 0 && looksLikeRow(text) {
+			return tuplestore.Tuple{}, errors.New(`this row starts with "//" like a comment: put that cell in quotes, or remove the row`)
+		}
+		return tuplestore.Tuple{}, errNoTuple
+	}
 	cells, err := splitRow(text, t.delimiter, rest)
 	if err != nil {
 		return tuplestore.Tuple{}, err

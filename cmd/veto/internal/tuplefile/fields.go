@@ -69,7 +69,7 @@ func (f *fields) tuple() (tuple tuplestore.Tuple, err error) {
 	return tuple.Canonical(), tuple.Validate()
 }
 
-func parseJSON(text string, _ *lines) (tuplestore.Tuple, error) {
+func parseJSON(text string) (tuplestore.Tuple, error) {
 	var values fields
 	var object bytes.Buffer
 	if err := json.Compact(&object, []byte(strings.TrimSpace(text))); err != nil {

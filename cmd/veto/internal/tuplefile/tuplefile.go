@@ -134,6 +134,18 @@ func (f *File) scan(visit func(line int, tuple tuplestore.Tuple, err error) bool
 // parser reads the row that starts with text, and may take further lines from rest.
 type parser func(text string, rest *lines) (tuplestore.Tuple, error)
 
+// byLine is the parser of a format with one tuple a line.
+func byLine(parse func(string) (tuplestore.Tuple, error)) parser {
+	return func(text string, _ *lines) (tuplestore.Tuple, error) {
+		if isComment(text) {
+			return tuplestore.Tuple{}, errNoTuple
+		}
+		return parse(text)
+	}
+}
+
+func isComment(text string) bool { return strings.HasPrefix(strings.TrimSpace(text), "//") }
+
 // detect finds the file's format from its first lines, and for CSV its header.
 func (f *File) detect() (parse parser, headerLine int, err error) {
 	in := f.rewind()
@@ -145,9 +157,12 @@ func (f *File) detect() (parse parser, headerLine int, err error) {
 		if !ok {
 			break
 		}
+		if isComment(text) {
+			continue
+		}
 		trimmed := strings.TrimSpace(text)
 		if len(titles) == 0 && trimmed[0] == '{' {
-			return parseJSON, 0, nil
+			return byLine(parseJSON), 0, nil
 		}
 		if len(titles) == 0 && (trimmed == "[" || strings.HasPrefix(trimmed, "[{") || trimmed == "[]") {
 			return nil, 0, f.at(in.number, errors.New("this is a JSON array; give one object a line, as `jq -c '.[]'` prints them"))
@@ -172,7 +187,7 @@ func (f *File) detect() (parse parser, headerLine int, err error) {
 		}
 		titles = append(titles, in.number)
 	}
-	return func(text string, _ *lines) (tuplestore.Tuple, error) { return ParseText(text) }, 0, cmp.Or(badHeader, headless)
+	return byLine(ParseText), 0, cmp.Or(badHeader, headless)
 }
 
 // lines reads decoded lines and counts them.
@@ -202,11 +217,10 @@ func (l *lines) next() (string, bool) {
 	return strings.TrimSuffix(text, "\n"), text != "" && l.err == nil
 }
 
-// nextFilled passes over blank lines and comments.
+// nextFilled passes over blank lines.
 func (l *lines) nextFilled() (string, bool) {
 	for {
-		text, ok := l.next()
-		if trimmed := strings.TrimSpace(text); !ok || trimmed != "" && !strings.HasPrefix(trimmed, "//") {
+		if text, ok := l.next(); !ok || strings.TrimSpace(text) != "" {
 			return text, ok
 		}
 	}
