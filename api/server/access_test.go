@@ -228,13 +228,17 @@ func TestRevocationReachesEveryServerAndOpenStream(t *testing.T) {
 func TestKeyExpiresThoughItIsRemembered(t *testing.T) {
 	t.Parallel()
 	c := start(t, server.Config{AdminKey: adminKey})
-	expiry := time.Now().Add(3 * time.Second)
-	holder := c.as(c.ok("AdminService/CreateKey", `{"scope": "SCOPE_CHECK", "expiresAt": %q}`, expiry.Format(time.RFC3339Nano)).at("secret"))
-	if r := holder.check(); time.Now().Before(expiry) {
-		r.has("allowed", "true")
+	// The key must be used once before it expires. A slow machine gets a longer life.
+	for life := 200 * time.Millisecond; life < time.Minute; life *= 2 {
+		expiry := time.Now().Add(life)
+		key := c.call("AdminService/CreateKey", `{"scope": "SCOPE_CHECK", "expiresAt": %q}`, expiry.Format(time.RFC3339Nano))
+		if holder := c.as(key.at("secret")); holder.check().at("allowed") == "true" {
+			time.Sleep(time.Until(expiry))
+			holder.check().fails("unauthenticated", "BAD_KEY")
+			return
+		}
 	}
-	time.Sleep(time.Until(expiry))
-	holder.check().fails("unauthenticated", "BAD_KEY")
+	t.Error("a key with an expiry never worked")
 }
 
 func TestServerWithoutKeyRefusesForeignPages(t *testing.T) {

@@ -160,8 +160,11 @@ func TestLimits(t *testing.T) {
 func TestDefaultDeadlineYieldsToTheCallers(t *testing.T) {
 	t.Parallel()
 	c := start(t, server.Config{RequestTimeout: time.Nanosecond})
-	c.call("TupleService/ReadTuples", `{}`).fails("deadline_exceeded", "DEADLINE_EXCEEDED")
-	c.with("Connect-Timeout-Ms", "60000").ok("TupleService/ReadTuples", `{}`).has("tuples.#", "1")
+	const lookup = `{"resourceType": "doc", "permission": "view", "subject": "user:ann"}`
+	release := c.server.HoldSearches()
+	c.call("PermissionService/LookupResources", lookup).fails("deadline_exceeded", "DEADLINE_EXCEEDED")
+	release()
+	c.with("Connect-Timeout-Ms", "60000").ok("PermissionService/LookupResources", lookup).has("resourceIds", "[a]")
 }
 
 func TestChangeAudit(t *testing.T) {
