@@ -182,6 +182,7 @@ func TestRefusals(t *testing.T) {
 		{policy: "p, a, data, read, deny", model: plain, want: "policy.csv:1: the model's policy_effect ignores this deny"},
 		{policy: "p, a, data, read", model: strings.Replace(plain, "r.obj == p.obj", "keyMatch(r.obj, p.obj)", 1), want: "model.conf:10: m must be"},
 		{policy: "p, a, data, read", model: strings.Replace(plain, "some(where (p.eft == allow))", "priority(p.eft) || deny", 1), want: "model.conf:8: e must be"},
+		{policy: "p, a, data, read,", model: modelText(false, true), want: "policy.csv:1: the model has an eft, and this line has none"},
 		{policy: "p, a, data, read", model: plain + "g2 = _, _", want: "model.conf:11: only r, p, g, e and m"},
 	} {
 		options := casbin.Options{Domain: c.domain}

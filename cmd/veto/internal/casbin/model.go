@@ -55,6 +55,7 @@ func readModel(model File) (s shape, err error) {
 		key, want = "m", strings.Join(terms, " && ")
 	default:
 		_, s.roles = settings["g"]
+		s.effects = settings["p"].value != settings["r"].value
 		return s, nil
 	}
 	return s, fmt.Errorf("%s:%d: %s must be %s", model.Name, max(1, settings[key].line), key, want)

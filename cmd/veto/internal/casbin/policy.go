@@ -34,6 +34,8 @@ type shape struct {
 	domains, roles, denies bool
 	// literal is set when the model is known to compare values as they are.
 	literal bool
+	// effects is set when the model is known to have an eft. Casbin then allows nothing by a line without one.
+	effects bool
 }
 
 // delimiterOf finds the delimiter, which a spreadsheet may have changed, after a line's kind.
@@ -112,6 +114,8 @@ func (s shape) parse(r row) (rule, error) {
 	}
 	if n := len(layout); kind == "p" && len(values) == n+1 && (values[n] == "allow" || values[n] == "deny") {
 		out.deny, values = values[n] == "deny", values[:n]
+	} else if kind == "p" && len(values) == n && s.effects {
+		return out, errors.New("the model has an eft, and this line has none: end it with allow or deny")
 	} else if kind == "p" && len(values) == n && isEffect(values[n-1]) && !s.literal {
 		return out, fmt.Errorf("%q stands where the action belongs: want %q", values[n-1], want)
 	}
