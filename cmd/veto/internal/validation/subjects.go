@@ -95,11 +95,19 @@ func (s subjects) intersect(other subjects) subjects {
 	for _, subject := range slices.AppendSeq(slices.Collect(maps.Keys(s)), maps.Keys(other)) {
 		a, b := s.lookup(subject), other.lookup(subject)
 		both.put(subject, member{
-			min(a.is, b.is), sortedSet(slices.Concat(a.locations, b.locations)),
+			min(a.is, b.is), sortedSet(slices.Concat(a.locations, b.locations, s.meets(other, subject), other.meets(s, subject))),
 			mergeExclusions(a, b, func(id string) certainty { return max(a.excluded[id], b.excluded[id]) }),
 		})
 	}
 	return both.settled()
+}
+
+// meets returns the locations of the wildcard of s, if it covers a subject that other names.
+func (s subjects) meets(other subjects, subject string) []string {
+	if wildcard := s[wildcardOf(subject)]; other[subject].is != never && wildcard.excluded[subject] != surely {
+		return wildcard.locations
+	}
+	return nil
 }
 
 func (s subjects) subtract(other subjects) subjects {

@@ -90,7 +90,7 @@ func TestSharedFilesPassAndFailWhenFlipped(t *testing.T) {
 
 func TestValidationBlock(t *testing.T) {
 	text := readText(t, "testdata/validation.yaml")
-	if passed := mustPass(t, text); passed != 12 {
+	if passed := mustPass(t, text); passed != 13 {
 		t.Errorf("%d passed", passed)
 	}
 	for _, edit := range [][2]string{

@@ -36,6 +36,9 @@ relationships: |-
   doc:2#staff@user:eve
   doc:3#viewer@user:*
   doc:3#staff@user:*
+  doc:7#viewer@user:*
+  doc:7#viewer@group:eng#member
+  doc:7#staff@user:ann
   doc:3#banned@user:eve
   doc:4#viewer@user:ann
   doc:4#banned@user:ann[on_net]
@@ -59,6 +62,8 @@ validation:
     - "[user:eve] is <doc:2#staff>"
   doc:3#both:
     - "[user:*] is <doc:3#staff>/<doc:3#viewer>"
+  doc:7#both:
+    - "[user:ann] is <doc:7#staff>/<doc:7#viewer>/<group:eng#member>"
   doc:3#spared:
     - "[user:eve] is <doc:3#staff>"
   doc:4#view:
