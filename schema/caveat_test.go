@@ -47,6 +47,8 @@ func TestEvaluate(t *testing.T) {
 		{"a uint", "a > 5", `{"a": -1}`, "expected a uint"},
 		{"a double", "a > 1.5", `{"a": "1.75"}`, "true"},
 		{"a double", "!(a > 1.5)", `{"a": "NaN"}`, "expected a double"},
+		{"a double", "a == 15.0", `{"a": "1_5"}`, "expected a double"},
+		{"a double", "a == 1.5", `{"a": "0x1.8p0"}`, "expected a double"},
 		{"a bytes", "a == b'hi'", `{"a": "aGk="}`, "true"},
 		{"a duration", "a == duration('90m')", `{"a": "1h30m"}`, "true"},
 		{"a timestamp", "a.getHours() == 7", `{"a": "2030-01-01T09:00:00+02:00"}`, "true"},

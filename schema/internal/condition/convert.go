@@ -219,7 +219,7 @@ func (t *Type) fromString(text string) ref.Val {
 
 // fromNumber returns nil if the decimal text is not of the type.
 func (t *Type) fromNumber(text string) ref.Val {
-	if t.Name == "double" || t.Name == "any" {
+	if (t.Name == "double" || t.Name == "any") && !strings.ContainsAny(text, "_xX") { // ParseFloat also reads Go's own literals
 		if number, err := strconv.ParseFloat(text, 64); err == nil && !math.IsNaN(number) && !math.IsInf(number, 0) {
 			return types.Double(number)
 		}
