@@ -174,16 +174,22 @@ func (s *Store) Heads(ctx context.Context) ([]Head, error) {
 	return all(heads, err)
 }
 
-// revisionAt is an expression over veto_heads, with a time as its argument.
-const revisionAt = `COALESCE((SELECT l.revision FROM veto_log l WHERE l.tenant = veto_heads.tenant AND l.written_at <= ?
-	ORDER BY l.written_at DESC, l.revision DESC LIMIT 1), 0)`
+// selectRevisionsAt finds tenants and the revisions that were their heads at a time, if the log still has them.
+func selectRevisionsAt(into *[][2]int64, tenants []int64, at time.Time) sqldb.Statement {
+	return sqldb.Query(into, pair, `SELECT tenant, revision FROM veto_log WHERE tenant = ? AND written_at <= ?
+		ORDER BY written_at DESC, revision DESC LIMIT 1`, tenants, at.UnixMicro()).Apart()
+}
 
 // RevisionAt returns the revision that was the head at a time, or the horizon if that is later.
 func (s *Store) RevisionAt(ctx context.Context, tenant TenantID, at time.Time) (Revision, error) {
-	var rows [][2]Revision
-	err := s.read(ctx, sqldb.Query(&rows, pair, `SELECT horizon, `+revisionAt+` FROM veto_heads WHERE tenant = ?`, at.UnixMicro(), tenant))
-	row, err := first(rows, err, errTenantGone)
-	return max(row[0], row[1]), err
+	var found [][2]int64
+	var heads []Head
+	err := s.read(ctx, selectRevisionsAt(&found, []int64{int64(tenant)}, at), selectHeads(&heads, `WHERE tenant = ?`, tenant))
+	head, err := first(heads, err, errTenantGone)
+	if err != nil || len(found) == 0 {
+		return head.Horizon, err
+	}
+	return max(head.Horizon, Revision(found[0][1])), nil
 }
 
 func (s *Store) read(ctx context.Context, statements ...sqldb.Statement) error {

@@ -21,7 +21,7 @@ func (s *Store) Expire(ctx context.Context) (int, error) {
 	const expiring = ` FROM veto_tuples /*sqlite INDEXED BY veto_tuples_by_expiry */ WHERE expires_at IS NOT NULL AND deleted IS NULL AND `
 	var tenants []TenantID
 	err := s.read(ctx, sqldb.Query(&tenants, sqldb.Column,
-		`SELECT tenant FROM veto_heads h WHERE (SELECT expires_at`+expiring+`tenant = h.tenant ORDER BY expires_at LIMIT 1) <= ?`, s.now().UnixMicro()))
+		`SELECT tenant FROM veto_heads h WHERE (SELECT expires_at`+expiring+`tenant = h.tenant AND expires_at <= ? ORDER BY expires_at LIMIT 1) IS NOT NULL`, s.now().UnixMicro()))
 	if err != nil {
 		return 0, err
 	}
@@ -58,23 +58,24 @@ type Retention struct {
 // Collect erases what is older than the retention, and the rows of deleted
 // tenants. It works in short transactions, and several servers may call it at once.
 func (s *Store) Collect(ctx context.Context, keep Retention) error {
-	cutoff := func(retention time.Duration) int64 {
-		if retention <= 0 {
-			return never
-		}
-		return s.now().Add(-retention).UnixMicro()
-	}
 	var tenants []history
-	err := s.read(ctx, sqldb.Query(&tenants, func(h *history) []any {
-		return []any{&h.tenant, &h.horizon, &h.collected, &h.trimmed, &h.snapshotsFrom, &h.auditAfter}
-	}, `SELECT tenant, horizon, collected, trimmed, `+revisionAt+`, `+revisionAt+` FROM veto_heads`, cutoff(keep.Snapshots), cutoff(keep.Audit)))
+	err := s.read(ctx, sqldb.Query(&tenants, func(h *history) []any { return []any{&h.tenant, &h.horizon, &h.collected, &h.trimmed} },
+		`SELECT tenant, horizon, collected, trimmed FROM veto_heads`))
+	if err != nil {
+		return err
+	}
+	snapshotsFrom, err := s.revisionsAgo(ctx, tenants, keep.Snapshots)
+	if err != nil {
+		return err
+	}
+	auditAfter, err := s.revisionsAgo(ctx, tenants, keep.Audit)
 	if err != nil {
 		return err
 	}
 	var ids []TenantID
 	for _, h := range tenants {
 		// These two mean that another server got there first, or that the tenant has just been deleted.
-		if failure := s.collectHistory(ctx, h); !errors.Is(failure, ErrTooOld) && !errors.Is(failure, ErrNotFound) {
+		if failure := s.collectHistory(ctx, h, snapshotsFrom[h.tenant], auditAfter[h.tenant]); !errors.Is(failure, ErrTooOld) && !errors.Is(failure, ErrNotFound) {
 			err = errors.Join(err, failure)
 		}
 		if ids = append(ids, h.tenant); errors.Is(err, ErrUnavailable) || ctx.Err() != nil {
@@ -82,27 +83,44 @@ func (s *Store) Collect(ctx context.Context, keep Retention) error {
 		}
 	}
 	if keep.Decisions > 0 {
-		err = errors.Join(err, s.eraseDecisions(ctx, ids, cutoff(keep.Decisions)))
+		err = errors.Join(err, s.eraseDecisions(ctx, ids, s.now().Add(-keep.Decisions).UnixMicro()))
 	}
 	return errors.Join(err, s.eraseDeletedTenants(ctx))
 }
 
-// history is how far one tenant's collection has come, and how far it may go.
+// revisionsAgo returns the heads of that long ago. For a retention of zero there are none.
+func (s *Store) revisionsAgo(ctx context.Context, tenants []history, retention time.Duration) (map[TenantID]Revision, error) {
+	revisions := map[TenantID]Revision{}
+	if retention <= 0 {
+		return revisions, nil
+	}
+	for ids := range slices.Chunk(column(tenants, func(h *history) int64 { return int64(h.tenant) }), upkeepRows) {
+		var found [][2]int64
+		if err := s.read(ctx, selectRevisionsAt(&found, ids, s.now().Add(-retention))); err != nil {
+			return nil, err
+		}
+		for _, row := range found {
+			revisions[TenantID(row[0])] = Revision(row[1])
+		}
+	}
+	return revisions, nil
+}
+
+// history is how far one tenant's collection has come.
 type history struct {
 	tenant                      TenantID
 	horizon, collected, trimmed Revision
-	snapshotsFrom, auditAfter   Revision
 }
 
-func (s *Store) collectHistory(ctx context.Context, h history) error {
+func (s *Store) collectHistory(ctx context.Context, h history, snapshotsFrom, auditAfter Revision) error {
 	advance := func(mark string, to Revision) error {
 		return s.db.Write(ctx, sqldb.Exec(`UPDATE veto_heads SET `+mark+` = ? WHERE tenant = ? AND `+mark+` < ? AND revision >= ?`, to, h.tenant, to, to))
 	}
-	if h.snapshotsFrom > h.horizon { // first, so that no reader trusts a snapshot with rows missing
-		if err := advance("horizon", h.snapshotsFrom); err != nil {
+	if snapshotsFrom > h.horizon { // first, so that no reader trusts a snapshot with rows missing
+		if err := advance("horizon", snapshotsFrom); err != nil {
 			return err
 		}
-		h.horizon = h.snapshotsFrom
+		h.horizon = snapshotsFrom
 	}
 	for h.collected < h.horizon { // the log names every ended row, so they need no index
 		entries, err := s.At(h.tenant, h.horizon).Log(ctx, h.collected)
@@ -126,7 +144,7 @@ func (s *Store) collectHistory(ctx context.Context, h history) error {
 			return err
 		}
 	}
-	if through := min(h.auditAfter, h.collected); through > h.trimmed {
+	if through := min(auditAfter, h.collected); through > h.trimmed {
 		if err := s.erase(ctx, "veto_log", "revision, part", `tenant = ? AND revision > ? AND revision <= ?`, h.tenant, h.trimmed, through); err != nil {
 			return err
 		}

@@ -33,8 +33,9 @@ func (b *batcher) batch(statements []Statement) *pgx.Batch {
 			}
 		}
 		count, columnar := s.rows()
+		joined := columnar && (s.scan != nil || strings.Contains(s.SQL, "{rows}")) && (!s.apart || !b.cockroach)
 		for i := 0; i < count; {
-			if columnar && (s.scan != nil || strings.Contains(s.SQL, "{rows}")) {
+			if joined {
 				args, end := s.chunk(i, count)
 				queue(args)
 				i = end

@@ -31,6 +31,15 @@ type Statement struct {
 
 	reset func() // forgets the rows of a failed attempt
 	scan  func(Row) error
+	apart bool
+}
+
+// Apart marks a query whose LIMIT must cut each of its runs short. CockroachDB
+// turns a correlated subquery into a join, and limits only what the join has
+// read, so there the runs are statements of their own, in one round trip.
+func (s Statement) Apart() Statement {
+	s.apart = true
+	return s
 }
 
 // Row is the current row of a result.
@@ -44,7 +53,7 @@ func Exec(sql string, args ...any) Statement { return Statement{SQL: sql, Args: 
 func Query[T any](into *[]T, fields func(*T) []any, sql string, args ...any) Statement {
 	var row T
 	destinations := fields(&row)
-	return Statement{sql, args, func() { *into = (*into)[:0] }, func(r Row) error {
+	return Statement{SQL: sql, Args: args, reset: func() { *into = (*into)[:0] }, scan: func(r Row) error {
 		err := r.Scan(destinations...)
 		*into = append(*into, row)
 		return err
