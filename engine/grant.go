@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
@@ -123,10 +124,7 @@ func grantLevels(s *schema.Schema, g Grant) ([]*schema.Relation, error) {
 	if preset := d.Preset(g.Preset); preset != nil {
 		levels = preset.Grants
 	} else if g.Preset != "" {
-		var known []string
-		for _, preset := range d.Presets {
-			known = append(known, preset.Name)
-		}
+		known := lists.Map(d.Presets, func(p *schema.Preset) string { return p.Name })
 		return nil, newError(Invalid, "UNKNOWN_PRESET", "%s has no preset %.100q%s", typ, g.Preset, suggest.Hint(g.Preset, known))
 	} else if level, err := storedRelation(s, typ, g.Permission); err != nil {
 		return nil, err

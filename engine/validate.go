@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
@@ -66,10 +67,7 @@ func checkAgainstSchema(s *schema.Schema, t Tuple, named bool) error {
 	if needsExpiry {
 		return fmt.Errorf("%s allows %s only with an expiration", relation, typ)
 	}
-	allowed := make([]string, len(relation.Subjects))
-	for i, subject := range relation.Subjects {
-		allowed[i] = subject.String()
-	}
+	allowed := lists.Map(relation.Subjects, schema.SubjectType.String)
 	return fmt.Errorf("%s does not allow the subject type %q%s; it allows %s", relation, typ, suggest.Hint(typ, allowed), strings.Join(allowed, " | "))
 }
 
