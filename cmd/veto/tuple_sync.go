@@ -45,6 +45,8 @@ On a terminal you are then asked to confirm it.`,
 type syncChange struct {
 	sign  string // "+", "~" or "-"
 	tuple engine.Tuple
+	// lessens is set for a delete, and for a change to a tuple that surely counts now.
+	lessens bool
 }
 
 // syncReport is what --json prints.
@@ -146,9 +148,9 @@ func planSync(cmd *cobra.Command, api *remote, file *tuplefile.File, model *sche
 	report.Zookie, err = eachStored(cmd, api, fullyConsistent, func(stored engine.Tuple) error {
 		switch tuple, ok := wanted[identity(stored)]; {
 		case !ok:
-			plan = append(plan, syncChange{"-", stored})
+			plan = append(plan, syncChange{"-", stored, true})
 		case tuple.Canonical() != stored.Canonical():
-			plan = append(plan, syncChange{"~", tuple})
+			plan = append(plan, syncChange{"~", tuple, stored.Caveat == "" && !stored.StartsAt.After(now)})
 		default:
 			report.Unchanged++
 		}
@@ -162,7 +164,7 @@ func planSync(cmd *cobra.Command, api *remote, file *tuplefile.File, model *sche
 		return nil, errors.New(file.Name + " holds no tuples, so the sync would delete " + plural(len(plan), "tuple") + "; pass --allow-empty if you mean that")
 	}
 	for _, tuple := range wanted {
-		plan = append(plan, syncChange{"+", tuple})
+		plan = append(plan, syncChange{"+", tuple, false})
 	}
 	slices.SortFunc(plan, func(a, b syncChange) int {
 		return cmp.Or(cmp.Compare(a.tuple.Resource, b.tuple.Resource), cmp.Compare(a.tuple.Relation, b.tuple.Relation), cmp.Compare(a.tuple.Subject, b.tuple.Subject))
@@ -181,7 +183,7 @@ var (
 func applySync(cmd *cobra.Command, api *remote, plan []syncChange, model *schema.Schema, report *syncReport) error {
 	phase := engine.WriteOrder(model)
 	turn := func(change syncChange) int {
-		if change.sign == "-" {
+		if change.lessens {
 			return deleteTurns[phase(change.tuple)]
 		}
 		return writeTurns[phase(change.tuple)]
