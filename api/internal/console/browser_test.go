@@ -4,16 +4,19 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 	"net/http/httptest"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 
 	"github.com/veto/veto/api/server"
@@ -58,7 +61,12 @@ type site struct {
 	*httptest.Server
 	engine *engine.Engine
 	tenant *engine.Tenant
+	api    http.Handler
+	// front answers the browser. It is api unless a test puts something before it.
+	front *atomic.Pointer[http.HandlerFunc]
 }
+
+func (s site) intercept(handler http.HandlerFunc) { s.front.Store(&handler) }
 
 func example(t *testing.T, name string) string {
 	t.Helper()
@@ -78,12 +86,15 @@ func newSite(t *testing.T, config server.Config, tuples string) site {
 		fmt.Fprintf(os.Stderr, "SKIPPED %s: no Chromium on PATH or in VETO_BROWSER\n", t.Name())
 		t.Skip("no browser")
 	}
-	opened, tenant := enginetest.Open(t, engine.Config{}, example(t, "schema.veto"), tuples)
+	config.RequestTimeout = patience
+	opened, tenant := enginetest.Open(t, engine.Config{MaxStaleness: patience}, example(t, "schema.veto"), tuples)
 	handler, err := server.New(opened, config)
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := site{httptest.NewServer(handler), opened, tenant}
+	s := site{engine: opened, tenant: tenant, api: handler, front: new(atomic.Pointer[http.HandlerFunc])}
+	s.intercept(handler.ServeHTTP)
+	s.Server = httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { (*s.front.Load())(w, r) }))
 	t.Cleanup(func() {
 		s.Close()
 		if err := handler.Close(); err != nil {
@@ -97,7 +108,6 @@ func newSite(t *testing.T, config server.Config, tuples string) site {
 type tab struct {
 	t   *testing.T
 	ctx context.Context
-	url string
 }
 
 // open fails the test if the page ever throws, or breaks its content security policy.
@@ -121,7 +131,10 @@ func (s site) open(t *testing.T, fragment string) tab {
 		}
 	})
 	t.Cleanup(func() { cancel(); listening.Wait() })
-	b := tab{t, ctx, s.URL}
+	b := tab{t, ctx}
+	if _, err := chromedp.Call(ctx, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: trackURL}); err != nil {
+		t.Fatal(err)
+	}
 	b.do(chromedp.EmulateViewport(1280, 800), chromedp.Navigate(s.URL+"/"+fragment))
 	b.settle()
 	return b
@@ -161,18 +174,25 @@ func (b tab) until(condition string) {
 	}
 }
 
-const settled = `document.querySelector('main > *:not(noscript)') && !document.querySelector('.loading, [aria-busy]')`
+// trackURL notes the URL that the page has been told of. The event comes some time after the change.
+const trackURL = `var announced = location.href; addEventListener('hashchange', event => announced = event.newURL || announced)`
 
-// settle waits until nothing is loading. The pause lets a change of URL that is already queued begin.
+// settled holds when the view of the current URL is drawn, and nothing in it is loading.
+const settled = `announced === location.href && document.querySelector('main > *:not(noscript)') && !document.querySelector('.loading, [aria-busy]')`
+
 func (b tab) settle() {
 	b.t.Helper()
-	run(b, chromedp.Evaluate[bool](`new Promise(done => setTimeout(done, 0, true))`, chromedp.EvalAwaitPromise))
 	b.until(settled)
+}
+
+func (b tab) leaveFor(fragment string) {
+	b.t.Helper()
+	run(b, chromedp.Evaluate[string](script(`location.hash = %s`, fragment)))
 }
 
 func (b tab) visit(fragment string) {
 	b.t.Helper()
-	run(b, chromedp.Evaluate[bool](script(`new Promise(done => { addEventListener('hashchange', () => done(true), {once: true}); location.hash = %s })`, fragment), chromedp.EvalAwaitPromise))
+	b.leaveFor(fragment)
 	b.settle()
 }
 
@@ -220,13 +240,13 @@ func (b tab) press(keys string) {
 // write types over a field's text.
 func (b tab) write(name, text string) {
 	b.t.Helper()
-	b.until(control(name) + ` && (` + control(name) + `.focus(), ` + control(name) + `.select(), true)`)
+	b.until(settled + ` && ` + control(name) + ` && (` + control(name) + `.focus(), ` + control(name) + `.select(), true)`)
 	b.press(text)
 }
 
 func (b tab) choose(name, value string) {
 	b.t.Helper()
-	b.until(`(select => { select.value = ` + script("%s", value) + `; select.dispatchEvent(new Event('change')); return select.selectedIndex >= 0 })(` + control(name) + `)`)
+	b.until(settled + ` && ` + control(name) + ` && (select => { select.value = ` + script("%s", value) + `; select.dispatchEvent(new Event('change')); return select.selectedIndex >= 0 })(` + control(name) + `)`)
 }
 
 // looksRight checks that the view fits its window in light, dark and narrow, and saves
@@ -242,6 +262,7 @@ func (b tab) looksRight(view string) {
 			b.t.Fatal(err)
 		}
 		b.do(chromedp.EmulateViewport(look.width, 800))
+		b.until(fmt.Sprintf(`innerWidth === %d && matchMedia('(prefers-color-scheme: %s)').matches`, look.width, look.scheme))
 		if excess := run(b, chromedp.Evaluate[int](`document.documentElement.scrollWidth - document.documentElement.clientWidth`)); excess > 0 {
 			b.t.Errorf("%s, %s: the page is %d pixels wider than the window", view, look.name, excess)
 		}

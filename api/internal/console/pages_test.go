@@ -3,6 +3,7 @@ package console_test
 import (
 	"encoding/csv"
 	"fmt"
+	"net/http"
 	"net/url"
 	"os"
 	"path/filepath"
@@ -343,9 +344,12 @@ func TestAServerThatIsGone(t *testing.T) {
 	s := newSite(t, server.Config{}, "")
 	b := s.open(t, "#/nowhere")
 	b.sees("main", "no such page")
-	s.Close()
+	s.intercept(func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) })
 	b.click("nav a", "Audit")
-	b.sees("[role=alert]", "cannot be reached", "Try again")
+	b.sees("[role=alert]", "cannot be reached")
+	s.intercept(s.api.ServeHTTP)
+	b.click("button", "Try again")
+	b.sees("tbody", "schema")
 }
 
 func TestEveryViewInLightDarkAndNarrow(t *testing.T) {
