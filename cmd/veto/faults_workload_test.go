@@ -152,9 +152,7 @@ func (w *workload) awaitProgress() {
 func (w *workload) verify() {
 	w.stop()
 	for _, server := range w.servers {
-		var stored map[string]*vetov1.Tuple
-		var zookie string
-		awaitCondition(w.t, "the tuples can be read", func() bool { stored, zookie = server.readAll(); return zookie != "" })
+		stored, zookie := server.readAll()
 		viewers := map[string]int{}
 		for _, tuple := range stored {
 			if tuple.Relation == "viewer" {
@@ -179,17 +177,25 @@ func (w *workload) verify() {
 
 func identityOf(t *vetov1.Tuple) string { return t.Resource + "#" + t.Relation + "@" + t.Subject }
 
-// readAll returns no zookie while the server is unavailable.
+// onceAvailable repeats a call while the server is unavailable, as after a fault it may be at any moment.
+func onceAvailable[Request, Reply any](t *testing.T, rpc func(context.Context, *connect.Request[Request]) (*connect.Response[Reply], error), request *Request) (reply *connect.Response[Reply]) {
+	t.Helper()
+	var err error
+	awaitCondition(t, "the server is available", func() bool {
+		reply, err = rpc(t.Context(), connect.NewRequest(request))
+		return connect.CodeOf(err) != connect.CodeUnavailable
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return reply
+}
+
 func (s *faultServer) readAll() (stored map[string]*vetov1.Tuple, zookie string) {
 	stored = map[string]*vetov1.Tuple{}
 	request := &vetov1.ReadTuplesRequest{Consistency: &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}}}
 	for {
-		page, err := s.tuples().ReadTuples(s.t.Context(), connect.NewRequest(request))
-		if connect.CodeOf(err) == connect.CodeUnavailable {
-			return nil, ""
-		} else if err != nil {
-			s.t.Fatal(err)
-		}
+		page := onceAvailable(s.t, s.tuples().ReadTuples, request)
 		for _, tuple := range page.Msg.Tuples {
 			stored[identityOf(tuple)] = tuple
 		}
@@ -204,10 +210,7 @@ func (s *faultServer) replayAudit(zookie string) map[string]*vetov1.Tuple {
 	state, revisionOf := map[string]*vetov1.Tuple{}, map[string]string{}
 	request := &vetov1.ListChangesRequest{Consistency: &vetov1.Consistency{Requirement: &vetov1.Consistency_AtExactSnapshot{AtExactSnapshot: zookie}}}
 	for {
-		page, err := vetov1connect.NewAuditServiceClient(http.DefaultClient, s.url.Load().(string)).ListChanges(s.t.Context(), connect.NewRequest(request))
-		if err != nil {
-			s.t.Fatal(err)
-		}
+		page := onceAvailable(s.t, vetov1connect.NewAuditServiceClient(http.DefaultClient, s.url.Load().(string)).ListChanges, request)
 		for _, change := range page.Msg.Changes {
 			if change.Action == vetov1.Action_ACTION_SCHEMA {
 				continue

@@ -3,12 +3,15 @@ package main
 import (
 	"errors"
 	"fmt"
+	"io"
+	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strconv"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -33,7 +36,7 @@ func TestScripts(t *testing.T) {
 			return os.CopyFS(filepath.Join(env.WorkDir, "model"), os.DirFS("testdata/model"))
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"veto": scriptVeto, "status": scriptStatus, "capture": scriptCapture, "repeat": scriptRepeat, "await": scriptAwait,
+			"veto": scriptVeto, "status": scriptStatus, "capture": scriptCapture, "repeat": scriptRepeat, "await": scriptAwait, "relay": scriptRelay,
 			"serve": func(ts *testscript.TestScript, _ bool, args []string) { serverOf(ts).start(t, ts, args) },
 			"term":  func(ts *testscript.TestScript, _ bool, _ []string) { ts.Check(serverOf(ts).stop(syscall.SIGTERM)) },
 			"kill9": func(ts *testscript.TestScript, _ bool, _ []string) { _ = serverOf(ts).stop(syscall.SIGKILL) },
@@ -86,8 +89,32 @@ func scriptAwait(ts *testscript.TestScript, _ bool, args []string) {
 	ts.Fatalf("the output never matched %s", args[0])
 }
 
+// relay sets $relay to an address that leads to whichever server runs. Starting
+// a server on its old port will not do, as anyone may have taken that.
+func scriptRelay(ts *testscript.TestScript, _ bool, _ []string) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	ts.Check(err)
+	ts.Defer(func() { listener.Close() })
+	ts.Setenv("relay", listener.Addr().String())
+	server := serverOf(ts)
+	pipe := func(to, from net.Conn) { _, _ = io.Copy(to, from); to.Close() }
+	go func() {
+		for near, err := listener.Accept(); err == nil; near, err = listener.Accept() {
+			if far, err := net.Dial("tcp", server.address.Load().(string)); err != nil {
+				near.Close()
+			} else {
+				go pipe(near, far)
+				go pipe(far, near)
+			}
+		}
+	}()
+}
+
 // scriptServer is the server that a script started last.
-type scriptServer struct{ cmd *exec.Cmd }
+type scriptServer struct {
+	cmd     *exec.Cmd
+	address atomic.Value
+}
 
 func serverOf(ts *testscript.TestScript) *scriptServer { return ts.Value("server").(*scriptServer) }
 
@@ -101,11 +128,13 @@ func (s *scriptServer) start(t *testing.T, ts *testscript.TestScript, args []str
 	address, log, err := awaitListening(cmd)
 	ts.Check(err)
 	s.cmd = cmd
-	ts.Defer(func() { _ = (&scriptServer{cmd}).stop(syscall.SIGKILL) })
+	s.address.Store(address)
+	ts.Defer(func() { _ = (&scriptServer{cmd: cmd}).stop(syscall.SIGKILL) })
 	ts.Setenv("VETO_SERVER", address)
 	fmt.Fprintln(ts.Stderr(), strings.TrimSpace(log))
 }
 
 func (s *scriptServer) stop(signal os.Signal) error {
+	s.address.Store("") // the port is no longer ours
 	return errors.Join(s.cmd.Process.Signal(signal), s.cmd.Wait())
 }
