@@ -6,12 +6,10 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"syscall"
 	"time"
 
@@ -30,6 +28,7 @@ type Server struct {
 	args           []string
 	process        *os.Process
 	exited         chan struct{}
+	reservation    *os.File // closed when the Server is collected
 }
 
 // Start runs a server on the cluster in dir, which it creates if need be.
@@ -48,22 +47,18 @@ func Start(dir string, settings ...string) (*Server, error) {
 			return nil, fmt.Errorf("initdb: %w: %s", err, output)
 		}
 	}
-	for range 3 { // another process may take the port before the server does
-		var listener net.Listener
-		if listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
-			break
-		}
-		port := strconv.Itoa(listener.Addr().(*net.TCPAddr).Port)
-		listener.Close()
-		s.URL, s.args = "postgres://postgres@127.0.0.1:"+port+"/postgres?sslmode=disable", nil
-		for _, setting := range append([]string{"port=" + port, "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "max_connections=300"}, settings...) {
-			s.args = append(s.args, "-c", setting)
-		}
-		if err = s.Start(); err == nil {
-			return s, nil
-		}
+	var port int
+	if port, s.reservation, err = reservePort(); err != nil {
+		return nil, err
 	}
-	return nil, err
+	s.URL = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", port)
+	for _, setting := range append([]string{fmt.Sprint("port=", port), "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "max_connections=300"}, settings...) {
+		s.args = append(s.args, "-c", setting)
+	}
+	if err := s.Start(); err != nil {
+		return nil, err
+	}
+	return s, nil
 }
 
 func findBinaries() (string, error) {
