@@ -177,9 +177,9 @@ func (s *Store) commit(tenant TenantID, group []*request) (rest []*request) {
 // apply decides writes in order until the batch is full, and sends them to the database.
 func (s *Store) apply(b *batch, group []*request) ([]outcome, error) {
 	outcomes := make([]outcome, 0, len(group)) // never moves: the batch fills in its entries
-	base, began, tuples := b.head.Revision, time.Now(), 0
+	base, began, tuples := b.head.Revision, s.clock(), 0
 	for _, r := range group {
-		if len(outcomes) > 0 && (tuples >= maxGroupTuples || time.Since(began) > maxGroupTime) {
+		if len(outcomes) > 0 && (tuples >= maxGroupTuples || s.clock().Sub(began) > maxGroupTime) {
 			break
 		}
 		now := s.now()

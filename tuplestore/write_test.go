@@ -177,15 +177,22 @@ func TestAWriteWhoseCallerLeftStopsWaiting(t *testing.T) {
 	}))
 }
 
-func TestWritesShareACommitUntilItIsFull(t *testing.T) {
+func TestWritesShareACommitUntilItIsFullOrSlow(t *testing.T) {
 	t.Parallel()
-	f := open(t, testdb.Postgres(t))
-	write := func(texts ...string) func() error { return func() error { return errorOf(f.try(mutation(texts...))) } }
-	check(errors.Join(f.inOneGroup(write("doc:a#v@user:a"), write(numbered("-doc:%d#v@user:a", 10_000)...), write("doc:b#v@user:a"))...))
-	equal(t, f.head().Revision, 3)
-	if f.Kind() == "postgres" { // a row's xmin is its transaction
-		equal(t, count(t, f.location, `(SELECT DISTINCT xmin::TEXT FROM veto_log) AS commits`), 2)
+	f := open(t, tuplestore.Memory)
+	var sizes [5]int
+	write := func(i int, takes time.Duration, texts ...string) func() error {
+		return func() error {
+			commit, err := f.Write(t.Context(), f.tenant, tuplestore.Origin{}, func(*tuplestore.Tx) (tuplestore.Mutation, error) {
+				f.advance(takes)
+				return mutation(texts...), nil
+			})
+			sizes[i] = len(commit.Group)
+			return err
+		}
 	}
+	check(errors.Join(f.inOneGroup(write(0, 0), write(1, 0, numbered("-doc:%d#v@user:a", 10_000)...), write(2, 0), write(3, time.Second), write(4, 0))...))
+	equal(t, sizes, [5]int{2, 2, 2, 2, 1})
 }
 
 func TestSchemasAndSeedMarker(t *testing.T) {
