@@ -41,19 +41,30 @@ func TestStallInTheMiddleOfAWrite(t *testing.T) {
 	f := open(t, testdb.Postgres(t))
 	proxy := testdb.NewProxy(t, f.location)
 	stalled, healthy := f.impatient(t, proxy.URL), f.impatient(t, f.location)
-	eventually(t, func() error { return errorOf(stalled.try(mutation("doc:1#v@user:a"))) })
+	write := func(server fixture, text string) {
+		eventually(t, func() error {
+			err := errorOf(server.try(mutation(text)))
+			if errors.Is(err, tuplestore.ErrOutcomeUnknown) { // writing it twice does no harm
+				return errors.Join(err, tuplestore.ErrUnavailable)
+			}
+			return err
+		})
+	}
+	write(stalled, "doc:1#v@user:a")
 
 	// The contexts travel only with the insert, so the stall comes inside it, with the lock held.
 	proxy.StallAfter(100_000)
 	large := mutation(numbered(`big:%d#v@user:a[c:{"a":"`+strings.Repeat("x", 50_000)+`"}]`, 10)...)
-	if err := errorOf(stalled.try(large)); !errors.Is(err, tuplestore.ErrOutcomeUnknown) {
-		failsWith(t, err, tuplestore.ErrUnavailable)
+	for !proxy.Stalled() { // on a busy machine, the write may time out before it gets that far
+		if err := errorOf(stalled.try(large)); !errors.Is(err, tuplestore.ErrOutcomeUnknown) {
+			failsWith(t, err, tuplestore.ErrUnavailable)
+		}
 	}
 	failsWith(t, errorOf(stalled.Heads(t.Context())), tuplestore.ErrUnavailable)
-	eventually(t, func() error { return errorOf(healthy.try(mutation("doc:2#v@user:a"))) })
+	write(healthy, "doc:2#v@user:a")
 
 	proxy.Heal()
-	eventually(t, func() error { return errorOf(stalled.try(mutation("doc:3#v@user:a"))) })
+	write(stalled, "doc:3#v@user:a")
 	eventually(t, func() error { return errorOf(stalled.Heads(t.Context())) })
 	equal(t, f.stored(), []string{"doc:1#v@user:a", "doc:2#v@user:a", "doc:3#v@user:a"})
 }
@@ -94,7 +105,8 @@ func TestLostCommitIsNeverReportedAsAFailure(t *testing.T) {
 		}
 		return nil
 	})
-	equal(t, f.stored(), []string{counter(1)})
+	must(f.increment()) // it waits for the lock, and so for that commit
+	equal(t, f.stored(), []string{counter(2)})
 }
 
 func TestDatabaseRestart(t *testing.T) {
