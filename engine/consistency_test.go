@@ -225,9 +225,9 @@ func TestAnEngineThatIsCutOffRefusesAndThenRecovers(t *testing.T) {
 		if answer.Allowed {
 			t.Fatal("allowed on stale data")
 		}
-		return err == nil && e.Ready() == nil
+		bob, _ := check(t, reader, "doc:a view user:bob", engine.Consistency{})
+		return err == nil && bob.Allowed && e.Ready() == nil
 	})
-	wantAllowed(t, reader, "doc:a view user:bob", latest, true)
 }
 
 // A restore without a new epoch hands out old revision numbers again.

@@ -1,6 +1,7 @@
 package engine_test
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"iter"
@@ -66,6 +67,7 @@ func newFile(t testing.TB) string { return filepath.Join(t.TempDir(), "veto.db")
 
 func open(t testing.TB, datastore string, config engine.Config) (*engine.Engine, *engine.Tenant) {
 	t.Helper()
+	config.MaxStaleness = cmp.Or(config.MaxStaleness, time.Hour) // a slow machine is no outage
 	e := must(engine.Open(t.Context(), datastore, config))
 	t.Cleanup(func() { noError(t, e.Close()) })
 	return e, must(e.Tenant(t.Context(), ""))

@@ -151,31 +151,47 @@ func TestIdleTenantsShareThePoll(t *testing.T) {
 	}
 }
 
+// watched runs a function each time a call looks whether it was cancelled, as it does before each query.
+type watched struct {
+	context.Context
+	look func()
+}
+
+func (c watched) Err() error { c.look(); return c.Context.Err() }
+
 func TestACallMovesToTheIndexWhenItArrives(t *testing.T) {
-	const depth = 3000
-	file, q := newFile(t), question("doc:a view user:ann")
-	_, writer := open(t, file, engine.Config{})
+	const depth = 60 // too shallow for reading ahead, so each level is a query
+	q := question("doc:a view user:ann")
 	lines := []string{"team:0#member@user:ann", fmt.Sprintf("doc:a#viewer@team:%d#member", depth)}
 	for i := range depth {
 		lines = append(lines, fmt.Sprintf("team:%d#member@team:%d#member", i+1, i))
 	}
-	seed(t, writer, lines...)
-	e, tenant := open(t, file, engine.Config{})
-	release := e.HoldLoads()
-	var calls sync.WaitGroup
-	calls.Go(func() { wantAllowed(t, tenant, "doc:a view user:ann", latest, true) })
-	eventually(t, "the check reads through", func() bool { return e.Stats().CacheMisses > 0 })
-	// The call keeps its revision, although the index comes at a later one.
-	write(t, tenant, "-"+lines[0])
-	calls.Go(func() {
-		w := engine.Write{Preconditions: []engine.Precondition{{MustBeAllowed: &q}}}
-		wantError(t, failure(tenant.Write(t.Context(), w)), "PRECONDITION_FAILED")
-	})
-	release()
-	noError(t, tenant.Warm(t.Context()))
-	read := e.Stats().CacheMisses
-	calls.Wait()
-	if later := e.Stats().CacheMisses - read; later > 20 {
-		t.Errorf("%d probes went to the datastore after the index had loaded", later)
+	for _, inWrite := range []bool{false, true} {
+		file := newFile(t)
+		_, writer := open(t, file, engine.Config{})
+		seed(t, writer, lines...)
+		e, tenant := open(t, file, engine.Config{})
+		release, looks := e.HoldLoads(), 0
+		ctx := watched{t.Context(), func() {
+			if looks++; looks != 10 {
+				return
+			}
+			if !inWrite { // the call keeps its revision, although the index comes at a later one
+				write(t, tenant, "-"+lines[0])
+			}
+			release()
+			noError(t, tenant.Warm(t.Context()))
+		}}
+		if inWrite {
+			must(tenant.Write(ctx, engine.Write{Preconditions: []engine.Precondition{{MustBeAllowed: &q}}}))
+		} else if !must(tenant.Check(ctx, q, engine.Options{})).Allowed {
+			t.Error("the check left its revision")
+		}
+		if looks < 10 {
+			release()
+		}
+		if looks < 10 || looks > depth/3 {
+			t.Errorf("in a write = %t: the index came at step 10 of %d", inWrite, looks)
+		}
 	}
 }

@@ -65,7 +65,7 @@ func TestPreconditionsSeeWhatAnotherEngineJustWrote(t *testing.T) {
 
 func TestSchemaChanges(t *testing.T) {
 	tenant := newTenant(t, engine.Config{}, "doc:a#viewer@user:*", "doc:b#viewer@user:*", `doc:a#viewer@user:ann[quota:{"limit":1}]`,
-		"doc:a#body.admin@user:ann", "doc:a#guest@user:old[expiration:2001-01-01T00:00:00Z]")
+		"doc:a#body.admin@user:ann")
 	_, read, err := tenant.ReadSchema(t.Context(), latest)
 	noError(t, err)
 	change := func(w engine.SchemaWrite, replacements ...string) error {
@@ -87,7 +87,8 @@ func TestSchemaChanges(t *testing.T) {
 	if s, zookie, _ := tenant.ReadSchema(t.Context(), latest); s.Source != documents || zookie != read {
 		t.Error("a refusal or a dry run changed something")
 	}
-	write(t, tenant, "doc:c#viewer@user:ann")
+	// An expired tuple is no orphan. It comes only now because sweeping it makes a revision.
+	write(t, tenant, "doc:a#guest@user:old[expiration:2001-01-01T00:00:00Z]")
 	noError(t, change(engine.SchemaWrite{ExpectedZookie: read}, withoutGuests...))
 	wantError(t, change(engine.SchemaWrite{ExpectedZookie: read}), "SCHEMA_CHANGED")
 	wantError(t, failure(check(t, tenant, "doc:a guest user:old", engine.Consistency{})), "UNKNOWN_PERMISSION")
