@@ -118,7 +118,7 @@ func (r *review) findBursts(ctx context.Context) error {
 	windows, worst := map[string][]time.Time{}, map[string]Finding{}
 	defer func() {
 		for _, f := range worst {
-			f.Detail = fmt.Sprintf("%d denials within %s", f.Count, r.BurstWindow)
+			f.Detail = fmt.Sprintf("%d denials within %v seconds", f.Count, r.BurstWindow.Seconds())
 			r.add(f)
 		}
 	}()

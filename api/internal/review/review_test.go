@@ -101,6 +101,9 @@ func TestEveryKindOfFinding(t *testing.T) {
 	if detail := report.Findings[1].Detail; !strings.Contains(detail, "folder:a#files.none@user:eve") || report.Truncated {
 		t.Errorf("the beaten grant's detail is %q; truncated is %v", detail, report.Truncated)
 	}
+	if detail := report.Findings[len(report.Findings)-1].Detail; detail != "12 denials within 60 seconds" {
+		t.Errorf("the burst's detail is %q", detail)
+	}
 
 	f.expect("all", review.Options{ExpiringWithin: day, UnusedFor: 40 * day, BurstWindow: 5 * time.Minute, BurstSize: 20}, nil,
 		append(slices.Clone(ofTuples[:3]), "unused user:eve 0", "unused user:idle 0", "burst user:slow 30")...)
