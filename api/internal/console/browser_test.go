@@ -165,13 +165,18 @@ func script(format string, texts ...string) string {
 	return fmt.Sprintf(format, literals...)
 }
 
-func (b tab) until(condition string) {
+func (b tab) await(what string, holds func() bool) {
 	b.t.Helper()
-	for start := time.Now(); !run(b, chromedp.Evaluate[bool]("Boolean("+condition+")")); time.Sleep(20 * time.Millisecond) {
+	for start := time.Now(); !holds(); time.Sleep(20 * time.Millisecond) {
 		if time.Since(start) > patience {
-			b.t.Fatalf("never true: %s\nthe page shows:\n%s", condition, run(b, chromedp.Evaluate[string]("document.body.innerText")))
+			b.t.Fatalf("never true: %s\nthe page shows:\n%s", what, run(b, chromedp.Evaluate[string]("document.body.innerText")))
 		}
 	}
+}
+
+func (b tab) until(condition string) {
+	b.t.Helper()
+	b.await(condition, func() bool { return run(b, chromedp.Evaluate[bool]("Boolean("+condition+")")) })
 }
 
 // trackURL notes the URL that the page has been told of. The event comes some time after the change.
@@ -265,6 +270,9 @@ func (b tab) looksRight(view string) {
 		b.until(fmt.Sprintf(`innerWidth === %d && matchMedia('(prefers-color-scheme: %s)').matches`, look.width, look.scheme))
 		if excess := run(b, chromedp.Evaluate[int](`document.documentElement.scrollWidth - document.documentElement.clientWidth`)); excess > 0 {
 			b.t.Errorf("%s, %s: the page is %d pixels wider than the window", view, look.name, excess)
+		}
+		if cut := run(b, chromedp.Evaluate[string](`[...document.querySelectorAll('.definition, .tabs a')].find(element => element.getBoundingClientRect().right > innerWidth)?.innerText ?? ''`)); cut != "" {
+			b.t.Errorf("%s, %s: %q is cut off", view, look.name, cut)
 		}
 		if dark := run(b, chromedp.Evaluate[bool](`getComputedStyle(document.body).backgroundColor.match(/\d+/)[0] < 128`)); dark != (look.scheme == "dark") {
 			b.t.Errorf("%s, %s: the background is of the other scheme", view, look.name)

@@ -1,14 +1,19 @@
 package console_test
 
 import (
+	"bytes"
 	"encoding/csv"
 	"fmt"
+	"io"
 	"net/http"
+	"net/http/httptest"
 	"net/url"
 	"os"
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -134,6 +139,22 @@ func TestCompletionByKeyboard(t *testing.T) {
 	b.sees("[role=alert]", "did you mean", "task_data.write")
 }
 
+func TestLateSuggestionsKeepTheChoice(t *testing.T) {
+	b := newSite(t, server.Config{}, scopes).open(t, "#/check?resource=workspace:prod")
+	b.write("permission", "task_data.")
+	b.sees("[role=listbox]", "task_data.read", "task_data.write")
+	// One script types and presses the arrow, so that no answer can come between them.
+	b.until(`(field => {
+		field.value += 'r';
+		field.dispatchEvent(new Event('input'));
+		return !field.dispatchEvent(new KeyboardEvent('keydown', {key: 'ArrowDown', cancelable: true}));
+	})(document.activeElement)`)
+	b.lacks("[role=option]", "task_data.write")
+	if !run(b, chromedp.Evaluate[bool](`Boolean(`+matching("[aria-selected=true]", "task_data.read")+`)`)) {
+		t.Error("the narrower list has lost the choice")
+	}
+}
+
 func TestEditingTheSchema(t *testing.T) {
 	s := newSite(t, server.Config{}, scopes)
 	b := s.open(t, "")
@@ -214,17 +235,16 @@ func (b tab) download(name string) [][]string {
 		b.t.Fatal(err)
 	}
 	b.click("button", "Download CSV")
-	for start := time.Now(); time.Since(start) < patience; time.Sleep(20 * time.Millisecond) {
-		if text, _ := os.ReadFile(filepath.Join(folder, name)); len(text) > 0 {
-			rows, err := csv.NewReader(strings.NewReader(string(text))).ReadAll()
-			if err != nil {
-				b.t.Fatal(err)
-			}
-			return rows
-		}
+	var text []byte
+	b.await(name+" is downloaded", func() bool {
+		text, _ = os.ReadFile(filepath.Join(folder, name))
+		return len(text) > 0
+	})
+	rows, err := csv.NewReader(bytes.NewReader(text)).ReadAll()
+	if err != nil {
+		b.t.Fatal(err)
 	}
-	b.t.Fatalf("%s was never downloaded", name)
-	return nil
+	return rows
 }
 
 func TestLongListsArePaged(t *testing.T) {
@@ -334,10 +354,59 @@ func TestKeysAndTenants(t *testing.T) {
 	other.lacks("button", "Revoke")
 }
 
-func TestARateLimitOnlySlowsAView(t *testing.T) {
-	s := newSite(t, server.Config{RateLimit: 10}, scopes+"project:ml#workspaces.read@team:ml#member")
+func TestARateLimitOnlySlowsTheConsole(t *testing.T) {
+	s := newSite(t, server.Config{}, scopes)
+	spent, err := server.New(s.engine, server.Config{RateLimit: 1e-6})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer spent.Close()
+	spent.ServeHTTP(httptest.NewRecorder(), httptest.NewRequest("POST", s.URL+"/veto.v1.AdminService/WhoAmI", nil))
+	// The first call of each kind meets the limit.
+	var called sync.Map
+	s.intercept(func(w http.ResponseWriter, r *http.Request) {
+		if _, again := called.LoadOrStore(r.URL.Path, true); again {
+			s.api.ServeHTTP(w, r)
+		} else {
+			spent.ServeHTTP(w, r)
+		}
+	})
 	b := s.open(t, "#/resource?resource=workspace:prod")
+	b.click(".heading button", "Grant")
+	b.write("subject", "team:ml#member"+kb.Enter)
 	b.sees(".matrix tr", "user:alice", "read", "through team:ml")
+}
+
+func TestLeavingAViewShowsNoError(t *testing.T) {
+	const question = "#/check?resource=workspace:prod&permission=state.read&subject="
+	s := newSite(t, server.Config{}, scopes)
+	b := s.open(t, "#/check")
+	// hold leaves the calls of one method unanswered, and tells when one comes and when it is abandoned.
+	var held, abandoned atomic.Int32
+	hold := func(method string) {
+		s.intercept(func(w http.ResponseWriter, r *http.Request) {
+			if !strings.HasSuffix(r.URL.Path, method) {
+				s.api.ServeHTTP(w, r)
+				return
+			}
+			_, _ = io.Copy(io.Discard, r.Body)
+			held.Add(1)
+			select {
+			case <-r.Context().Done():
+				abandoned.Add(1)
+			case <-t.Context().Done():
+			}
+		})
+	}
+	hold("Explain")
+	b.leaveFor(question + "user:alice")
+	b.await("the first question is asked", func() bool { return held.Load() == 1 })
+	hold("WhoAmI")
+	b.leaveFor(question + "user:bob")
+	b.await("it is abandoned for the second", func() bool { return held.Load() == 2 && abandoned.Load() == 1 })
+	if alert := run(b, chromedp.Evaluate[string](`document.querySelector('[role=alert]')?.innerText ?? ''`)); alert != "" {
+		t.Errorf("the view that is being left shows %q", alert)
+	}
 }
 
 func TestAServerThatIsGone(t *testing.T) {
@@ -365,9 +434,10 @@ func TestEveryViewInLightDarkAndNarrow(t *testing.T) {
 		reply.Body.Close()
 	}
 	b := s.open(t, "#/audit?tab=decisions")
-	for start := time.Now(); !run(b, chromedp.Evaluate[bool](`document.querySelectorAll('tbody tr').length === 11`)) && time.Since(start) < patience; {
+	b.await("the decisions are listed", func() bool {
 		b.click("button", "Filter")
-	}
+		return run(b, chromedp.Evaluate[int](`document.querySelectorAll('tbody tr').length`)) == 11
+	})
 	for _, view := range [][]string{
 		{"model", "#/", "Definitions", "Source"},
 		{"allowed", "#/check?resource=workspace:staging&permission=state.write&subject=user:olivia", "Allowed", "team:owners", "organization:acme"},

@@ -41,7 +41,11 @@ export function abandonReads() {
   viewReads = new AbortController();
 }
 
+/** Whether a read failed only because its view is being left. */
+export const isAbandoned = (/** @type {unknown} */ error) => error instanceof DOMException && error.name === 'AbortError';
+
 /**
+ * A view makes many calls at once. One that is turned away for load has not run, so it waits and tries again.
  * @param {string} method such as "TupleService/Grant"
  * @param {object} request
  * @param {AbortSignal} [signal]
@@ -53,32 +57,28 @@ export async function call(method, request, signal) {
   if (secret) headers.set('Authorization', `Bearer ${secret}`);
   // A header holds bytes, so a name outside ASCII goes as its UTF-8.
   if (tenant) headers.set('Veto-Tenant', String.fromCharCode(...new TextEncoder().encode(tenant)));
-  const response = await fetch(`veto.v1.${method}`, { method: 'POST', headers, body: JSON.stringify(request), signal }).catch(
-    (error) => {
-      throw signal?.aborted ? error : new ApiError({ code: 'unavailable', message: 'The server cannot be reached.' });
-    },
-  );
-  if (response.ok) return response.json();
-  const reply = await response.json().catch(() => ({}));
-  throw new ApiError({ code: 'unknown', message: `The server answered ${response.status}.`, ...reply });
+  for (let tries = 1; ; tries++) {
+    const response = await fetch(`veto.v1.${method}`, { method: 'POST', headers, body: JSON.stringify(request), signal }).catch(
+      (error) => {
+        throw signal?.aborted ? error : new ApiError({ code: 'unavailable', message: 'The server cannot be reached.' });
+      },
+    );
+    if (response.ok) return response.json();
+    const reply = await response.json().catch(() => ({}));
+    const refusal = new ApiError({ code: 'unknown', message: `The server answered ${response.status}.`, ...reply });
+    if (tries === maxTries || (refusal.reason !== 'RATE_LIMITED' && refusal.reason !== 'OVERLOADED')) throw refusal;
+    await new Promise((resolve) => setTimeout(resolve, tries * 500 * (0.5 + Math.random())));
+  }
 }
 
 /**
  * Reads at the store's newest revision, so that a change shows at once even behind a load balancer.
- * A view makes many reads at once, so one that meets the rate limit waits and tries again.
  * @param {string} method
  * @param {object} [request]
  * @param {AbortSignal} [signal]
  */
-export async function read(method, request = {}, signal = viewReads.signal) {
-  for (let tries = 1; ; tries++) {
-    try {
-      return await call(method, { consistency: { fullyConsistent: true }, ...request }, signal);
-    } catch (error) {
-      if (tries === maxTries || !(error instanceof ApiError && error.code === 'resource_exhausted')) throw error;
-      await new Promise((resolve) => setTimeout(resolve, tries * 500 * (0.5 + Math.random())));
-    }
-  }
+export function read(method, request = {}, signal = viewReads.signal) {
+  return call(method, { consistency: { fullyConsistent: true }, ...request }, signal);
 }
 
 /**

@@ -110,7 +110,9 @@ export function combobox(label, control, suggest) {
     if (signal.aborted) return;
     // Without suggestions the field still works, and submitting it reports any real trouble.
     const found = await Promise.resolve(suggest(control.value.trim(), signal)).catch(() => []);
-    if (!signal.aborted) show(found.filter((choice) => choice !== control.value).slice(0, 50));
+    if (signal.aborted) return;
+    const next = found.filter((choice) => choice !== control.value).slice(0, 50);
+    show(next, next.indexOf(choices[active])); // an arrow key may have been quicker than the answer
   };
   const choose = (/** @type {string} */ choice) => {
     control.value = choice;

@@ -1,5 +1,5 @@
 // The parts that every page is made of.
-import { ApiError, key, take } from './api.js';
+import { ApiError, isAbandoned, key, take } from './api.js';
 import { fill, h, icon } from './dom.js';
 import { href, refresh } from './route.js';
 import { isWildcard, objectOf, typeOf } from './text/names.js';
@@ -145,6 +145,7 @@ export function lazy(load) {
     try {
       fill(box, await load());
     } catch (error) {
+      if (isAbandoned(error)) return;
       // The key has expired or been revoked: drawing the view again asks for another.
       if (error instanceof ApiError && error.code === 'unauthenticated' && key.get()) refresh();
       fill(box, failure(error, run));
@@ -191,7 +192,7 @@ export function paged(open, draw, whenEmpty, size = 25) {
         if (pressed) (enabled.find(({ textContent }) => textContent === pressed) ?? enabled[0])?.focus();
       } catch (error) {
         if (!pressed) throw error;
-        fill(box, failure(error), button('Start again', refresh));
+        if (!isAbandoned(error)) fill(box, failure(error), button('Start again', refresh));
       } finally {
         box.removeAttribute('aria-busy');
       }
