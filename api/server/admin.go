@@ -7,6 +7,7 @@ import (
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/tuplestore"
 )
@@ -41,7 +42,7 @@ func (s *Server) listTenants(ctx context.Context, _ *call, request *vetov1.ListT
 		return nil, err
 	}
 	tenants, next, err := pageThrough(signer, "tenants", request, tenants, func(t tuplestore.Tenant) string { return t.Name })
-	return &vetov1.ListTenantsResponse{Tenants: each(tenants, encodeTenant), NextCursor: next}, err
+	return &vetov1.ListTenantsResponse{Tenants: lists.Map(tenants, encodeTenant), NextCursor: next}, err
 }
 
 func (s *Server) deleteTenant(ctx context.Context, c *call, request *vetov1.DeleteTenantRequest) (*vetov1.DeleteTenantResponse, error) {
@@ -76,7 +77,7 @@ func (s *Server) listKeys(ctx context.Context, c *call, request *vetov1.ListKeys
 		return nil, err
 	}
 	keys, next, err := pageThrough(c.tenant, "keys", request, keys, func(k tuplestore.Key) string { return k.ID })
-	return &vetov1.ListKeysResponse{Keys: each(keys, c.encodeKey), NextCursor: next}, err
+	return &vetov1.ListKeysResponse{Keys: lists.Map(keys, c.encodeKey), NextCursor: next}, err
 }
 
 func (s *Server) revokeKey(ctx context.Context, c *call, request *vetov1.RevokeKeyRequest) (*vetov1.RevokeKeyResponse, error) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/tuplestore"
 )
@@ -28,7 +29,7 @@ func listChanges(ctx context.Context, c *call, request *vetov1.ListChangesReques
 		}
 		return message
 	}
-	changes := each(list.Items, func(change engine.Change) *vetov1.Change {
+	changes := lists.Map(list.Items, func(change engine.Change) *vetov1.Change {
 		return &vetov1.Change{
 			Action:   vetov1.Action(vetov1.Action_value["ACTION_"+change.Action]),
 			Resource: change.Resource, Relation: change.Relation, Subject: change.Subject, OldLevel: change.OldLevel, NewLevel: change.NewLevel,
@@ -61,7 +62,7 @@ func (s *Server) listDecisions(ctx context.Context, c *call, request *vetov1.Lis
 		return nil, err
 	}
 	page, next, err := s.engine.Store().Decisions(ctx, c.tenantID(), query)
-	decisions := each(page, func(d tuplestore.Decision) *vetov1.Decision {
+	decisions := lists.Map(page, func(d tuplestore.Decision) *vetov1.Decision {
 		return &vetov1.Decision{
 			Resource: d.Resource, Permission: d.Permission, Subject: d.Subject, Allowed: d.Allowed, Level: d.Level,
 			Reason: vetov1.Reason(vetov1.Reason_value[d.Reason]), Caller: d.Caller, Ip: d.IP, Time: wire.EncodeTime(d.Time),

@@ -135,14 +135,6 @@ func pageOf(request pagedRequest) engine.Page {
 	return engine.Page{Size: int(request.GetPageSize()), Cursor: request.GetCursor()}
 }
 
-func each[From, To any](items []From, convert func(From) To) []To {
-	converted := make([]To, len(items))
-	for i, item := range items {
-		converted[i] = convert(item)
-	}
-	return converted
-}
-
 func encodeTuples(tuples []engine.Tuple) (messages []*vetov1.Tuple, err error) {
 	messages = make([]*vetov1.Tuple, len(tuples))
 	for i, tuple := range tuples {

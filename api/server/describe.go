@@ -4,19 +4,16 @@ import (
 	"slices"
 
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema"
 )
 
 // describe outlines a schema for clients that have no compiler.
 func describe(s *schema.Schema) *vetov1.Model {
-	model := &vetov1.Model{Levels: s.Levels}
-	for _, caveat := range s.Caveats {
-		model.Caveats = append(model.Caveats, caveat.Name)
+	return &vetov1.Model{
+		Levels: s.Levels, Definitions: lists.Map(s.Definitions, describeDefinition),
+		Caveats: lists.Map(s.Caveats, func(c *schema.Caveat) string { return c.Name }),
 	}
-	for _, definition := range s.Definitions {
-		model.Definitions = append(model.Definitions, describeDefinition(definition))
-	}
-	return model
 }
 
 func describeDefinition(d *schema.Definition) *vetov1.Definition {
@@ -38,11 +35,8 @@ func describeDefinition(d *schema.Definition) *vetov1.Definition {
 		out.Capabilities = append(out.Capabilities, &vetov1.Capability{Name: c.Name, SubjectTypes: subjectTypeNames(c.Deny), Overrides: c.Overrides})
 	}
 	for _, p := range d.Presets {
-		preset := &vetov1.Preset{Name: p.Name}
-		for _, level := range p.Grants {
-			preset.Permissions = append(preset.Permissions, level.Name)
-		}
-		out.Presets = append(out.Presets, preset)
+		levels := lists.Map(p.Grants, func(level *schema.Relation) string { return level.Name })
+		out.Presets = append(out.Presets, &vetov1.Preset{Name: p.Name, Permissions: levels})
 	}
 	return out
 }

@@ -9,6 +9,8 @@ import (
 
 	"connectrpc.com/connect"
 	"github.com/coreos/go-oidc/v3/oidc"
+
+	"github.com/veto/veto/internal/lists"
 )
 
 var errIssuerUnreachable = failure(connect.CodeUnavailable, "ISSUER_UNREACHABLE", "cannot reach the OIDC issuer to check the token")
@@ -87,7 +89,7 @@ func (i *issuer) identify(ctx context.Context, jwt string) (*caller, error) {
 func highestScope(claim any) (highest scope) {
 	words, _ := claim.([]any)
 	if text, ok := claim.(string); ok {
-		words = each(strings.Fields(text), func(word string) any { return word })
+		words = lists.Map(strings.Fields(text), func(word string) any { return word })
 	}
 	for _, word := range words {
 		name, _ := word.(string)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -59,7 +60,7 @@ func batchCheck(ctx context.Context, c *call, request *vetov1.BatchCheckRequest)
 	if err != nil {
 		return nil, err
 	}
-	questions := each(request.Checks, func(q *vetov1.Question) engine.Question {
+	questions := lists.Map(request.Checks, func(q *vetov1.Question) engine.Question {
 		if standsAlone(q) {
 			return engine.Question{} // Its place is kept, at no cost.
 		}
@@ -135,7 +136,7 @@ func encodeStep(step *engine.Step) *vetov1.Step {
 	}
 	return &vetov1.Step{
 		Resource: step.Resource, Permission: step.Permission, Tuple: step.Tuple, Outcome: outcomes[step.Outcome],
-		Note: step.Note, Children: each(step.Children, encodeStep), Truncated: step.Truncated,
+		Note: step.Note, Children: lists.Map(step.Children, encodeStep), Truncated: step.Truncated,
 	}
 }
 
@@ -173,7 +174,7 @@ func lookupPermissions(ctx context.Context, c *call, request *vetov1.LookupPermi
 		return nil, err
 	}
 	list, err := c.tenant.LookupPermissions(ctx, request.Resource, request.Subject, options, pageOf(request))
-	held := each(list.Items, func(h engine.Holding) *vetov1.Holding {
+	held := lists.Map(list.Items, func(h engine.Holding) *vetov1.Holding {
 		return &vetov1.Holding{Resource: h.Resource, Permission: h.Permission, Level: h.Level, Conditional: h.Conditional}
 	})
 	return &vetov1.LookupPermissionsResponse{Permissions: held, NextCursor: list.NextCursor, Zookie: list.Zookie}, err

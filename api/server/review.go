@@ -9,6 +9,7 @@ import (
 
 	"github.com/veto/veto/api/internal/review"
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/wire"
 )
 
@@ -55,7 +56,7 @@ func (s *Server) reviewAccess(ctx context.Context, c *call, request *vetov1.Revi
 		}
 		response.NextCursor = c.tenant.SignCursor(question, string(next))
 	}
-	response.Findings = each(page, func(f review.Finding) *vetov1.Finding {
+	response.Findings = lists.Map(page, func(f review.Finding) *vetov1.Finding {
 		return &vetov1.Finding{
 			Kind: vetov1.FindingKind(f.Kind), Resource: f.Resource, Relation: f.Relation, Subject: f.Subject,
 			Detail: f.Detail, Time: wire.EncodeTime(f.Time), Count: uint32(f.Count),

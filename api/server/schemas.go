@@ -5,6 +5,7 @@ import (
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema"
 )
 
@@ -42,7 +43,7 @@ func writeSchema(ctx context.Context, c *call, request *vetov1.WriteSchemaReques
 	if err != nil {
 		return nil, err
 	}
-	return &vetov1.WriteSchemaResponse{Zookie: zookie, Changes: each(schema.Diff(before, after), encodeSchemaChange)}, nil
+	return &vetov1.WriteSchemaResponse{Zookie: zookie, Changes: lists.Map(schema.Diff(before, after), encodeSchemaChange)}, nil
 }
 
 func encodeSchemaChange(change schema.Change) *vetov1.SchemaChange {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema"
 )
 
@@ -15,7 +16,7 @@ func writeTuples(ctx context.Context, c *call, request *vetov1.WriteTuplesReques
 	var r reader
 	write := engine.Write{
 		Writes: r.tuples("writes", request.Writes), Deletes: r.tuples("deletes", request.Deletes),
-		Preconditions: each(request.Preconditions, r.precondition), Origin: c.origin(request.Reason),
+		Preconditions: lists.Map(request.Preconditions, r.precondition), Origin: c.origin(request.Reason),
 	}
 	if r.err != nil {
 		return nil, r.err
