@@ -15,7 +15,7 @@ const batchShare = 64
 // Check answers one question.
 func (v *View) Check(ctx context.Context, q Question) (Decision, error) {
 	var result Result
-	if err := v.run(ctx, func(e *evaluator) { result = e.recall(q) }); err != nil {
+	if err := v.run(ctx, func(e *evaluator) { result = e.recall(q, false) }); err != nil {
 		return Decision{}, err
 	}
 	return result.Decision, result.Err
@@ -30,7 +30,7 @@ func (v *View) BatchCheck(ctx context.Context, questions []Question) ([]Result, 
 				if (i-from)%warmQuestions == 0 {
 					e.warm(questions[i:min(to, i+warmQuestions)]...)
 				}
-				results[i] = e.recall(questions[i])
+				results[i] = e.recall(questions[i], true)
 			}
 		})
 	}

@@ -26,8 +26,8 @@ type recentKey struct {
 
 var recentSeed = maphash.MakeSeed()
 
-// recall is answer through the cache.
-func (e *evaluator) recall(q Question) Result {
+// recall is answer through the cache. A batch has warmed its questions together.
+func (e *evaluator) recall(q Question, warmed bool) Result {
 	key := recentKey{graph: e.graph.Serial(), plan: e.plan.serial}
 	if e.graph != e.view.Graph || len(q.Resource)+len(q.Permission)+len(q.Subject) > len(key.text) {
 		return e.answer(q)
@@ -43,7 +43,9 @@ func (e *evaluator) recall(q Question) Result {
 	if entry.key == key {
 		return Result{Decision: Decision{Allowed: entry.reason == Granted, Level: e.plan.levelNames[entry.level], Reason: entry.reason}}
 	}
-	e.warm(q)
+	if !warmed {
+		e.warm(q)
+	}
 	e.readTerms = false
 	result := e.answer(q)
 	if !e.readTerms && result.Err == nil && e.err == nil {
