@@ -216,3 +216,18 @@ func TestARepeatedCheckFollowsEverythingThatItDependsOn(t *testing.T) {
 		}
 	}
 }
+
+// The tuple that fails the .all names no subject, so only a check of the subject reads it.
+func TestSubjectsHeedAnAllOverATypeThatLacksItsTarget(t *testing.T) {
+	compiled := must(schema.Compile("all", `definition user {}
+		definition team { relation member: user }
+		definition doc { relation owner: team | user
+		permission view = owner.all(member) }`))
+	tuples := parse("team:a#member@user:ann", "doc:open#owner@team:a", "doc:shut#owner@team:a", "doc:shut#owner@user:bob")
+	view := eval.View{Plan: eval.NewPlan(compiled, graph.NewKinds()), Fetch: fetchFrom(tuples, new(int)), Now: now}
+	for resource, want := range map[string]int{"doc:open": 1, "doc:shut": 0} {
+		if got := must(view.LookupSubjects(t.Context(), resource, "view", "user")).Entries; len(got) != want {
+			t.Errorf("%s: got %v, want %d", resource, got, want)
+		}
+	}
+}

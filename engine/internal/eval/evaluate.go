@@ -41,6 +41,11 @@ func (e *evaluator) holds(object graph.ID, s *slot) value {
 			}
 			return no
 		}
+		if e.rosters.members != nil {
+			if v := e.onRoster(object, s); v != maybe {
+				return v
+			}
+		}
 	}
 	i, fresh := e.memo.add(object, s.id)
 	if fresh {

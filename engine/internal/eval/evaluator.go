@@ -57,6 +57,7 @@ type request struct {
 	demand *demand // nil on a resident graph
 	// climbLimit is how many of the subject's groups are worth listing.
 	climbLimit int
+	rosters    rosters
 	// A lenient evaluator asks whether any tuples lead to the subject at all,
 	// whatever their terms, exclusions and intersections say.
 	lenient bool
@@ -176,7 +177,10 @@ func (e *evaluator) out(object graph.ID, kind graph.Kind) []graph.Edge {
 }
 
 func (e *evaluator) in(object graph.ID, kind graph.Kind) []graph.Edge {
-	e.need(kind, anyObject, object)
+	// LookupSubjects climbs only within groups that its descent has fetched whole.
+	if e.rosters.members == nil {
+		e.need(kind, anyObject, object)
+	}
 	return graph.OfKind(e.graph.In(object), kind)
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -61,6 +62,25 @@ func TestHugeShapes(t *testing.T) {
 				t.Errorf("subjects %v, want ann", got.Entries)
 			}
 		})
+	}
+}
+
+// Every subject here needs a check of its own, and none may walk the chain again.
+func TestSubjectsOfDeepGroupsUnderADeny(t *testing.T) {
+	const depth, denied = 30_000, 20_000
+	tuples := append(repeat(depth, "team:{i}#member@team:{j}#member"), repeat(depth, "team:{i}#member@user:u{i}")...)
+	view := resident(append(tuples, parse("folder:0#parent@folder:1", "folder:0#access.read@team:0#member",
+		fmt.Sprintf("folder:1#access.none@team:%d#member", depth-denied))...))
+	for subjectType, prefix := range map[string]string{"user": "u", "team#member": ""} {
+		entries := must(view.LookupSubjects(t.Context(), "folder:0", "access.read", subjectType)).Entries
+		for _, entry := range entries {
+			if must(strconv.Atoi(strings.TrimPrefix(entry.ID, prefix))) >= depth-denied || entry.Standing != eval.Allowed {
+				t.Fatalf("%s: %v is listed", subjectType, entry)
+			}
+		}
+		if len(entries) != depth-denied {
+			t.Errorf("%s: %d are listed, want %d", subjectType, len(entries), depth-denied)
+		}
 	}
 }
 

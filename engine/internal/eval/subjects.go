@@ -24,14 +24,11 @@ func (v *View) LookupSubjects(ctx context.Context, resource, permission, subject
 	}
 	return v.list(ctx, func(e *evaluator) ([]Entry, error) {
 		e.setSubject(stranger)
-		d := descent{evaluator: e, visited: newNodeSet(), mentions: map[graph.ID]path{}}
-		d.walk(e.resource(resource), goal)
+		d := e.descendFrom(e.resource(resource), goal)
 		if e.incomplete() {
 			return nil, nil
 		}
-		if e.demand != nil {
-			e.climbLimit = 0 // the descent has fetched all that a walk down needs
-		}
+		e.rosters = rosters{members: map[groupNode]map[graph.ID]path{}, budget: rosterBudget * d.size()}
 		return d.entries(resource, goal, stranger)
 	})
 }
@@ -57,13 +54,17 @@ type descent struct {
 	mentions map[graph.ID]path
 }
 
-func (d *descent) walk(resource graph.ID, goal *slot) {
+func (e *evaluator) descendFrom(resource graph.ID, goal *slot) *descent {
+	d := &descent{evaluator: e, visited: newNodeSet(), mentions: map[graph.ID]path{}}
 	d.enter(resource, goal, granting)
 	for i := 0; i < len(d.visited.nodes) && !d.stopped(); i++ {
 		n := d.visited.nodes[i]
 		d.descend(n.object, d.plan.slots[n.slot>>pathBits], d.plan.slots[n.slot>>pathBits].expr, path(n.slot&(1<<pathBits-1)))
 	}
+	return d
 }
+
+func (d *descent) size() int { return len(d.visited.nodes) + len(d.mentions) }
 
 func (d *descent) enter(object graph.ID, s *slot, via path) {
 	d.visited.add(object, s.id<<pathBits|uint32(via))
