@@ -271,6 +271,7 @@ func TestListenRefusesBadSettings(t *testing.T) {
 		"--tls-cert":          {Listen: taken, TLSClientCA: "ca.pem"},
 		"--trusted-proxies":   {Listen: taken, TrustedProxies: []string{"proxy"}},
 		"--decision-log":      {Listen: taken, DecisionLog: "some"},
+		"negative":            {Listen: taken, DecisionRetention: -time.Hour},
 		"white space":         {Listen: taken, AdminKey: "key\n"},
 	} {
 		if _, err := server.Listen(config); err == nil || !strings.Contains(err.Error(), word) {

@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/veto/veto/api/internal/decisionlog"
 )
 
 // DefaultListen is the address that an empty Config.Listen stands for.
@@ -44,7 +46,7 @@ type Config struct {
 	RequestTimeout time.Duration
 	// DecisionLog is "off" (or empty), "denied" or "all".
 	DecisionLog string
-	// DecisionRetention is how long logged decisions are kept. Zero picks the default.
+	// DecisionRetention is how long logged decisions are kept. Zero means 30 days.
 	DecisionRetention time.Duration
 	// Pprof serves /debug/pprof/ to the admin key.
 	Pprof bool
@@ -67,7 +69,7 @@ func (c Config) settle() (s settings, err error) {
 	c.OIDCScopeClaim = cmp.Or(c.OIDCScopeClaim, "scope")
 	c.MaxConcurrent = cmp.Or(c.MaxConcurrent, 1024)
 	c.RequestTimeout = cmp.Or(c.RequestTimeout, 10*time.Second)
-	c.DecisionLog = cmp.Or(c.DecisionLog, "off")
+	c.DecisionLog = cmp.Or(c.DecisionLog, decisionlog.Off)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
 	s.Config = c
 	switch {
@@ -81,7 +83,7 @@ func (c Config) settle() (s settings, err error) {
 		return s, errors.New("TLS needs both --tls-cert and --tls-key")
 	case !(c.RateLimit >= 0) || c.MaxConcurrent < 0 || c.RequestTimeout < 0 || c.DecisionRetention < 0:
 		return s, errors.New("--rate-limit, --max-concurrent, --request-timeout and --decision-retention cannot be negative")
-	case !slices.Contains([]string{"off", "denied", "all"}, c.DecisionLog):
+	case !slices.Contains([]string{decisionlog.Off, decisionlog.Denied, decisionlog.All}, c.DecisionLog):
 		return s, fmt.Errorf("--decision-log is %q: use off, denied or all", c.DecisionLog)
 	}
 	for _, proxy := range c.TrustedProxies {

@@ -66,10 +66,7 @@ func New(eng *engine.Engine, config Config) (*Server, error) {
 	if s.tracing, err = telemetry.NewTracing(context.Background()); err != nil {
 		return nil, err
 	}
-	s.decisions, err = decisionlog.New(eng.Store(), decisionlog.Config{Mode: settled.DecisionLog, Retention: config.DecisionRetention, Logger: settled.Logger})
-	if err != nil {
-		return nil, errors.Join(err, s.tracing.Close(context.Background()))
-	}
+	s.decisions = decisionlog.New(eng.Store(), decisionlog.Config{Mode: settled.DecisionLog, Retention: settled.DecisionRetention, Logger: settled.Logger})
 	s.metrics = telemetry.NewMetrics(eng, s.decisions)
 	s.stopping, s.stop = context.WithCancel(context.Background())
 	s.close = sync.OnceValue(func() error {

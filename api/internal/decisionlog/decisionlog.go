@@ -56,16 +56,10 @@ type Log struct {
 }
 
 // New starts a Log. Close it before the store.
-func New(store *tuplestore.Store, config Config) (*Log, error) {
+func New(store *tuplestore.Store, config Config) *Log {
 	config.Mode = cmp.Or(config.Mode, Off)
 	config.Retention = cmp.Or(config.Retention, defaultRetention)
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
-	if !slices.Contains([]string{Off, Denied, All}, config.Mode) {
-		return nil, fmt.Errorf("decision log mode %q is not off, denied or all", config.Mode)
-	}
-	if config.Retention < 0 {
-		return nil, fmt.Errorf("decision retention %s is negative", config.Retention)
-	}
 	ctx, abort := context.WithCancel(context.Background())
 	l := &Log{store: store, config: config, closing: make(chan struct{}), abort: abort}
 	// A server that logs nothing must not apply its default retention to what other servers log.
@@ -73,7 +67,7 @@ func New(store *tuplestore.Store, config Config) (*Log, error) {
 		l.workers.Go(func() { l.write(ctx) })
 		l.workers.Go(func() { l.prune(ctx) })
 	}
-	return l, nil
+	return l
 }
 
 // Mode is Off, Denied or All.
@@ -106,7 +100,7 @@ func (l *Log) Record(d tuplestore.Decision) {
 }
 
 func size(d tuplestore.Decision) int {
-	return recordOverhead + len(d.Resource) + len(d.Permission) + len(d.Subject) + len(d.Caller) + len(d.Context)
+	return recordOverhead + len(d.Resource) + len(d.Permission) + len(d.Subject) + len(d.Caller)
 }
 
 // Close stores what is queued. What is left when ctx ends is dropped, and the error says how much.

@@ -40,10 +40,7 @@ func start(t *testing.T, location string, config decisionlog.Config) fixture {
 	if err != nil {
 		t.Fatal(err)
 	}
-	log, err := decisionlog.New(store, config)
-	if err != nil {
-		t.Fatal(err)
-	}
+	log := decisionlog.New(store, config)
 	t.Cleanup(func() { _ = log.Close(t.Context()) })
 	return fixture{log, t, store, tenant.ID}
 }
@@ -109,14 +106,6 @@ func TestALateDecisionCountsAsDropped(t *testing.T) {
 	}
 }
 
-func TestBadConfigIsRefused(t *testing.T) {
-	for want, config := range map[string]decisionlog.Config{`"deny"`: {Mode: "deny"}, "-1h": {Retention: -time.Hour}} {
-		if _, err := decisionlog.New(nil, config); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%+v: error %v, want one that names %s", config, err, want)
-		}
-	}
-}
-
 func TestOldDecisionsAreDeleted(t *testing.T) {
 	location := filepath.Join(t.TempDir(), "veto.db")
 	before := start(t, location, decisionlog.Config{})
@@ -138,7 +127,7 @@ func TestAnOutageDropsOnlyWhatDoesNotFit(t *testing.T) {
 	large := strings.Repeat("x", 64<<10)
 	for i := range made {
 		d := f.decision(i, true)
-		d.Context = large
+		d.Caller = large
 		f.Record(d)
 	}
 	dropped := f.Dropped()

@@ -201,7 +201,7 @@ func TestTracingIsOnlyOnWhenConfigured(t *testing.T) {
 
 func BenchmarkMetricsOfOneCheck(b *testing.B) {
 	opened := openEngine(b)
-	metrics := telemetry.NewMetrics(opened, must(decisionlog.New(opened.Store(), decisionlog.Config{})))
+	metrics := telemetry.NewMetrics(opened, decisionlog.New(opened.Store(), decisionlog.Config{}))
 	b.ReportAllocs()
 	for b.Loop() {
 		metrics.Call("/veto.v1.PermissionService/Check", 0, 80*time.Microsecond)
