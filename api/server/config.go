@@ -17,12 +17,9 @@ import (
 	"github.com/veto/veto/api/internal/decisionlog"
 )
 
-// DefaultListen is the address that an empty Config.Listen stands for.
-const DefaultListen = "127.0.0.1:8650"
-
 // Config holds a server's settings. The zero value serves on loopback with no keys.
 type Config struct {
-	// Listen is host:port. Without AdminKey the host must be loopback.
+	// Listen is host:port, 127.0.0.1:8650 by default. Without AdminKey the host must be loopback.
 	Listen string
 	// MetricsListen, if set, is a second address that serves /metrics with no key.
 	MetricsListen string
@@ -64,7 +61,7 @@ type settings struct {
 }
 
 func (c Config) settle() (s settings, err error) {
-	c.Listen = cmp.Or(c.Listen, DefaultListen)
+	c.Listen = cmp.Or(c.Listen, "127.0.0.1:8650")
 	c.OIDCTenantClaim = cmp.Or(c.OIDCTenantClaim, "veto_tenant")
 	c.OIDCScopeClaim = cmp.Or(c.OIDCScopeClaim, "scope")
 	c.MaxConcurrent = cmp.Or(c.MaxConcurrent, 1024)
