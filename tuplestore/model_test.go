@@ -101,6 +101,15 @@ func TestAgreesWithModelInALinguisticLocale(t *testing.T) {
 	agreesWithModel(t, testdb.Postgres(t, "TEMPLATE template0 LOCALE_PROVIDER icu ICU_LOCALE 'en'"))
 }
 
+// initdb makes such databases where no locale is set, as in many containers.
+func TestAgreesWithModelWithoutAnEncoding(t *testing.T) {
+	t.Parallel()
+	if testdb.External() {
+		t.Skip("needs a throwaway PostgreSQL")
+	}
+	agreesWithModel(t, testdb.Postgres(t, "TEMPLATE template0 ENCODING 'SQL_ASCII'"))
+}
+
 func hasICU(t *testing.T) bool {
 	return count(t, testdb.Postgres(t), `pg_collation WHERE collprovider = 'i' AND current_setting('server_version_num')::INT >= 150000`) > 0
 }

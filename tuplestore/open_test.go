@@ -106,6 +106,7 @@ func TestBadPostgresLocations(t *testing.T) {
 	u := must(url.Parse(testdb.NewProxy(t, location).URL))
 	refused(t, "postgres://postgres:hunter2@"+u.Host+"/missing?sslmode=disable", tuplestore.Options{}, `"missing" does not exist`)
 	refused(t, "postgres://postgres:hunter2@"+u.Host+"/db?sslmode=maybe", tuplestore.Options{}, "not valid")
+	refused(t, testdb.Postgres(t, "TEMPLATE template0 ENCODING 'LATIN1'"), tuplestore.Options{}, "encoding is LATIN1")
 	execute(location, "CREATE TABLE veto_store (name TEXT)")
 	refused(t, location, tuplestore.Options{}, "cannot be read as Veto's")
 }

@@ -78,6 +78,7 @@ func poolConfig(url string, timeout time.Duration) (*pgxpool.Config, error) {
 	}
 	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false } // a dead connection costs one retry
 	conn := config.ConnConfig
+	conn.RuntimeParams["client_encoding"] = "UTF8"
 	if conn.ConnectTimeout == 0 {
 		conn.ConnectTimeout = timeout / 2
 	}
@@ -97,6 +98,9 @@ func (d *postgresDriver) detect(ctx context.Context, config *pgx.ConnConfig) err
 		return err
 	}
 	defer conn.Close(ctx)
+	if encoding := conn.PgConn().ParameterStatus("server_encoding"); !slices.Contains([]string{"UTF8", "SQL_ASCII", ""}, encoding) {
+		return fmt.Errorf("the database's encoding is %s, which cannot hold every id; create one with ENCODING 'UTF8'", encoding)
+	}
 	var version string
 	err = conn.QueryRow(ctx, "SELECT version()", pgx.QueryExecModeSimpleProtocol).Scan(&version)
 	d.cockroach = strings.Contains(version, "CockroachDB")
