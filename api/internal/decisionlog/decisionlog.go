@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -27,7 +26,7 @@ const (
 	flushInterval    = 250 * time.Millisecond
 	pruneInterval    = 10 * time.Minute
 	warnInterval     = 10 * time.Second
-	batchSize        = 2000
+	batchBytes       = 512 << 10 // a batch is retried whole, so it must fit in the store's timeout
 	maxPendingBytes  = 32 << 20
 	recordOverhead   = 200 // about the size of a Decision without its text
 )
@@ -52,6 +51,7 @@ type Log struct {
 	mu           sync.Mutex
 	queue        []tuplestore.Decision
 	pendingBytes int // of the queue and of what the writer holds
+	limit        int // on pendingBytes
 	closed       bool
 }
 
@@ -61,7 +61,7 @@ func New(store *tuplestore.Store, config Config) *Log {
 	config.Retention = cmp.Or(config.Retention, defaultRetention)
 	config.Logger = cmp.Or(config.Logger, slog.New(slog.DiscardHandler))
 	ctx, abort := context.WithCancel(context.Background())
-	l := &Log{store: store, config: config, closing: make(chan struct{}), abort: abort}
+	l := &Log{store: store, config: config, closing: make(chan struct{}), abort: abort, limit: maxPendingBytes}
 	// A server that logs nothing must not apply its default retention to what other servers log.
 	if config.Mode != Off {
 		l.workers.Go(func() { l.write(ctx) })
@@ -91,7 +91,7 @@ func (l *Log) Record(d tuplestore.Decision) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.closed || l.pendingBytes+size(d) > maxPendingBytes {
+	if l.closed || l.pendingBytes+size(d) > l.limit {
 		l.dropped.Add(1)
 		return
 	}
@@ -136,8 +136,10 @@ func (l *Log) write(ctx context.Context) {
 		l.mu.Lock()
 		taken, l.queue, last = l.queue, taken[:0], l.closed
 		l.mu.Unlock()
-		for batch := range slices.Chunk(taken, batchSize) {
-			l.writeBatch(ctx, batch)
+		for rest := taken; len(rest) > 0; {
+			count, bytes := nextBatch(rest)
+			l.writeBatch(ctx, rest[:count], bytes)
+			rest = rest[count:]
 		}
 		clear(taken)
 		if dropped := l.Dropped(); dropped > reported && (last || time.Since(reportedAt) > warnInterval) {
@@ -147,8 +149,16 @@ func (l *Log) write(ctx context.Context) {
 	}
 }
 
+// nextBatch measures the decisions to write next, which are at least one.
+func nextBatch(queue []tuplestore.Decision) (count, bytes int) {
+	for ; count < len(queue) && bytes < batchBytes; count++ {
+		bytes += size(queue[count])
+	}
+	return count, bytes
+}
+
 // writeBatch waits out an outage: the store fixes each record's id at the first try, so none is stored twice.
-func (l *Log) writeBatch(ctx context.Context, batch []tuplestore.Decision) {
+func (l *Log) writeBatch(ctx context.Context, batch []tuplestore.Decision, bytes int) {
 	err := l.store.RecordDecisions(ctx, batch)
 	for ctx.Err() == nil && (errors.Is(err, tuplestore.ErrUnavailable) || errors.Is(err, tuplestore.ErrOutcomeUnknown)) {
 		select {
@@ -158,9 +168,7 @@ func (l *Log) writeBatch(ctx context.Context, batch []tuplestore.Decision) {
 		}
 	}
 	l.mu.Lock()
-	for _, d := range batch {
-		l.pendingBytes -= size(d)
-	}
+	l.pendingBytes -= bytes
 	l.mu.Unlock()
 	if err == nil {
 		l.written.Add(uint64(len(batch)))

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -106,6 +107,16 @@ func TestALateDecisionCountsAsDropped(t *testing.T) {
 	}
 }
 
+func TestLongIDsMakeShortBatches(t *testing.T) {
+	for idBytes, want := range map[int][2]int{10: {2000, 3000}, 1024: {200, 300}, 1 << 20: {1, 1}} {
+		id := strings.Repeat("x", idBytes)
+		queue := slices.Repeat([]tuplestore.Decision{{Resource: id, Subject: id}}, 10_000)
+		if count, _ := decisionlog.NextBatch(queue); count < want[0] || count > want[1] {
+			t.Errorf("with ids of %d bytes a batch has %d decisions, want %d to %d", idBytes, count, want[0], want[1])
+		}
+	}
+}
+
 func TestOldDecisionsAreDeleted(t *testing.T) {
 	location := filepath.Join(t.TempDir(), "veto.db")
 	before := start(t, location, decisionlog.Config{})
@@ -124,15 +135,13 @@ func TestAnOutageDropsOnlyWhatDoesNotFit(t *testing.T) {
 	f := start(t, proxy.URL, decisionlog.Config{Mode: "all", Logger: slog.New(slog.NewTextHandler(&warnings, nil))})
 	proxy.Refuse()
 	const made = 1000
-	large := strings.Repeat("x", 64<<10)
+	f.LimitQueue(64 << 10)
 	for i := range made {
-		d := f.decision(i, true)
-		d.Caller = large
-		f.Record(d)
+		f.Record(f.decision(i, true))
 	}
 	dropped := f.Dropped()
 	if dropped == 0 || dropped == made {
-		t.Fatalf("%d of %d dropped: 64 MiB must overflow the queue, and some must fit", dropped, made)
+		t.Fatalf("%d of %d dropped: they must overflow the queue, and some must fit", dropped, made)
 	}
 	eventually(t, "a write has failed and been tried again", func() bool { return proxy.Refused() > 3 })
 	if f.Written() != 0 {
