@@ -14,13 +14,12 @@ import (
 // Decision is one answered check.
 type Decision struct {
 	// ID is set by [Store.RecordDecisions].
-	ID                                 int64
-	Tenant                             TenantID
-	Time                               time.Time
-	Revision                           Revision
-	Resource, Permission, Subject      string
-	Allowed                            bool
-	Level, Reason, Caller, IP, Context string
+	ID                            int64
+	Tenant                        TenantID
+	Time                          time.Time
+	Resource, Permission, Subject string
+	Allowed                       bool
+	Level, Reason, Caller, IP     string
 }
 
 // buckets is fixed for good: readers must visit every bucket that was ever written.
@@ -29,7 +28,7 @@ var buckets = []int64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}
 // bucketShift is where in a decision's ID its bucket stands.
 const bucketShift = 16
 
-const decisionColumns = `id, tenant, decided_at, revision, allowed, resource, permission, subject, level, reason, caller, ip, context`
+const decisionColumns = `id, tenant, decided_at, allowed, resource, permission, subject, level, reason, caller, ip`
 
 // RecordDecisions stores decisions of any tenants. It sets their IDs in place,
 // so passing the same slice again after a failure stores none twice.
@@ -43,12 +42,11 @@ func (s *Store) RecordDecisions(ctx context.Context, decisions []Decision) error
 		return column(decisions, func(d *Decision) string { return storable(field(d), maxContext) })
 	}
 	return s.db.Write(ctx, sqldb.Exec(`INSERT INTO veto_decisions (bucket, `+decisionColumns+`)
-		SELECT ?, ?, ?, ?, ?, ? = 'true', ?, ?, ?, ?, ?, ?, ?, ? {rows} ON CONFLICT DO NOTHING`,
+		SELECT ?, ?, ?, ?, ? = 'true', ?, ?, ?, ?, ?, ?, ? {rows} ON CONFLICT DO NOTHING`,
 		column(decisions, func(d *Decision) int64 { return d.ID >> bucketShift & int64(len(buckets)-1) }),
 		column(decisions, func(d *Decision) int64 { return d.ID }),
 		column(decisions, func(d *Decision) int64 { return int64(d.Tenant) }),
 		column(decisions, func(d *Decision) int64 { return d.Time.UnixMicro() }),
-		column(decisions, func(d *Decision) int64 { return int64(d.Revision) }),
 		column(decisions, func(d *Decision) string { return strconv.FormatBool(d.Allowed) }),
 		text(func(d *Decision) string { return d.Resource }),
 		text(func(d *Decision) string { return d.Permission }),
@@ -56,8 +54,7 @@ func (s *Store) RecordDecisions(ctx context.Context, decisions []Decision) error
 		text(func(d *Decision) string { return d.Level }),
 		text(func(d *Decision) string { return d.Reason }),
 		text(func(d *Decision) string { return d.Caller }),
-		text(func(d *Decision) string { return d.IP }),
-		text(func(d *Decision) string { return d.Context })))
+		text(func(d *Decision) string { return d.IP })))
 }
 
 // DecisionQuery asks for one page of decisions. Empty fields match everything.
@@ -95,7 +92,7 @@ func (s *Store) Decisions(ctx context.Context, tenant TenantID, q DecisionQuery)
 		where.add(`(decided_at, id) `+beyond+` (?, ?)`, after[0], after[1])
 	}
 	err = s.read(ctx, sqldb.Query(&page, func(d *Decision) []any {
-		return []any{&d.ID, &d.Tenant, micros{&d.Time}, &d.Revision, &d.Allowed, &d.Resource, &d.Permission, &d.Subject, &d.Level, &d.Reason, &d.Caller, &d.IP, &d.Context}
+		return []any{&d.ID, &d.Tenant, micros{&d.Time}, &d.Allowed, &d.Resource, &d.Permission, &d.Subject, &d.Level, &d.Reason, &d.Caller, &d.IP}
 	}, `SELECT `+decisionColumns+` FROM veto_decisions WHERE `+where.String()+` ORDER BY `+order+` LIMIT ?`, append(where.args, limit+1)...).Apart())
 	if err != nil {
 		return nil, "", err

@@ -148,8 +148,8 @@ func TestDecisions(t *testing.T) {
 		other := f.newTenant("other")
 		var made []tuplestore.Decision
 		for minute := range 12 {
-			d := tuplestore.Decision{Tenant: f.tenant, Time: f.now(), Revision: 1, Resource: "doc:1", Permission: "view", Subject: "user:a",
-				Allowed: minute < 8, Level: "read", Reason: "granted", Caller: "key", IP: "::1", Context: `{"a":1}`}
+			d := tuplestore.Decision{Tenant: f.tenant, Time: f.now(), Resource: "doc:1", Permission: "view", Subject: "user:a",
+				Allowed: minute < 8, Level: "read", Reason: "granted", Caller: "key", IP: "::1"}
 			batch := []tuplestore.Decision{d, d, d}
 			batch[1].Resource, batch[1].Subject, batch[1].Allowed = "doc:2", "user:b", false
 			batch[2].Tenant, batch[2].Caller = other.tenant, "\x00\xff"

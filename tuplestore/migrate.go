@@ -57,9 +57,9 @@ var migrations = [][]string{{
 
 	// The random bucket spreads inserts over CockroachDB's ranges.
 	`CREATE TABLE IF NOT EXISTS veto_decisions (
-		bucket BIGINT NOT NULL, tenant BIGINT NOT NULL, decided_at BIGINT NOT NULL, id BIGINT NOT NULL, revision BIGINT NOT NULL,
+		bucket BIGINT NOT NULL, tenant BIGINT NOT NULL, decided_at BIGINT NOT NULL, id BIGINT NOT NULL,
 		allowed BOOLEAN NOT NULL, resource {key} NOT NULL, permission TEXT NOT NULL, subject {key} NOT NULL, level TEXT NOT NULL,
-		reason TEXT NOT NULL, caller TEXT NOT NULL, ip TEXT NOT NULL, context TEXT NOT NULL,
+		reason TEXT NOT NULL, caller TEXT NOT NULL, ip TEXT NOT NULL,
 		PRIMARY KEY (bucket, tenant, decided_at, id)) {clustered}`,
 }}
 
