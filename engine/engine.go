@@ -25,6 +25,7 @@ import (
 )
 
 // The limits. A request beyond one is refused with the reason LIMIT_EXCEEDED.
+// MaxContextBytes applies only where a context arrives encoded, as in the server.
 const (
 	MaxChanges      = 10_000
 	MaxChecks       = 1_000
