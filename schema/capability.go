@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema/internal/syntax"
 )
 
@@ -67,7 +68,7 @@ func (c *compiler) declareCapability(d *Definition, s *syntax.Statement) bool {
 }
 
 func describeSources(capability *syntax.Capability) string {
-	sources := mapped(capability.Sources, func(s *syntax.Source) string {
+	sources := lists.Map(capability.Sources, func(s *syntax.Source) string {
 		return strings.TrimSuffix(strings.TrimSuffix(s.Name.Value+"->"+s.Target.Value, "->")+" as "+s.Level.Value, " as ")
 	})
 	if slices.Sort(sources); len(sources) == 0 {
@@ -86,9 +87,9 @@ func (c *compiler) capability(m member) {
 	}
 	capability.Deny.Expr = combine(OpUnion, append([]*Expr{capability.Deny.stored()}, inherited[-1]...)...)
 	for i, level := range capability.Levels {
-		grants, above := mapped(capability.Levels[i:], (*Relation).stored), inherited[i]
+		grants, above := lists.Map(capability.Levels[i:], (*Relation).stored), inherited[i]
 		if capability.Overrides && i > 0 && len(above) > 0 {
-			above = []*Expr{without(combine(OpUnion, above...), mapped(capability.Levels[:i], (*Relation).stored)...)}
+			above = []*Expr{without(combine(OpUnion, above...), lists.Map(capability.Levels[:i], (*Relation).stored)...)}
 		}
 		level.Expr = without(combine(OpUnion, append(grants, above...)...), &Expr{Op: OpRef, Relation: capability.Deny, Position: level.Position})
 	}

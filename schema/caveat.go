@@ -14,6 +14,7 @@ import (
 	"cel.dev/cel-go/common/types"
 	"cel.dev/cel-go/common/types/ref"
 
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema/internal/condition"
 	"github.com/veto/veto/schema/internal/syntax"
@@ -137,7 +138,7 @@ func (c *Caveat) convert(p parameter, value any) (ref.Val, error) {
 }
 
 func (c *Caveat) parameterNames() []string {
-	return mapped(c.parameters, func(p parameter) string { return p.name })
+	return lists.Map(c.parameters, func(p parameter) string { return p.name })
 }
 
 // arguments is a CEL activation that needs no map.
@@ -205,7 +206,7 @@ var (
 
 // check type-checks the code, with uint parameters seen as CEL's uint or as its int.
 func (c *Caveat) check(code string, unsigned bool) (*cel.Env, *cel.Issues, error) {
-	env, err := condition.Environment(mapped(c.parameters, func(p parameter) cel.EnvOption {
+	env, err := condition.Environment(lists.Map(c.parameters, func(p parameter) cel.EnvOption {
 		p.kind.SetUnsigned(unsigned)
 		return cel.Variable(p.name, p.kind.CEL())
 	}))

@@ -6,6 +6,8 @@ import (
 	"strings"
 
 	"cel.dev/cel-go/cel"
+
+	"github.com/veto/veto/internal/lists"
 )
 
 // Impact says what a Change does to existing tuples and callers.
@@ -124,7 +126,7 @@ func (d *Definition) declared(like *Relation) *Relation {
 }
 
 func (p *Preset) text() string {
-	return strings.Join(slices.Sorted(slices.Values(mapped(p.Grants, func(r *Relation) string { return r.Name }))), " + ")
+	return strings.Join(slices.Sorted(slices.Values(lists.Map(p.Grants, func(r *Relation) string { return r.Name }))), " + ")
 }
 
 // addition is safe unless an arrow that used to pass over this type now finds somebody here.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/alecthomas/participle/v2/lexer"
 
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema/internal/syntax"
 )
@@ -54,10 +55,10 @@ func (e *Error) Error() string {
 // Errors is every fault found in one run, in the order of the text.
 type Errors []*Error
 
-func (e Errors) Error() string { return strings.Join(mapped(e, (*Error).Error), "\n") }
+func (e Errors) Error() string { return strings.Join(lists.Map(e, (*Error).Error), "\n") }
 
 // Unwrap lets errors.As find the first *Error.
-func (e Errors) Unwrap() []error { return mapped(e, func(e *Error) error { return e }) }
+func (e Errors) Unwrap() []error { return lists.Map(e, func(e *Error) error { return e }) }
 
 // report collects faults, and quotes the files that they are in.
 type report struct {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema/internal/syntax"
 )
 
@@ -138,7 +139,7 @@ func (e *Expr) String() string {
 	case OpAll:
 		return e.Relation.Name + ".all(" + e.Target + ")"
 	}
-	return strings.Join(mapped(e.Operands, func(operand *Expr) string {
+	return strings.Join(lists.Map(e.Operands, func(operand *Expr) string {
 		if len(operand.Operands) > 0 {
 			return "(" + operand.String() + ")"
 		}

@@ -1,5 +1,7 @@
 package schema
 
+import "github.com/veto/veto/internal/lists"
+
 // Definition returns the named type, or nil.
 func (s *Schema) Definition(name string) *Definition { return s.definitions[name] }
 
@@ -17,12 +19,12 @@ func (d *Definition) Preset(name string) *Preset { return d.presets[name] }
 
 // DefinitionNames lists the types in the order declared.
 func (s *Schema) DefinitionNames() []string {
-	return mapped(s.Definitions, func(d *Definition) string { return d.Name })
+	return lists.Map(s.Definitions, func(d *Definition) string { return d.Name })
 }
 
 // RelationNames lists the names of Relations, in order.
 func (d *Definition) RelationNames() []string {
-	return mapped(d.Relations, func(r *Relation) string { return r.Name })
+	return lists.Map(d.Relations, func(r *Relation) string { return r.Name })
 }
 
 // String returns "type#name".
@@ -45,12 +47,4 @@ func (t SubjectType) String() string {
 		return text + " with expiration"
 	}
 	return text
-}
-
-func mapped[T, U any](items []T, f func(T) U) []U {
-	out := make([]U, len(items))
-	for i, item := range items {
-		out[i] = f(item)
-	}
-	return out
 }

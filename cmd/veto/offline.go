@@ -13,6 +13,7 @@ import (
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/wire"
 )
 
@@ -122,12 +123,8 @@ func encodeStep(step *engine.Step) *vetov1.Step {
 	if step == nil {
 		return nil
 	}
-	message := &vetov1.Step{
-		Resource: step.Resource, Permission: step.Permission, Tuple: step.Tuple, Note: step.Note, Truncated: step.Truncated,
+	return &vetov1.Step{
+		Resource: step.Resource, Permission: step.Permission, Tuple: step.Tuple, Note: step.Note, Truncated: step.Truncated, Children: lists.Map(step.Children, encodeStep),
 		Outcome: vetov1.Outcome(vetov1.Outcome_value["OUTCOME_"+strings.ToUpper(step.Outcome.String())]),
 	}
-	for _, child := range step.Children {
-		message.Children = append(message.Children, encodeStep(child))
-	}
-	return message
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
 )
@@ -41,7 +42,7 @@ func (r *reader) question(node *yaml.Node, form string) (engine.Question, engine
 	if err != nil {
 		r.fail(node.Line, "%v", err)
 	}
-	return engine.Question{Resource: left, Permission: permission, Subject: strings.TrimSuffix(right, "#...")}, engine.Options{Context: parsed}
+	return engine.Question{Resource: left, Permission: permission, Subject: refs.Plain(right)}, engine.Options{Context: parsed}
 }
 
 func (r *reader) assertions(node *yaml.Node) (tests []test) {
@@ -92,7 +93,7 @@ func (r *reader) refusal(node *yaml.Node) func(context.Context, *world) (answer,
 // requireNames keeps a misspelt name, which any schema refuses, from passing as a refusal.
 func (r *reader) requireNames(line int, tuple engine.Tuple) {
 	subject, subjectRelation, _ := strings.Cut(tuple.Subject, "#")
-	for _, named := range [][2]string{{typeOf(tuple.Resource), tuple.Relation}, {typeOf(subject), subjectRelation}} {
+	for _, named := range [][2]string{{refs.Type(tuple.Resource), tuple.Relation}, {refs.Type(subject), subjectRelation}} {
 		if d := r.file.schema.Definition(named[0]); d == nil {
 			r.fail(line, "unknown type %q: a tuple under assertRefused must use the schema's names", named[0])
 		} else if named[1] != "" && d.Relation(named[1]) == nil {
@@ -109,7 +110,7 @@ func (r *reader) levels(node *yaml.Node) (tests []test) {
 	known := append([]string{"none"}, levels...)
 	r.pairs(node, func(key, value *yaml.Node) {
 		question, options := r.question(key, "type:id#capability@type:id")
-		resourceType, _, _ := strings.Cut(question.Resource, ":")
+		resourceType := refs.Type(question.Resource)
 		var capabilities []string
 		if d := r.file.schema.Definition(resourceType); d != nil {
 			for _, capability := range d.Capabilities {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/schema"
 )
 
@@ -38,7 +39,7 @@ func Simulate(ctx context.Context, schemas [2]*schema.Schema, tuples []engine.Tu
 	for _, t := range tuples {
 		subject, _, _ := strings.Cut(t.Subject, "#")
 		for _, object := range []string{t.Resource, subject} {
-			objects[object], types[typeOf(object)] = true, true
+			objects[object], types[refs.Type(object)] = true, true
 		}
 		for i, side := range sides {
 			if engine.ValidateTuple(schemas[i], t) == nil {
@@ -68,15 +69,10 @@ func Simulate(ctx context.Context, schemas [2]*schema.Schema, tuples []engine.Tu
 	return result, nil
 }
 
-func typeOf(object string) string {
-	objectType, _, _ := strings.Cut(object, ":")
-	return objectType
-}
-
 // permissions lists an object's permissions and granting levels under either schema.
 func permissions(schemas [2]*schema.Schema, object string) (names []string) {
 	for _, s := range schemas {
-		if d := s.Definition(typeOf(object)); d != nil && !isWildcard(object) {
+		if d := s.Definition(refs.Type(object)); d != nil && !isWildcard(object) {
 			for _, r := range d.Relations {
 				if r.Level >= 0 && r.Expr.Op != schema.OpStored {
 					names = append(names, r.Name)
@@ -90,7 +86,7 @@ func permissions(schemas [2]*schema.Schema, object string) (names []string) {
 func (s *Simulation) compare(ctx context.Context, worlds [2]*world, lookup engine.SubjectLookup, options engine.Options) error {
 	var holders [2]map[string]certainty
 	for i, w := range worlds {
-		d := w.schema.Definition(typeOf(lookup.Resource))
+		d := w.schema.Definition(refs.Type(lookup.Resource))
 		if d == nil || d.Relation(lookup.Permission) == nil || w.schema.Definition(lookup.SubjectType) == nil {
 			continue
 		}

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/veto/veto/internal/refs"
 )
 
 // certainty is a value of three-valued logic: min is "and", and max is "or".
@@ -31,8 +33,7 @@ func wildcardOf(subject string) string {
 	if strings.Contains(subject, "#") {
 		return "" // no wildcard covers a userset
 	}
-	subjectType, _, _ := strings.Cut(subject, ":")
-	return subjectType + ":*"
+	return refs.Type(subject) + ":*"
 }
 
 func isWildcard(subject string) bool { return subject == wildcardOf(subject) }
