@@ -38,6 +38,7 @@ type Guard struct {
 // resource. Each {name} in resource, as in "workspace:{id}", is filled from the
 // wildcard of that name in the http.ServeMux pattern.
 func (g Guard) Require(permission, resource string, next http.Handler) http.Handler {
+	resource = strings.ReplaceAll(resource, "...}", "}") // The wildcard {path...} is named path.
 	return g.RequireFunc(permission, func(r *http.Request) string { return fill(resource, r.PathValue) }, next)
 }
 

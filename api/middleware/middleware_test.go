@@ -47,6 +47,7 @@ func TestRequire(t *testing.T) {
 			next := http.HandlerFunc(func(http.ResponseWriter, *http.Request) { ran = true })
 			mux := http.NewServeMux()
 			mux.Handle("/docs/{id}", guard.Require("viewer", "doc:{id}", next))
+			mux.Handle("/files/{path...}", guard.Require("viewer", "doc:{path...}", next))
 			mux.Handle("/misspelt-wildcard/{id}", guard.Require("viewer", "doc:draft-{di}", next))
 			mux.Handle("/misspelt-permission/{id}", guard.Require("veiwer", "doc:{id}", next))
 			expect := func(user, path string, want int) {
@@ -59,6 +60,8 @@ func TestRequire(t *testing.T) {
 				}
 			}
 			expect("alice", "/docs/plan", 200)
+			expect("alice", "/files/plan", 200)
+			expect("alice", "/files/plan/more", 403)
 			expect("bob", "/docs/plan", 403)
 			expect("", "/docs/plan", 401)
 			expect("alice#delegate", "/docs/plan", 403)
