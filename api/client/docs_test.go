@@ -91,7 +91,9 @@ func TestTheManualsPrograms(t *testing.T) {
 
 	t.Run("client", func(t *testing.T) { prints(t, "true <nil>\nprod\nstaging\n", "run", "./client") })
 	t.Run("embed", func(t *testing.T) { prints(t, "true <nil>\n", "run", "./embed") })
-	t.Run("tested", func(t *testing.T) { prints(t, `ok\s+example.com/app/tested\s+[\d.]+s\n`, "test", "-count=1", "./tested") })
+	t.Run("tested", func(t *testing.T) {
+		prints(t, `ok\s+example.com/app/tested\s+[\d.]+s\n`, "test", "-count=1", "./tested")
+	})
 	t.Run("lists", func(t *testing.T) {
 		t.Setenv("DATABASE_URL", testdb.Postgres(t))
 		prints(t, `(\[staging prod\] <nil>\n){2}`, "run", "./lists")
