@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/veto/veto/schema"
@@ -25,6 +26,9 @@ type SchemaWrite struct {
 func (t *Tenant) WriteSchema(ctx context.Context, w SchemaWrite) (zookie string, err error) {
 	if len(w.Source) > MaxSchemaBytes {
 		return "", overLimit("bytes in a schema", len(w.Source), MaxSchemaBytes)
+	}
+	if strings.TrimSpace(w.Source) == "" { // an unset variable must not wipe the schema
+		return "", newError(Invalid, "INVALID_SCHEMA", "the schema is empty")
 	}
 	next, err := schema.Compile("schema", w.Source)
 	if err != nil {
