@@ -46,6 +46,24 @@ func TestBatchCheck(t *testing.T) {
 		has("results.2.reason", "REASON_NO_GRANT", "results.3.allowed", "true", "results.4.reason", "REASON_NO_GRANT")
 }
 
+func TestADenyReadsALargeIntegerAsANumber(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{AdminKey: adminKey}).as(adminKey)
+	c.ok("AdminService/CreateTenant", `{"name": "acme"}`)
+	c = c.with("Veto-Tenant", "acme")
+	c.ok("SchemaService/WriteSchema", `{"schema": %q}`, `caveat listed(id any, ids list<any>) { id in ids }
+		definition user {}
+		definition doc { relation viewer: user; relation banned: user with listed; permission view = viewer - banned }`)
+	c.ok("TupleService/WriteTuples", `{"writes": [%s, {"resource": "doc:a", "relation": "banned", "subject": "user:ann",
+		"condition": {"name": "listed", "context": {"ids": [1e18, "2000000000000000000", 3000000000000000000]}}}]}`, tuple("doc:a", "viewer", "user:ann"))
+	for id, allowed := range map[string]string{
+		`1000000000000000000`: "false", `{"$integer": "1000000000000000000"}`: "false", `"1000000000000000000"`: "true",
+		`2000000000000000000`: "true", `"2000000000000000000"`: "false", `3e18`: "false",
+	} {
+		c.ok("PermissionService/Check", `{"resource": "doc:a", "permission": "view", "subject": "user:ann", "context": {"id": %s}}`, id).has("allowed", allowed)
+	}
+}
+
 func TestListsPage(t *testing.T) {
 	t.Parallel()
 	c := start(t, server.Config{})
@@ -67,6 +85,7 @@ func TestWriteSchema(t *testing.T) {
 	c := start(t, server.Config{})
 	c.call("SchemaService/WriteSchema", `{"schema": "definition doc {\n  relation viewer: usr\n}"}`).
 		has("details.0.debug.schemaErrors.0.line", "2", "details.0.debug.schemaErrors.0.column", "20").fails("invalid_argument", "INVALID_SCHEMA", "usr")
+	c.call("SchemaService/WriteSchema", `{}`).fails("invalid_argument", "INVALID_SCHEMA", "empty")
 	c.call("SchemaService/WriteSchema", `{"schema": "definition user {}", "dryRun": true}`).fails("failed_precondition", "ORPHANED_TUPLES")
 	c.ok("SchemaService/WriteSchema", `{"schema": %q, "dryRun": true}`, model+"\ndefinition folder {}").has("changes.#", "1", "changes.0.impact", "IMPACT_SAFE")
 	c.ok("SchemaService/ReadSchema", `{}`).has("schema", model, "model.definitions.#", "3")

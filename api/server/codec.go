@@ -118,7 +118,7 @@ func jsonCodec(name string) *codec {
 		return options.MarshalAppend(to, message)
 	}
 	return &codec{name, encode, func(data []byte, message proto.Message) error {
-		err := protojson.UnmarshalOptions{RecursionLimit: maxDepth}.Unmarshal(exactjson.QuoteLargeIntegers(data), message)
+		err := protojson.UnmarshalOptions{RecursionLimit: maxDepth}.Unmarshal(exactjson.WrapLargeIntegers(data), message)
 		if err != nil || !bytes.Contains(data, []byte("null")) {
 			return err
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
+	"github.com/veto/veto/internal/wire/exactjson"
 )
 
 // A reader turns the fields of a request into the engine's values, and keeps
@@ -58,7 +59,7 @@ func (r *reader) context(message *structpb.Struct) map[string]any {
 	if len(message.GetFields()) == 0 {
 		return nil
 	}
-	values := message.AsMap()
+	values := exactjson.DecodeContext(message)
 	// The limit is on the JSON form, which is at most six times the size.
 	if proto.Size(message) > engine.MaxContextBytes/6 {
 		if text, _ := json.Marshal(values); len(text) > engine.MaxContextBytes {

@@ -176,7 +176,7 @@ func (x *Tuple) GetExpiresAt() *timestamppb.Timestamp {
 type Condition struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	// Stored parameters, which win over a request's. An integer beyond 2^53 travels as a string.
+	// Stored parameters, which win over a request's. An integer beyond 2^53 travels as {"$integer": "digits"}.
 	Context       *structpb.Struct `protobuf:"bytes,2,opt,name=context,proto3" json:"context,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache

@@ -15,6 +15,7 @@ import (
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/wire"
+	"github.com/veto/veto/internal/wire/exactjson"
 )
 
 // answerer is a server's PermissionService, or files that stand in for one.
@@ -54,7 +55,7 @@ func openOffline(cmd *cobra.Command, now time.Time, context *structpb.Struct, co
 	if now.IsZero() {
 		now = time.Now()
 	}
-	files := offline{options: engine.Options{Context: context.AsMap()}}
+	files := offline{options: engine.Options{Context: exactjson.DecodeContext(context)}}
 	if files.options.Contextual, err = decodeTuples(contextual); err != nil {
 		return nil, err
 	}

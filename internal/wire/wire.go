@@ -46,7 +46,7 @@ func DecodeTuple(message *vetov1.Tuple) (t tuplestore.Tuple, err error) {
 		var text bytes.Buffer
 		encoder := json.NewEncoder(&text)
 		encoder.SetEscapeHTML(false)
-		err = encoder.Encode(condition.Context.AsMap())
+		err = encoder.Encode(exactjson.DecodeContext(condition.Context))
 		t.Context = string(bytes.TrimSpace(text.Bytes()))
 	}
 	return t, err

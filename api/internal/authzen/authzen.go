@@ -96,7 +96,7 @@ func readBody(r *http.Request) (object, error) {
 		return nil, err
 	}
 	var body structpb.Struct
-	if err = cmp.Or(err, protojson.Unmarshal(exactjson.QuoteLargeIntegers(text), &body)); err != nil {
+	if err = cmp.Or(err, protojson.Unmarshal(exactjson.WrapLargeIntegers(text), &body)); err != nil {
 		return nil, invalid("the body is not a JSON object: %v", err)
 	}
 	return body.Fields, nil

@@ -11,7 +11,7 @@ import { explanation } from './explanation.js';
 /** @import {Explanation, View} from '../types.js' */
 
 /**
- * An integer too large for a JavaScript number goes as a string, which the server reads exactly.
+ * An integer too large for a JavaScript number goes in the form that the server reads exactly.
  * @param {string} [text]
  */
 function parseContext(text) {
@@ -21,7 +21,7 @@ function parseContext(text) {
     JSON.parse(text);
     context = JSON.parse(
       text.replace(/"(?:\\.|[^"\\])*"|-?\d[\d.eE+-]*/g, (token) =>
-        /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `"${token}"` : token,
+        /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `{"$integer":"${token}"}` : token,
       ),
     );
   } catch (error) {
