@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/veto/veto/cmd/veto/internal/textfile"
+	"github.com/veto/veto/internal/textfile"
 	"github.com/veto/veto/schema"
 )
 

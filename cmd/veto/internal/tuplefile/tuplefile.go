@@ -12,7 +12,7 @@ import (
 	"os"
 	"strings"
 
-	"github.com/veto/veto/cmd/veto/internal/textfile"
+	"github.com/veto/veto/internal/textfile"
 	"github.com/veto/veto/tuplestore"
 )
 

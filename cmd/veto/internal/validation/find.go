@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/veto/veto/cmd/veto/internal/textfile"
+	"github.com/veto/veto/internal/textfile"
 )
 
 // Find returns the path itself if it is not a folder, and otherwise the test
