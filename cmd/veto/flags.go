@@ -12,7 +12,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 const day = 24 * time.Hour

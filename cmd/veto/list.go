@@ -17,7 +17,7 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 // listing prints rows as they arrive, as a table or CSV, or all pages as one JSON reply.

@@ -11,11 +11,11 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/internal/wire/exactjson"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 // answerer is a server's PermissionService, or files that stand in for one.

@@ -12,9 +12,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/server"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 func newServeCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 
 	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/internal/wire"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 func newTupleCommand() *cobra.Command {

@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 func newTupleExportCommand() *cobra.Command {

@@ -11,10 +11,10 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 // maxBatchBytes leaves room under the server's limit of 16 MiB a message.

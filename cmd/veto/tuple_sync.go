@@ -13,10 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 func newTupleSyncCommand() *cobra.Command {

@@ -12,11 +12,11 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/veto/veto/cmd/veto/internal/tuplefile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/internal/textfile"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 // file is a test file that is ready to run.
