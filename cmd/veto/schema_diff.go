@@ -7,8 +7,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/veto/veto/cmd/veto/internal/validation"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/validation"
 	"github.com/veto/veto/schema"
 )
 

@@ -56,7 +56,7 @@ func readText(t *testing.T, path string) string {
 }
 
 func TestSharedFilesPassAndFailWhenFlipped(t *testing.T) {
-	paths, _ := filepath.Glob("../../../../../shared/testdata/*/*.yaml")
+	paths, _ := filepath.Glob("../../../shared/testdata/*/*.yaml")
 	if len(paths) == 0 {
 		t.Skip("../shared/testdata is absent")
 	}
