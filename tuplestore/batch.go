@@ -154,7 +154,7 @@ func (b *batch) loadTouched(ctx context.Context) (*touched, error) {
 	t := &touched{live: make(map[identity]*version, len(resources))}
 	for i := range rows {
 		if r := &rows[i]; r.live {
-			t.live[r.identity()] = &version{Tuple: &r.Tuple, created: r.created}
+			t.live[r.Identity()] = &version{Tuple: &r.Tuple, created: r.created}
 		}
 	}
 	return t, err
@@ -165,18 +165,18 @@ func (t *touched) apply(w pendingWrite) {
 	w.Changes = slices.Grow(w.Changes, len(w.Writes)+len(w.Deletes))
 	end := func(v *version) {
 		v.deleted, t.ended = w.Revision, append(t.ended, v)
-		delete(t.live, v.identity())
+		delete(t.live, v.Identity())
 	}
 	revoked := map[identity]int{} // by capability: the change that a new level turns into a modification
 	for i := range w.Deletes {
-		old := t.live[w.Deletes[i].identity()]
+		old := t.live[w.Deletes[i].Identity()]
 		if old == nil {
 			continue
 		}
 		action := ActionRevoke
-		if old.expired(w.Time) {
+		if old.Expired(w.Time) {
 			action = ActionExpire
-		} else if capability, grants := old.capability(); grants {
+		} else if capability, grants := capabilityOf(old.Tuple); grants {
 			if _, taken := revoked[capability]; !taken {
 				revoked[capability] = len(w.Changes)
 			}
@@ -186,19 +186,19 @@ func (t *touched) apply(w pendingWrite) {
 	}
 	for i := range w.Writes {
 		tuple := &w.Writes[i]
-		old := t.live[tuple.identity()]
+		old := t.live[tuple.Identity()]
 		if old != nil && *old.Tuple == *tuple {
 			continue
 		}
 		if old != nil {
 			end(old)
 		}
-		if old != nil && old.expired(w.Time) { // it was absent already, only not yet swept
+		if old != nil && old.Expired(w.Time) { // it was absent already, only not yet swept
 			w.Changes, old = append(w.Changes, Change{Action: ActionExpire, Before: old.Tuple}), nil
 		}
 		added := &version{Tuple: tuple, created: w.Revision}
-		t.live[tuple.identity()], t.added = added, append(t.added, added)
-		capability, grants := tuple.capability()
+		t.live[tuple.Identity()], t.added = added, append(t.added, added)
+		capability, grants := capabilityOf(tuple)
 		if at, replaces := revoked[capability]; old != nil {
 			w.Changes = append(w.Changes, Change{Action: ActionModify, Before: old.Tuple, After: tuple})
 		} else if grants && replaces {
@@ -210,8 +210,8 @@ func (t *touched) apply(w pendingWrite) {
 	}
 }
 
-// capability returns the tuple's identity without its level, and whether that level is a grant.
-func (t *Tuple) capability() (_ identity, grants bool) {
+// capabilityOf returns the tuple's identity without its level, and whether that level is a grant.
+func capabilityOf(t *Tuple) (_ identity, grants bool) {
 	name, level, leveled := strings.Cut(t.Relation, ".")
-	return identity{t.Resource, name, t.Subject}, leveled && level != "none"
+	return identity{Resource: t.Resource, Relation: name, Subject: t.Subject}, leveled && level != "none"
 }

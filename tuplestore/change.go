@@ -97,14 +97,14 @@ func (e Entry) difference(sides func(Change) (from, to *Tuple)) (writes, deletes
 		return writes, deletes
 	}
 	written := positions(writes)
-	return writes, slices.DeleteFunc(deletes, func(t Tuple) bool { return written[t.identity()] > 0 })
+	return writes, slices.DeleteFunc(deletes, func(t Tuple) bool { return written[t.Identity()] > 0 })
 }
 
 // positions maps each tuple to where it last occurs, counting from 1.
 func positions(tuples []Tuple) map[identity]int {
 	last := make(map[identity]int, len(tuples))
 	for i := range tuples {
-		last[tuples[i].identity()] = i + 1
+		last[tuples[i].Identity()] = i + 1
 	}
 	return last
 }

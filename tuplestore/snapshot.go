@@ -82,13 +82,6 @@ func tupleFields(t *Tuple) []any {
 	return []any{&t.Resource, &t.Relation, &t.Subject, &t.Caveat, &t.Context, micros{&t.StartsAt}, micros{&t.ExpiresAt}}
 }
 
-// identity is what makes two tuples the same one.
-type identity struct{ resource, relation, subject string }
-
-func (t *Tuple) identity() identity { return identity{t.Resource, t.Relation, t.Subject} }
-
-func (t *Tuple) expired(now time.Time) bool { return !t.ExpiresAt.IsZero() && !t.ExpiresAt.After(now) }
-
 // Probe returns each tuple that matches any of the probes once, in no order and
 // whatever its times. It takes one round trip.
 func (s Snapshot) Probe(ctx context.Context, probes []Probe) ([]Tuple, error) {
@@ -122,8 +115,8 @@ func (s Snapshot) Probe(ctx context.Context, probes []Probe) ([]Tuple, error) {
 	found := append(forward.found, reverse.found...)
 	seen := make(map[identity]bool, len(found))
 	return all(slices.DeleteFunc(found, func(t Tuple) bool {
-		repeated := seen[t.identity()]
-		seen[t.identity()] = true
+		repeated := seen[t.Identity()]
+		seen[t.Identity()] = true
 		return repeated
 	}), err)
 }

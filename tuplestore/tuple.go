@@ -1,17 +1,22 @@
 package tuplestore
 
-import "time"
+import "github.com/veto/veto/tuple"
 
-// Tuple is one stored fact. Its identity is (Resource, Relation, Subject).
-type Tuple struct {
-	Resource string // type:id
-	Relation string
-	Subject  string // type:id, type:* or type:id#relation
-	// Caveat names the condition on the tuple, if any, and Context is the JSON
-	// object stored with it, or empty.
-	Caveat, Context string
-	// The tuple is live in [StartsAt, ExpiresAt). A zero time is no bound.
-	StartsAt, ExpiresAt time.Time
+// Tuple is [tuple.Tuple].
+type Tuple = tuple.Tuple
+
+// Filter is [tuple.Filter].
+type Filter = tuple.Filter
+
+// ParseTuple is [tuple.Parse].
+func ParseTuple(text string) (Tuple, error) { return tuple.Parse(text) }
+
+// SplitObject is [tuple.SplitObject].
+func SplitObject(object string) (typ, id string, err error) { return tuple.SplitObject(object) }
+
+// SplitSubject is [tuple.SplitSubject].
+func SplitSubject(subject string) (typ, id, relation string, err error) {
+	return tuple.SplitSubject(subject)
 }
 
 // Probe selects the tuples of one shape at one object. The shape is

@@ -233,13 +233,13 @@ func (m Mutation) checked() (Mutation, error) {
 	}
 	last := positions(m.Writes)
 	for _, t := range m.Deletes {
-		if last[t.identity()] > 0 {
+		if last[t.Identity()] > 0 {
 			return m, explain(ErrInvalid, "tuple %s is both written and deleted", quote(t.String()))
 		}
 	}
 	if len(last) < len(m.Writes) {
 		position := 0
-		m.Writes = slices.DeleteFunc(m.Writes, func(t Tuple) bool { position++; return last[t.identity()] != position })
+		m.Writes = slices.DeleteFunc(m.Writes, func(t Tuple) bool { position++; return last[t.Identity()] != position })
 	}
 	if m.Seed != nil {
 		return m, checkText("seed", *m.Seed)

@@ -1,11 +1,11 @@
-package tuplestore_test
+package tuple_test
 
 import (
 	"strings"
 	"testing"
 	"time"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // wellFormed maps a text to how it prints, or to "" if that is the same.
@@ -60,24 +60,24 @@ var malformed = map[string]string{
 	`doc:1#viewer@user:a[c:{"a":"` + strings.Repeat("x", 1<<16) + `"}]`: "64 KiB",
 }
 
-func TestParseTuple(t *testing.T) {
+func TestParse(t *testing.T) {
 	for text, want := range wellFormed {
 		if want == "" {
 			want = text
 		}
-		if tuple, err := tuplestore.ParseTuple(text); err != nil || tuple.String() != want {
-			t.Errorf("%s: got %s, %v; want %s", text, tuple, err, want)
+		if parsed, err := tuple.Parse(text); err != nil || parsed.String() != want {
+			t.Errorf("%s: got %s, %v; want %s", text, parsed, err, want)
 		}
 	}
 	for text, want := range malformed {
-		if _, err := tuplestore.ParseTuple(text); err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 400 {
+		if _, err := tuple.Parse(text); err == nil || !strings.Contains(err.Error(), want) || len(err.Error()) > 400 {
 			t.Errorf("%.80q: got %v; want a short error with %q", text, err, want)
 		}
 	}
 }
 
 func TestValidateRefusesWhatTextCannotSay(t *testing.T) {
-	for _, bad := range []tuplestore.Tuple{{Context: "{}"}, {Caveat: "c", Context: "[1]"}, {Caveat: "c", Context: "{\"a\":\"\xff\"}"}, {ExpiresAt: time.Unix(1<<40, 0)}} {
+	for _, bad := range []tuple.Tuple{{Context: "{}"}, {Caveat: "c", Context: "[1]"}, {Caveat: "c", Context: "{\"a\":\"\xff\"}"}, {ExpiresAt: time.Unix(1<<40, 0)}} {
 		bad.Resource, bad.Relation, bad.Subject = "doc:1", "viewer", "user:a"
 		if bad.Validate() == nil {
 			t.Errorf("%#v is accepted", bad)
@@ -87,28 +87,30 @@ func TestValidateRefusesWhatTextCannotSay(t *testing.T) {
 
 func TestSplittingDoesNotAllocate(t *testing.T) {
 	allocations := testing.AllocsPerRun(100, func() {
-		_, id, err := tuplestore.SplitObject("doc:a:b")
-		typ, _, relation, err2 := tuplestore.SplitSubject("acme/team:李#member")
+		_, id, err := tuple.SplitObject("doc:a:b")
+		typ, _, relation, err2 := tuple.SplitSubject("acme/team:李#member")
 		if id != "a:b" || typ != "acme/team" || relation != "member" || err != nil || err2 != nil {
 			t.Error(id, typ, relation, err, err2)
 		}
 	})
-	equal(t, allocations, 0)
+	if allocations != 0 {
+		t.Errorf("got %v allocations; want none", allocations)
+	}
 }
 
-func FuzzParseTuple(f *testing.F) {
+func FuzzParse(f *testing.F) {
 	for _, texts := range []map[string]string{wellFormed, malformed} {
 		for text := range texts {
 			f.Add(text[:min(len(text), 200)])
 		}
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		tuple, err := tuplestore.ParseTuple(text)
+		parsed, err := tuple.Parse(text)
 		if err != nil {
 			return
 		}
-		printed := tuple.String()
-		if again, err := tuplestore.ParseTuple(printed); err != nil || again != tuple || strings.ContainsAny(printed, "\t\r\n\x00") {
+		printed := parsed.String()
+		if again, err := tuple.Parse(printed); err != nil || again != parsed || strings.ContainsAny(printed, "\t\r\n\x00") {
 			t.Fatalf("%q prints as %q, which parses as %#v, %v", text, printed, again, err)
 		}
 	})
