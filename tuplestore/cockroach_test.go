@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net"
+	"regexp"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -34,9 +35,12 @@ var cockroachToPostgres = strings.NewReplacer(
 	"SELECT version()", "SELECT 'CockroachDB, impersonated'",
 	"; SET default_transaction_use_follower_reads = off", "",
 	"STORING (", "INCLUDE (",
+	" LOOKUP JOIN ", " JOIN ",
 	"RELEASE SAVEPOINT cockroach_restart", "COMMIT",
 	"ROLLBACK TO SAVEPOINT cockroach_restart", "ROLLBACK; BEGIN; SAVEPOINT cockroach_restart",
 )
+
+var indexHint = regexp.MustCompile(`@veto_\w+`)
 
 func impersonateCockroach(t testing.TB) *impersonator { return intercept(t, cockroachToPostgres) }
 
@@ -92,12 +96,19 @@ func readMessage(from *bufio.Reader, typeBytes int) ([]byte, error) {
 }
 
 func tamper(message []byte, rewrite *strings.Replacer, due *fault) []byte {
+	translate := func(sql string) string { return indexHint.ReplaceAllString(rewrite.Replace(sql), "") }
+	if message[0] == 'P' {
+		var parse pgproto3.Parse
+		check(parse.Decode(message[5:]))
+		parse.Query = translate(parse.Query)
+		return must(parse.Encode(nil))
+	}
 	raise := ""
 	if due != nil {
 		raise = fmt.Sprintf("DO $$ BEGIN RAISE 'injected' USING ERRCODE = '%s'; END $$", due.code)
 	}
 	if message[0] == 'Q' {
-		sql := rewrite.Replace(string(message[5 : len(message)-1]))
+		sql := translate(string(message[5 : len(message)-1]))
 		if due != nil && !due.applied {
 			sql = ""
 		}

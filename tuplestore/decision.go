@@ -93,7 +93,7 @@ func (s *Store) Decisions(ctx context.Context, tenant TenantID, q DecisionQuery)
 	}
 	err = s.read(ctx, sqldb.Query(&page, func(d *Decision) []any {
 		return []any{&d.ID, &d.Tenant, micros{&d.Time}, &d.Allowed, &d.Resource, &d.Permission, &d.Subject, &d.Level, &d.Reason, &d.Caller, &d.IP}
-	}, `SELECT `+decisionColumns+` FROM veto_decisions WHERE `+where.String()+` ORDER BY `+order+` LIMIT ?`, append(where.args, limit+1)...).Apart())
+	}, `SELECT `+decisionColumns+` FROM veto_decisions WHERE `+where.String()+` ORDER BY `+order+` LIMIT ?`, append(where.args, limit+1)...))
 	if err != nil {
 		return nil, "", err
 	}

@@ -188,6 +188,10 @@ func (d *postgresDriver) define(ctx context.Context, steps []string) error {
 	return d.use(ctx, writing, func(s *session) error {
 		s.timeout = 2 * d.timeout
 		for _, step := range steps {
+			step = forDialect(step, d.dialect())
+			if strings.TrimSpace(step) == "" {
+				continue
+			}
 			if err := s.Exec(ctx, step); slices.Contains([]string{"23505", "42P07", "42710"}, sqlState(err)) {
 				return lostRace{err}
 			} else if err != nil {

@@ -24,23 +24,19 @@ const (
 // Statement is SQL with ? placeholders. If some arguments are []string or
 // []int64, all of one length, it runs once for each index. An INSERT of that
 // kind selects its values and has {rows} where a FROM clause would stand.
-// Only SQLite reads what is inside /*sqlite and */.
+//
+// Text for some databases only, such as an index hint, stands in a comment that
+// names them: /*cockroach @index */ or /*sqlite,postgres LIMIT 1 */. It must hold no placeholder.
 type Statement struct {
 	SQL  string
 	Args []any
 
 	reset func() // forgets the rows of a failed attempt
 	scan  func(Row) error
-	apart bool
 }
 
-// Apart marks a query whose LIMIT must cut each of its runs short. CockroachDB
-// turns a correlated subquery into a join, and limits only what the join has
-// read, so there the runs are statements of their own, in one round trip.
-func (s Statement) Apart() Statement {
-	s.apart = true
-	return s
-}
+// Apart does nothing: a query with a LIMIT is always kept out of joins on CockroachDB.
+func (s Statement) Apart() Statement { return s }
 
 // Row is the current row of a result.
 type Row interface{ Scan(into ...any) error }
@@ -116,6 +112,7 @@ func (db *DB) Write(ctx context.Context, statements ...Statement) error {
 }
 
 // Define runs repeatable DDL, which other servers may be running at the same time.
+// ALTER TABLE … ADD COLUMN IF NOT EXISTS works on SQLite too.
 func (db *DB) Define(ctx context.Context, steps []string) error {
 	return db.retry(ctx, db.timeout, func() error { return db.driver.define(ctx, steps) })
 }
@@ -155,21 +152,20 @@ func (db *DB) retry(ctx context.Context, patience time.Duration, attempt func() 
 	}
 }
 
-// rows returns how often the statement runs, and whether it has columns of arguments.
-func (s Statement) rows() (count int, columnar bool) {
+// runs returns how often the statement runs.
+func (s Statement) runs() int {
 	for _, arg := range s.Args {
 		switch column := arg.(type) {
 		case []string:
-			return len(column), true
+			return len(column)
 		case []int64:
-			return len(column), true
+			return len(column)
 		}
 	}
-	return 1, false
+	return 1
 }
 
-// row returns the arguments of the i-th run.
-func (s Statement) row(i int) []any {
+func (s Statement) argumentsOfRun(i int) []any {
 	args := slices.Clone(s.Args)
 	for n, arg := range args {
 		switch column := arg.(type) {

@@ -9,6 +9,7 @@ import (
 	"net/url"
 	"os"
 	"path/filepath"
+	"regexp"
 	"runtime"
 	"strings"
 	"time"
@@ -135,7 +136,34 @@ func (d sqliteDriver) transact(ctx context.Context, body func(Runner) error) err
 }
 
 func (d sqliteDriver) define(ctx context.Context, steps []string) error {
-	return d.transact(ctx, func(run Runner) error { return run(ctx, Exec(strings.Join(steps, ";\n"))) })
+	return d.transact(ctx, func(run Runner) error {
+		for _, step := range steps {
+			if err := defineInSQLite(ctx, run, step); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+var addColumn = regexp.MustCompile(`^\s*ALTER TABLE (\w+)\s+ADD COLUMN IF NOT EXISTS (\w+)`)
+
+// defineInSQLite makes up for the IF NOT EXISTS that SQLite's ADD COLUMN lacks.
+func defineInSQLite(ctx context.Context, run Runner, step string) error {
+	step = forDialect(step, "sqlite")
+	if strings.TrimSpace(step) == "" {
+		return nil
+	}
+	match := addColumn.FindStringSubmatch(step)
+	if match == nil {
+		return run(ctx, Exec(step))
+	}
+	var found []int
+	err := run(ctx, Query(&found, Column, `SELECT 1 FROM pragma_table_info(?) WHERE name = ?`, match[1], match[2]))
+	if err != nil || len(found) > 0 {
+		return err
+	}
+	return run(ctx, Exec(strings.Replace(step, " IF NOT EXISTS", "", 1)))
 }
 
 func (sqliteDriver) classify(err error) failure {
@@ -175,14 +203,14 @@ func (c sqliteConn) run(ctx context.Context, statements ...Statement) error {
 	return nil
 }
 
-var sqliteDialect = strings.NewReplacer("{rows}", "WHERE TRUE", "strpos(", "instr(", "/*sqlite", "", "*/", "")
+var sqliteDialect = strings.NewReplacer("{rows}", "WHERE TRUE", "strpos(", "instr(")
 
 func (c sqliteConn) runOne(s Statement) error {
-	count, _ := s.rows()
+	count := s.runs()
 	if count == 0 {
 		return nil
 	}
-	prepared, err := c.PrepareContext(context.Background(), sqliteDialect.Replace(s.SQL))
+	prepared, err := c.PrepareContext(context.Background(), sqliteDialect.Replace(forDialect(s.SQL, "sqlite")))
 	if err != nil {
 		return err
 	}
@@ -190,8 +218,8 @@ func (c sqliteConn) runOne(s Statement) error {
 	for i := 0; i < count && err == nil; i++ {
 		var rows *sql.Rows
 		if s.scan == nil {
-			_, err = prepared.Exec(s.row(i)...)
-		} else if rows, err = prepared.Query(s.row(i)...); err == nil {
+			_, err = prepared.Exec(s.argumentsOfRun(i)...)
+		} else if rows, err = prepared.Query(s.argumentsOfRun(i)...); err == nil {
 			err = errors.Join(s.consume(rows), rows.Close())
 		}
 	}
