@@ -48,6 +48,7 @@ type Client struct {
 	Schema     vetov1connect.SchemaServiceClient
 	Audit      vetov1connect.AuditServiceClient
 	Admin      vetov1connect.AdminServiceClient
+	Sync       vetov1connect.SyncServiceClient
 }
 
 // New returns a client of the server at a URL, or at host:port without TLS. It
@@ -73,6 +74,7 @@ func New(server string, config Config) (*Client, error) {
 		Schema:     vetov1connect.NewSchemaServiceClient(web, server, option),
 		Audit:      vetov1connect.NewAuditServiceClient(web, server, option),
 		Admin:      vetov1connect.NewAdminServiceClient(web, server, option),
+		Sync:       vetov1connect.NewSyncServiceClient(halfDuplex{web}, server, option),
 	}, nil
 }
 

@@ -133,7 +133,8 @@ func (s stream) Send(message any) error {
 }
 
 func (s stream) Receive(message any) error {
-	if s.Spec().Procedure == vetov1connect.TupleServiceImportTuplesProcedure {
+	switch s.Spec().Procedure {
+	case vetov1connect.TupleServiceImportTuplesProcedure, vetov1connect.SyncServiceSyncTuplesProcedure:
 		defer s.session.wrote(progress{}, "")
 	}
 	return s.StreamingClientConn.Receive(message)
