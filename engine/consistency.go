@@ -76,7 +76,7 @@ func (t *Tenant) reconfirm(ctx context.Context, stale bool) error {
 	brief, cancel := context.WithTimeout(ctx, 500*time.Millisecond)
 	defer cancel()
 	err := t.refresh.Do(brief)
-	if known, ok := err.(*Error); err == nil || ok && known.Reason != "DATASTORE" { //nolint:errorlint // catchUp does not wrap
+	if known, ok := err.(*Error); err == nil || ok && known.Reason != ReasonDatastore { //nolint:errorlint // catchUp does not wrap
 		return err
 	}
 	return t.engine.staleError(err)
@@ -88,14 +88,14 @@ func (e *Engine) staleness() time.Duration {
 
 func (e *Engine) staleError(cause error) error {
 	message := fmt.Sprintf("the datastore's head has not been confirmed for more than %s, so the data may be stale", e.config.MaxStaleness)
-	return &Error{Unavailable, "STALE", message, cause}
+	return &Error{Unavailable, ReasonStale, message, cause}
 }
 
 // reachZookie returns a head that is not before the zookie, and the zookie's revision.
 func (t *Tenant) reachZookie(ctx context.Context, s *snapshot, zookie string) (*snapshot, tuplestore.Revision, error) {
 	z, ok := token.ParseZookie(zookie)
 	if !ok {
-		return nil, 0, newError(Invalid, "ZOOKIE_MALFORMED", "the zookie is malformed: pass it exactly as it was returned")
+		return nil, 0, newError(Invalid, ReasonZookieMalformed, "the zookie is malformed: pass it exactly as it was returned")
 	}
 	revision := tuplestore.Revision(z.Revision)
 	// Another tenant's zookie may mean that this one was deleted, and its name taken.
@@ -109,7 +109,7 @@ func (t *Tenant) reachZookie(ctx context.Context, s *snapshot, zookie string) (*
 	case z.Epoch != s.epoch:
 		return nil, 0, errRestored
 	case z.Tenant != int64(t.id):
-		return nil, 0, newError(Invalid, "ZOOKIE_OTHER_TENANT", "the zookie is of another tenant")
+		return nil, 0, newError(Invalid, ReasonZookieOtherTenant, "the zookie is of another tenant")
 	case revision > s.revision:
 		return nil, 0, errFuture
 	}

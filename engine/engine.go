@@ -197,7 +197,7 @@ func (e *Engine) Tenant(ctx context.Context, name string) (*Tenant, error) {
 func (e *Engine) CreateTenant(ctx context.Context, name string, origin Origin) (*Tenant, error) {
 	created, err := e.store.CreateTenant(ctx, name, origin)
 	if errors.Is(err, tuplestore.ErrExists) {
-		return nil, newError(AlreadyExists, "TENANT_EXISTS", "tenant %q already exists", name)
+		return nil, newError(AlreadyExists, ReasonTenantExists, "tenant %q already exists", name)
 	} else if err != nil {
 		return nil, translate(err)
 	}
@@ -210,7 +210,7 @@ func (e *Engine) CreateTenant(ctx context.Context, name string, origin Origin) (
 // DeleteTenant removes a tenant with its schema, tuples and keys.
 func (e *Engine) DeleteTenant(ctx context.Context, name string, origin Origin) error {
 	if name == tuplestore.DefaultTenant {
-		return newError(FailedPrecondition, "DEFAULT_TENANT", "the default tenant cannot be deleted")
+		return newError(FailedPrecondition, ReasonDefaultTenant, "the default tenant cannot be deleted")
 	}
 	err := e.store.DeleteTenant(ctx, name, origin)
 	if errors.Is(err, tuplestore.ErrNotFound) {

@@ -20,13 +20,15 @@ const (
 	FailedPrecondition Kind = "failed_precondition"
 	PermissionDenied   Kind = "permission_denied"
 	Unavailable        Kind = "unavailable"
+	Aborted            Kind = "aborted"
+	ResourceExhausted  Kind = "resource_exhausted"
 )
 
 // Error is a failure that the caller can act on. Any other error from this
 // package is the context's, a callback's, or unexpected.
 type Error struct {
 	Kind Kind
-	// Reason is stable and meant for programs, such as "ZOOKIE_FROM_FUTURE".
+	// Reason is stable and meant for programs: one of the constants such as [ReasonStale].
 	Reason string
 	// Message is meant for people, and is safe to show to the caller.
 	Message string
@@ -42,25 +44,25 @@ func newError(kind Kind, reason, format string, args ...any) *Error {
 }
 
 func malformed(format string, args ...any) *Error {
-	return newError(Invalid, "MALFORMED", format, args...)
+	return newError(Invalid, ReasonMalformed, format, args...)
 }
 
 func overLimit(name string, got, limit int) *Error {
-	return newError(Invalid, "LIMIT_EXCEEDED", "%s: %d is over the limit of %d", name, got, limit)
+	return newError(Invalid, ReasonLimitExceeded, "%s: %d is over the limit of %d", name, got, limit)
 }
 
 func unknownTenant(name string) *Error {
-	return newError(NotFound, "UNKNOWN_TENANT", "there is no tenant %.100q", name)
+	return newError(NotFound, ReasonUnknownTenant, "there is no tenant %.100q", name)
 }
 
 var (
-	errClosed   = newError(Unavailable, "CLOSED", "the engine is closed")
-	errOffline  = newError(FailedPrecondition, "OFFLINE", "this call needs a datastore")
-	errNoSchema = newError(FailedPrecondition, "NO_SCHEMA", "the tenant has no schema yet: write one first")
-	errTooOld   = newError(FailedPrecondition, "SNAPSHOT_TOO_OLD", "that snapshot is too old: it is beyond the retention")
-	errRestored = newError(Invalid, "ZOOKIE_OTHER_STORE",
+	errClosed   = newError(Unavailable, ReasonClosed, "the engine is closed")
+	errOffline  = newError(FailedPrecondition, ReasonOffline, "this call needs a datastore")
+	errNoSchema = newError(FailedPrecondition, ReasonNoSchema, "the tenant has no schema yet: write one first")
+	errTooOld   = newError(FailedPrecondition, ReasonSnapshotTooOld, "that snapshot is too old: it is beyond the retention")
+	errRestored = newError(Invalid, ReasonZookieOtherStore,
 		"the zookie is of another store, or from before a restore: ask again with fullyConsistent")
-	errFuture = newError(Invalid, "ZOOKIE_FROM_FUTURE", "the zookie is from the future: the store has no such revision")
+	errFuture = newError(Invalid, ReasonZookieFromFuture, "the zookie is from the future: the store has no such revision")
 )
 
 // translate turns the errors of the evaluator and the store into an *Error.
@@ -75,19 +77,19 @@ func translate(err error) error {
 		return &Error{Invalid, question.Reason, question.Message, err}
 	}
 	if caveat, ok := errors.AsType[*eval.CaveatError](err); ok {
-		return &Error{Invalid, "CAVEAT_FAILED", caveat.Error(), err}
+		return &Error{Invalid, ReasonCaveatFailed, caveat.Error(), err}
 	}
 	switch {
 	case errors.Is(err, tuplestore.ErrOutcomeUnknown):
-		return &Error{Unavailable, "OUTCOME_UNKNOWN", "the datastore did not confirm the write: it may or may not have been made", err}
+		return &Error{Unavailable, ReasonOutcomeUnknown, "the datastore did not confirm the write: it may or may not have been made", err}
 	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture):
-		return &Error{Unavailable, "DATASTORE", "the datastore is unavailable", err}
+		return &Error{Unavailable, ReasonDatastore, "the datastore is unavailable", err}
 	case errors.Is(err, tuplestore.ErrTooOld):
 		return errTooOld
 	case errors.Is(err, tuplestore.ErrNotFound):
-		return &Error{NotFound, "UNKNOWN_TENANT", "the tenant has been deleted", err}
+		return &Error{NotFound, ReasonUnknownTenant, "the tenant has been deleted", err}
 	case errors.Is(err, tuplestore.ErrInvalid):
-		return &Error{Invalid, "MALFORMED", err.Error(), err}
+		return &Error{Invalid, ReasonMalformed, err.Error(), err}
 	}
 	return err
 }

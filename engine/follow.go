@@ -74,7 +74,7 @@ func (t *Tenant) catchUp() error {
 		e.forget(t)
 		return unknownTenant(t.name)
 	case err != nil:
-		return &Error{Unavailable, "DATASTORE", "the datastore is unavailable", err}
+		return &Error{Unavailable, ReasonDatastore, "the datastore is unavailable", err}
 	case before == nil || before.epoch != head.Epoch || before.revision >= head.Revision && !before.is(head) || before.revision < head.Horizon:
 		err = t.restart(head)
 	default:

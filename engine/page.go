@@ -67,11 +67,11 @@ func (t *Tenant) parseCursor(text string, question [16]byte) (token.Cursor, erro
 	c, ok := token.ParseCursor(text, t.engine.secret)
 	switch {
 	case !ok:
-		return token.Cursor{}, newError(Invalid, "CURSOR_MALFORMED", "the cursor is garbled, or of another store: pass it exactly as it was returned")
+		return token.Cursor{}, newError(Invalid, ReasonCursorMalformed, "the cursor is garbled, or of another store: pass it exactly as it was returned")
 	case c.Question != question:
-		return token.Cursor{}, newError(Invalid, "CURSOR_MISMATCH", "the cursor belongs to another question or tenant, or is from before a restore")
+		return token.Cursor{}, newError(Invalid, ReasonCursorMismatch, "the cursor belongs to another question or tenant, or is from before a restore")
 	case t.engine.now().Sub(c.Clock) > cursorLifetime:
-		return token.Cursor{}, newError(Invalid, "CURSOR_EXPIRED", "the cursor has expired: it lasts %.0f minutes, so start again from the first page", cursorLifetime.Minutes())
+		return token.Cursor{}, newError(Invalid, ReasonCursorExpired, "the cursor has expired: it lasts %.0f minutes, so start again from the first page", cursorLifetime.Minutes())
 	}
 	return c, nil
 }

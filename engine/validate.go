@@ -26,7 +26,7 @@ func validateTuple(s *schema.Schema, t Tuple, named bool) error {
 		err = checkAgainstSchema(s, t, named)
 	}
 	if err != nil {
-		return newError(Invalid, "INVALID_TUPLE", "%v", err)
+		return newError(Invalid, ReasonInvalidTuple, "%v", err)
 	}
 	return nil
 }
@@ -89,7 +89,7 @@ func definition(s *schema.Schema, typ string) (*schema.Definition, error) {
 	if d := s.Definition(typ); d != nil {
 		return d, nil
 	}
-	return nil, newError(Invalid, "UNKNOWN_TYPE", "unknown type %q%s", typ, suggest.Hint(typ, s.DefinitionNames()))
+	return nil, newError(Invalid, ReasonUnknownType, "unknown type %q%s", typ, suggest.Hint(typ, s.DefinitionNames()))
 }
 
 // storedRelation finds a relation that can hold tuples.
@@ -102,11 +102,11 @@ func storedRelation(s *schema.Schema, typ, name string) (*schema.Relation, error
 	case r != nil && len(r.Subjects) > 0:
 		return r, nil
 	case r != nil:
-		return nil, newError(Invalid, "UNKNOWN_PERMISSION", "%s is a permission, which is computed and holds no tuples", r)
+		return nil, newError(Invalid, ReasonUnknownPermission, "%s is a permission, which is computed and holds no tuples", r)
 	case d.Capability(name) != nil:
-		return nil, newError(Invalid, "UNKNOWN_PERMISSION", "%s#%s is a capability: name a level, such as %q", typ, name, d.Capability(name).Levels[0].Name)
+		return nil, newError(Invalid, ReasonUnknownPermission, "%s#%s is a capability: name a level, such as %q", typ, name, d.Capability(name).Levels[0].Name)
 	}
-	return nil, newError(Invalid, "UNKNOWN_PERMISSION", "%s has no relation %.100q%s", typ, name, suggest.Hint(name, d.RelationNames()))
+	return nil, newError(Invalid, ReasonUnknownPermission, "%s has no relation %.100q%s", typ, name, suggest.Hint(name, d.RelationNames()))
 }
 
 // validateFilter refuses names that the schema lacks: a misspelt one would
@@ -127,7 +127,7 @@ func validateFilter(s *schema.Schema, f Filter) error {
 			return prefixed(err, "filter")
 		}
 		if _, userset, _ := strings.Cut(object, "#"); userset != "" && userset != "..." && d.Relation(userset) == nil {
-			return newError(Invalid, "UNKNOWN_PERMISSION", "filter: %s has no relation %q%s", d.Name, userset, suggest.Hint(userset, d.RelationNames()))
+			return newError(Invalid, ReasonUnknownPermission, "filter: %s has no relation %q%s", d.Name, userset, suggest.Hint(userset, d.RelationNames()))
 		}
 	}
 	if f.Relation == "" {
@@ -144,7 +144,7 @@ func validateFilter(s *schema.Schema, f Filter) error {
 		known = append(known, d.RelationNames()...)
 	}
 	if !slices.Contains(known, f.Relation) {
-		return newError(Invalid, "UNKNOWN_PERMISSION", "filter: no type has a relation %q%s", f.Relation, suggest.Hint(f.Relation, known))
+		return newError(Invalid, ReasonUnknownPermission, "filter: no type has a relation %q%s", f.Relation, suggest.Hint(f.Relation, known))
 	}
 	return nil
 }
