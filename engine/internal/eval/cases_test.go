@@ -38,7 +38,7 @@ func parse(lines ...string) (tuples []tuplestore.Tuple) {
 }
 
 func resident(tuples []tuplestore.Tuple) *eval.View {
-	kinds := graph.NewKinds()
+	kinds := graph.NewShapes()
 	builder := graph.NewBuilder(kinds)
 	for _, tuple := range tuples {
 		builder.Add(tuple)
@@ -186,7 +186,7 @@ func TestWithoutHidesStoredTuples(t *testing.T) {
 }
 
 func TestARepeatedCheckFollowsEverythingThatItDependsOn(t *testing.T) {
-	kinds := graph.NewKinds()
+	kinds := graph.NewShapes()
 	base := eval.View{Plan: eval.NewPlan(must(schema.Compile("folders", folders)), kinds), Now: now}
 	base.Graph = graph.NewBuilder(kinds).Graph().Apply(parse(
 		"folder:a#reader@user:plain",
@@ -224,7 +224,7 @@ func TestSubjectsHeedAnAllOverATypeThatLacksItsTarget(t *testing.T) {
 		definition doc { relation owner: team | user
 		permission view = owner.all(member) }`))
 	tuples := parse("team:a#member@user:ann", "doc:open#owner@team:a", "doc:shut#owner@team:a", "doc:shut#owner@user:bob")
-	view := eval.View{Plan: eval.NewPlan(compiled, graph.NewKinds()), Fetch: fetchFrom(tuples, new(int)), Now: now}
+	view := eval.View{Plan: eval.NewPlan(compiled, graph.NewShapes()), Fetch: fetchFrom(tuples, new(int)), Now: now}
 	for resource, want := range map[string]int{"doc:open": 1, "doc:shut": 0} {
 		if got := must(view.LookupSubjects(t.Context(), resource, "view", "user")).Entries; len(got) != want {
 			t.Errorf("%s: got %v, want %d", resource, got, want)

@@ -54,14 +54,14 @@ func (v *View) BatchCheck(ctx context.Context, questions []Question) ([]Result, 
 	return results, nil
 }
 
-const warmQuestions = graph.WarmSize / 2
+const warmQuestions = graph.PrefetchSize / 2
 
 func (e *evaluator) warm(questions ...Question) {
-	var names [graph.WarmSize]string
+	var names [graph.PrefetchSize]string
 	for i, q := range questions {
 		names[2*i], names[2*i+1] = q.Resource, q.Subject
 	}
-	e.warmth += e.graph.WarmNames(names[:2*len(questions)])
+	e.warmth += e.graph.PrefetchNames(names[:2*len(questions)])
 }
 
 func (e *evaluator) answer(asked Question) Result {

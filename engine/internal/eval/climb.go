@@ -67,8 +67,8 @@ func (e *evaluator) walkUp(r *route, group *slot) *climb {
 	}
 	for i, warmed := 0, 0; i < len(c.nodes) && !c.gaveUp && !e.stopped(); i++ {
 		if i == warmed {
-			for end := min(len(c.nodes), i+graph.WarmSize); warmed < end; warmed++ {
-				e.warmth += e.graph.WarmIn(c.nodes[warmed].object)
+			for end := min(len(c.nodes), i+graph.PrefetchSize); warmed < end; warmed++ {
+				e.warmth += e.graph.PrefetchIn(c.nodes[warmed].object)
 			}
 		}
 		if n := c.nodes[i]; n.value != no {

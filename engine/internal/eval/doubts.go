@@ -61,7 +61,7 @@ func (d *doubts) follow(object graph.ID, x *expr) {
 			d.seen.add(edge.Peer, l.target.id)
 		}
 		// A contextual twin may make the tuple's own caveat moot.
-		if d.anyLive(graph.Between(d.graph.Out(object), l.kind, edge.Peer)) == maybe {
+		if d.anyLive(graph.To(d.graph.Out(object), l.kind, edge.Peer)) == maybe {
 			d.note(d.verdict(edge))
 		}
 	}

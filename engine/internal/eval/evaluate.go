@@ -135,7 +135,7 @@ func (e *evaluator) expr(object graph.ID, x *expr) value {
 
 func (e *evaluator) anyLink(object graph.ID, links []link) value {
 	edges, v := e.graph.Out(object), no
-	kinds := graph.KindsIn(edges)
+	kinds := graph.ShapesIn(edges)
 	for i := 0; i < len(links) && v != yes; i++ {
 		l := &links[i]
 		if kinds.Lacks(l.kind) && e.demand == nil {
@@ -143,15 +143,15 @@ func (e *evaluator) anyLink(object graph.ID, links []link) value {
 		}
 		if l.target != nil {
 			e.need(l.kind, object, anyObject)
-			if ofKind := graph.OfKind(edges, l.kind); len(ofKind) > 0 {
+			if ofKind := graph.OfShape(edges, l.kind); len(ofKind) > 0 {
 				v |= e.anyPeer(ofKind, l)
 			}
 		} else if e.namesSubject(l) {
 			e.need(l.kind, object, e.subject)
-			v |= e.anyLive(graph.Between(edges, l.kind, e.subject))
+			v |= e.anyLive(graph.To(edges, l.kind, e.subject))
 			if l.wildcard && v != yes {
 				e.need(l.kind, object, e.wildcard())
-				v |= e.anyLive(graph.Between(edges, l.kind, e.wildcard()))
+				v |= e.anyLive(graph.To(edges, l.kind, e.wildcard()))
 			}
 		}
 	}
@@ -170,7 +170,7 @@ func (e *evaluator) anyPeer(edges []graph.Edge, l *link) value {
 		if groups := e.groupsFor(l.target); groups != nil && len(groups.nodes) < len(edges)/8 {
 			for _, group := range groups.nodes {
 				if group.slot == l.target.id {
-					v |= e.anyLive(graph.Between(edges, l.kind, group.object))
+					v |= e.anyLive(graph.To(edges, l.kind, group.object))
 				}
 			}
 			return v
@@ -193,7 +193,7 @@ func (e *evaluator) everyLink(object graph.ID, links []link) value {
 	for i := range links {
 		l := &links[i]
 		for edges := e.out(object, l.kind); len(edges) > 0; {
-			same := graph.Between(edges, l.kind, edges[0].Peer)
+			same := graph.To(edges, l.kind, edges[0].Peer)
 			edges = edges[len(same):]
 			if !e.anyInTime(same) {
 				continue

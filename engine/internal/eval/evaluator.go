@@ -33,7 +33,7 @@ type evaluator struct {
 	memo     nodeSet
 	climbs   []*climb
 	climbed  int // how many of climbs are for this subject
-	verdicts map[*graph.Terms]verdict
+	verdicts map[*graph.Condition]verdict
 	openFor  map[int32][]string // the context that a node of memo is known to lack
 	recent   *recent
 	// readTerms is set once the answer may depend on the clock or the context.
@@ -66,7 +66,7 @@ type request struct {
 	err     error
 }
 
-var evaluators = sync.Pool{New: func() any { return &evaluator{verdicts: map[*graph.Terms]verdict{}} }}
+var evaluators = sync.Pool{New: func() any { return &evaluator{verdicts: map[*graph.Condition]verdict{}} }}
 
 func acquire(r request) *evaluator {
 	e := evaluators.Get().(*evaluator)
@@ -96,7 +96,7 @@ func (v *View) run(ctx context.Context, answer func(*evaluator)) error {
 	}
 	for {
 		if e.graph = stored; len(v.Contextual)+len(v.Without) > 0 {
-			e.graph = stored.Beside(v.Contextual, v.Without)
+			e.graph = stored.ForkKeepingDuplicates(v.Contextual, v.Without)
 		}
 		answer(e)
 		if e.err != nil || !e.incomplete() {
@@ -171,17 +171,17 @@ func (e *evaluator) name(id graph.ID) string {
 	return e.graph.Name(id)
 }
 
-func (e *evaluator) out(object graph.ID, kind graph.Kind) []graph.Edge {
+func (e *evaluator) out(object graph.ID, kind graph.ShapeID) []graph.Edge {
 	e.need(kind, object, anyObject)
-	return graph.OfKind(e.graph.Out(object), kind)
+	return graph.OfShape(e.graph.Out(object), kind)
 }
 
-func (e *evaluator) in(object graph.ID, kind graph.Kind) []graph.Edge {
+func (e *evaluator) in(object graph.ID, kind graph.ShapeID) []graph.Edge {
 	// LookupSubjects climbs only within groups that its descent has fetched whole.
 	if e.rosters.members == nil {
 		e.need(kind, anyObject, object)
 	}
-	return graph.OfKind(e.graph.In(object), kind)
+	return graph.OfShape(e.graph.In(object), kind)
 }
 
 // tuples yields the edges that x's own links read for the subject, live or not.
@@ -200,9 +200,9 @@ func (e *evaluator) tuples(object graph.ID, x *expr) iter.Seq2[*link, graph.Edge
 			}
 			for _, peer := range peers {
 				e.need(l.kind, object, peer)
-				edges := graph.OfKind(e.graph.Out(object), l.kind)
+				edges := graph.OfShape(e.graph.Out(object), l.kind)
 				if peer != anyObject {
-					edges = graph.Between(edges, l.kind, peer)
+					edges = graph.To(edges, l.kind, peer)
 				}
 				for _, edge := range edges {
 					if !yield(l, edge) {

@@ -168,7 +168,7 @@ func (x *explainer) nearMisses(parent *Step, object graph.ID, part *expr, tone O
 func (x *explainer) describe(step *Step, from graph.ID, edge graph.Edge, tone Outcome) {
 	tuple := x.graph.Tuple(from, edge)
 	step.Tuple = tuple.String()
-	if edge.Terms != 0 && x.expired(x.graph.Terms(edge.Terms)) {
+	if edge.Condition != 0 && x.expired(x.graph.Condition(edge.Condition)) {
 		step.Note = "expired at " + tuple.ExpiresAt.UTC().Format(time.RFC3339)
 		return
 	}

@@ -11,7 +11,7 @@ import (
 // Plan is a schema arranged for evaluation. It is safe for concurrent use.
 type Plan struct {
 	schema *schema.Schema
-	kinds  *graph.Kinds
+	kinds  *graph.Shapes
 	types  map[string]*objectType
 	slots  []*slot
 	serial uint64 // no other plan has it
@@ -59,7 +59,7 @@ type expr struct {
 
 // link follows the tuples of one kind.
 type link struct {
-	kind graph.Kind
+	kind graph.ShapeID
 	peer *objectType
 	// target must hold on the tuple's subject. If nil, that must be the question's
 	// subject itself, or, under OpAll, its type lacks the arrow's target.
@@ -68,7 +68,7 @@ type link struct {
 }
 
 // NewPlan prepares a schema for the graphs that share kinds.
-func NewPlan(compiled *schema.Schema, kinds *graph.Kinds) *Plan {
+func NewPlan(compiled *schema.Schema, kinds *graph.Shapes) *Plan {
 	p := &Plan{schema: compiled, kinds: kinds, types: map[string]*objectType{}, serial: planCount.Add(1)}
 	p.levelNames = append([]string{"", none}, compiled.Levels...)
 	for _, definition := range compiled.Definitions {
@@ -153,7 +153,7 @@ func (p *Plan) links(source *schema.Expr) []link {
 		if subject.Relation != nil {
 			shape.SubjectRelation, l.target = subject.Relation.Name, p.slotOf(subject.Relation)
 		}
-		if l.kind = p.kinds.Of(shape); l.arrow {
+		if l.kind = p.kinds.ID(shape); l.arrow {
 			if l.target = l.peer.slots[source.Target]; l.target == nil && source.Op == schema.OpAny {
 				continue
 			}

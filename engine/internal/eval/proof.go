@@ -140,7 +140,7 @@ func (c *citation) refute(object graph.ID, x *expr) {
 		if fails {
 			c.nodes.add(edge.Peer, l.target.id)
 		}
-		if x.op == schema.OpAll && (fails || l.target == nil || c.anyLive(graph.Between(c.graph.Out(object), l.kind, edge.Peer)) == no) {
+		if x.op == schema.OpAll && (fails || l.target == nil || c.anyLive(graph.To(c.graph.Out(object), l.kind, edge.Peer)) == no) {
 			c.cite(object, []ground{{edge: &edge}})
 			return
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/internal/naive"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
 )
@@ -27,58 +28,47 @@ func must[T any](value T, err error) T {
 	return value
 }
 
-func eachWorld(t *testing.T, seeds uint64, test func(*testing.T, *world)) {
+func eachWorld(t *testing.T, seeds uint64, test func(*testing.T, *naive.World)) {
 	for seed := *firstSeed; seed < *firstSeed+seeds; seed++ {
-		w := newWorld(seed)
+		w := naive.NewWorld(seed)
 		if !t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { test(t, w) }) {
-			t.Fatalf("%s%v", w.schema(), w.stored())
+			t.Fatalf("%s%v", w.Schema(), w.Stored())
 		}
 	}
 }
 
+var now = naive.Now
+
 // fetchFrom serves probes from a list, and counts the round trips.
-func fetchFrom(tuples []tuplestore.Tuple, trips *int) func(context.Context, []tuplestore.Probe) ([]tuplestore.Tuple, error) {
-	index := map[tuplestore.Probe][]tuplestore.Tuple{}
-	for _, t := range tuples {
-		p := tuplestore.Probe{Relation: t.Relation}
-		p.ResourceType, p.ResourceID, _ = tuplestore.SplitObject(t.Resource)
-		p.SubjectType, p.SubjectID, p.SubjectRelation, _ = tuplestore.SplitSubject(t.Subject)
-		forward, backward := p, p
-		forward.SubjectID, backward.ResourceID = "", ""
-		for _, key := range []tuplestore.Probe{p, forward, backward} {
-			index[key] = append(index[key], t)
-		}
-	}
-	return func(_ context.Context, probes []tuplestore.Probe) (found []tuplestore.Tuple, _ error) {
+func fetchFrom(tuples []tuplestore.Tuple, trips *int) eval.Fetch {
+	fetch := naive.Fetch(tuples)
+	return func(ctx context.Context, probes []tuplestore.Probe) ([]tuplestore.Tuple, error) {
 		*trips++
-		for _, p := range probes {
-			found = append(found, index[p]...)
-		}
-		return found, nil
+		return fetch(ctx, probes)
 	}
 }
 
 func TestRandomWorldsAgreeWithTheReference(t *testing.T) {
-	eachWorld(t, *seedCount, func(t *testing.T, w *world) {
-		kinds := graph.NewKinds()
-		builder, plan := graph.NewBuilder(kinds), eval.NewPlan(must(schema.Compile("random", w.schema())), kinds)
-		first, _ := w.change(10 + w.IntN(60))
+	eachWorld(t, *seedCount, func(t *testing.T, w *naive.World) {
+		kinds := graph.NewShapes()
+		builder, plan := graph.NewBuilder(kinds), eval.NewPlan(must(schema.Compile("random", w.Schema())), kinds)
+		first, _ := w.Change(10 + w.IntN(60))
 		for _, tuple := range first {
 			builder.Add(tuple)
 		}
 		g := builder.Graph()
 		for round := range 2 {
-			view := eval.View{Plan: plan, Graph: g, Now: now, Context: w.context()}
+			view := eval.View{Plan: plan, Graph: g, Now: now, Context: w.Context()}
 			if round == 1 {
-				view.Graph = g.Apply(w.change(20))
-				view.Contextual = []tuplestore.Tuple{w.tuple(), w.tuple(), w.tuple()}
+				view.Graph = g.Apply(w.Change(20))
+				view.Contextual = []tuplestore.Tuple{w.Tuple(), w.Tuple(), w.Tuple()}
 			}
 			if w.IntN(3) == 0 {
-				view.Graph, view.Fetch = nil, fetchFrom(w.stored(), new(int))
+				view.Graph, view.Fetch = nil, fetchFrom(w.Stored(), new(int))
 			}
-			c := comparison{T: t, world: w, view: view, tuples: append(w.stored(), view.Contextual...)}
-			typ := pick(w, typeNames...)
-			for _, subjectType := range []string{"user", pick(w, typ, typ+"#"+pick(w, askable(typ)...), typ+"#r0")} {
+			c := comparison{T: t, world: w, view: view, tuples: append(w.Stored(), view.Contextual...)}
+			typ := naive.Pick(w, naive.Types...)
+			for _, subjectType := range []string{"user", naive.Pick(w, typ, typ+"#"+naive.Pick(w, naive.Askable(typ)...), typ+"#r0")} {
 				c.compare(subjectType)
 			}
 		}
@@ -88,7 +78,7 @@ func TestRandomWorldsAgreeWithTheReference(t *testing.T) {
 // comparison holds every kind of call to the reference.
 type comparison struct {
 	*testing.T
-	*world
+	world   *naive.World
 	view    eval.View
 	tuples  []tuplestore.Tuple
 	checked map[eval.Question]eval.Decision
@@ -99,10 +89,10 @@ func subjectOf(subjectType, id string) string {
 	return strings.TrimSuffix(typ+":"+id+"#"+relation, "#")
 }
 
-func everyQuestion(subject string) (questions []eval.Question) {
-	for _, typ := range typeNames {
-		for _, id := range allIDs {
-			for _, name := range askable(typ) {
+func everyQuestion(w *naive.World, subject string) (questions []eval.Question) {
+	for _, typ := range naive.Types {
+		for _, id := range w.AllIDs() {
+			for _, name := range naive.Askable(typ) {
 				questions = append(questions, eval.Question{Resource: typ + ":" + id, Permission: name, Subject: subject})
 			}
 		}
@@ -112,7 +102,7 @@ func everyQuestion(subject string) (questions []eval.Question) {
 
 func (c *comparison) compare(subjectType string) {
 	c.checked = map[eval.Question]eval.Decision{}
-	for _, id := range allIDs {
+	for _, id := range c.world.AllIDs() {
 		subject := subjectOf(subjectType, id)
 		c.checks(subject)
 		c.resources(subject)
@@ -122,29 +112,29 @@ func (c *comparison) compare(subjectType string) {
 }
 
 func (c *comparison) checks(subject string) {
-	want, questions := c.reference(c.tuples, c.view.Context, subject), everyQuestion(subject)
+	want, questions := c.world.Evaluate(c.tuples, c.view.Context, subject, now), everyQuestion(c.world, subject)
 	replays := 2
 	for i, result := range must(c.view.BatchCheck(c.Context(), questions)) {
 		q := questions[i]
-		got, a := must(result.Decision, result.Err), atom{object: q.Resource, name: q.Permission}
+		got := must(result.Decision, result.Err)
 		c.checked[q] = got
-		open := want.possible[a] && !want.sure[a]
-		if got.Allowed != want.sure[a] || got.Level != want.level(q.Resource, q.Permission) || len(got.MissingContext) > 0 && !open {
+		open := want.Possible(q.Resource, q.Permission) && !want.Sure(q.Resource, q.Permission)
+		if got.Allowed != want.Sure(q.Resource, q.Permission) || got.Level != want.Level(q.Resource, q.Permission) || len(got.MissingContext) > 0 && !open {
 			c.Fatalf("%v with %v and %v: got %+v, want sure %t, possible %t, level %q",
-				q, c.view.Context, c.view.Contextual, got, want.sure[a], want.possible[a], want.level(q.Resource, q.Permission))
+				q, c.view.Context, c.view.Contextual, got, want.Sure(q.Resource, q.Permission), want.Possible(q.Resource, q.Permission), want.Level(q.Resource, q.Permission))
 		}
 		if open && len(got.MissingContext) == 0 {
 			// Only a loop through an exclusion leaves it open, so no context can decide it.
-			full := map[string]any{"a": c.IntN(2) == 0, "b": c.IntN(2) == 0}
+			full := map[string]any{"a": c.world.IntN(2) == 0, "b": c.world.IntN(2) == 0}
 			for name, given := range c.view.Context {
 				full[name] = given
 			}
-			if replays > 0 && c.reference(c.tuples, full, subject).sure[a] {
+			if replays > 0 && c.world.Evaluate(c.tuples, full, subject, now).Sure(q.Resource, q.Permission) {
 				c.Fatalf("%v: no context is missing from %v, but %v allows", q, c.view.Context, full)
 			}
 			replays--
 		}
-		if c.IntN(8) == 0 {
+		if c.world.IntN(8) == 0 {
 			c.explanation(q, got)
 		}
 	}
@@ -180,10 +170,10 @@ func (c *comparison) standing(q eval.Question) eval.Standing {
 }
 
 func (c *comparison) resources(subject string) {
-	for _, typ := range typeNames {
-		for _, name := range askable(typ) {
+	for _, typ := range naive.Types {
+		for _, name := range naive.Askable(typ) {
 			var want []eval.Entry
-			for _, id := range allIDs {
+			for _, id := range c.world.AllIDs() {
 				if standing := c.standing(eval.Question{Resource: typ + ":" + id, Permission: name, Subject: subject}); standing != 0 {
 					want = append(want, eval.Entry{ID: id, Standing: standing})
 				}
@@ -197,9 +187,9 @@ func (c *comparison) resources(subject string) {
 
 func (c *comparison) permissions(subject string) {
 	var want []eval.Holding
-	for _, q := range everyQuestion(subject) {
+	for _, q := range everyQuestion(c.world, subject) {
 		name, level, _ := strings.Cut(q.Permission, ".")
-		if d := c.checked[q]; (level == "" || level == levels[0]) && d.Reason != eval.NoGrant {
+		if d := c.checked[q]; (level == "" || level == naive.Levels[0]) && d.Reason != eval.NoGrant {
 			want = append(want, eval.Holding{Resource: q.Resource, Permission: name, Level: d.Level, Conditional: d.Reason == eval.MissingContext})
 		}
 	}
@@ -216,7 +206,7 @@ func (c *comparison) permissions(subject string) {
 }
 
 func (c *comparison) subjects(subjectType string) {
-	for _, q := range everyQuestion("") {
+	for _, q := range everyQuestion(c.world, "") {
 		entries := must(c.view.LookupSubjects(c.Context(), q.Resource, q.Permission, subjectType)).Entries
 		listed := map[string]eval.Standing{}
 		for i, entry := range entries {
@@ -224,7 +214,7 @@ func (c *comparison) subjects(subjectType string) {
 				c.Fatalf("subjects %v %s are out of order: %v", q, subjectType, entries)
 			}
 		}
-		for _, id := range allIDs {
+		for _, id := range c.world.AllIDs() {
 			got, named := listed[id]
 			if !named {
 				got = listed["*"]

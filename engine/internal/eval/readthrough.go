@@ -17,20 +17,20 @@ type demand struct {
 
 // read selects the tuples of one kind by the names of their ends. An empty name is any.
 type read struct {
-	kind              graph.Kind
+	kind              graph.ShapeID
 	resource, subject string
 }
 
 func newDemand() *demand { return &demand{asked: map[read]bool{}} }
 
 // need must come before every look at the graph's edges.
-func (e *evaluator) need(kind graph.Kind, resource, subject graph.ID) {
+func (e *evaluator) need(kind graph.ShapeID, resource, subject graph.ID) {
 	if e.demand != nil {
 		e.ask(kind, resource, subject)
 	}
 }
 
-func (e *evaluator) ask(kind graph.Kind, resource, subject graph.ID) {
+func (e *evaluator) ask(kind graph.ShapeID, resource, subject graph.ID) {
 	d, r := e.demand, read{kind, e.name(resource), e.name(subject)}
 	if r.subject == "" && subject != anyObject {
 		return // the stranger of LookupSubjects, whom no tuple names

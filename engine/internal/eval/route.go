@@ -12,7 +12,7 @@ type use struct {
 	slot *slot
 	// linked uses follow incoming tuples of kind; the others stay on the same object.
 	linked, wildcard bool
-	kind             graph.Kind
+	kind             graph.ShapeID
 	// A sure use grants slot by itself, provided that nothing in unless holds.
 	sure   bool
 	unless []*expr

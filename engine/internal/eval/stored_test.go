@@ -8,12 +8,13 @@ import (
 
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/internal/naive"
 )
 
 // The same worlds go through a real datastore: one engine writes and follows
 // its own log, and the other has no room for an index.
 func TestRandomWorldsThroughADatastore(t *testing.T) {
-	eachWorld(t, *seedCount/4, func(t *testing.T, w *world) {
+	eachWorld(t, *seedCount/4, func(t *testing.T, w *naive.World) {
 		path := filepath.Join(t.TempDir(), "veto.db")
 		var tenants []*engine.Tenant
 		for _, memory := range []int64{1 << 30, 1} {
@@ -21,29 +22,29 @@ func TestRandomWorldsThroughADatastore(t *testing.T) {
 			defer opened.Close()
 			tenants = append(tenants, must(opened.Tenant(t.Context(), "")))
 		}
-		must(tenants[0].WriteSchema(t.Context(), engine.SchemaWrite{Source: w.schema()}))
+		must(tenants[0].WriteSchema(t.Context(), engine.SchemaWrite{Source: w.Schema()}))
 		if err := tenants[0].Warm(t.Context()); err != nil {
 			t.Fatal(err)
 		}
 		write := func() string {
-			writes, deletes := w.change(25)
+			writes, deletes := w.Change(25)
 			return must(tenants[0].Write(t.Context(), engine.Write{Writes: writes, Deletes: deletes}))
 		}
 		write()
 		for _, pageSize := range []int{1, 2, 1000} {
-			options := engine.Options{Consistency: engine.Consistency{AtExactSnapshot: write()}, Context: w.context()}
-			subject := "user:" + pick(w, objectIDs...)
-			want, questions := w.reference(w.stored(), options.Context, subject), everyQuestion(subject)
+			options := engine.Options{Consistency: engine.Consistency{AtExactSnapshot: write()}, Context: w.Context()}
+			subject := "user:" + naive.Pick(w, w.IDs...)
+			want, questions := w.Evaluate(w.Stored(), options.Context, subject, now), everyQuestion(w, subject)
 			lists := map[[2]string][]string{}
 			for _, q := range questions {
-				if key := [2]string{q.Resource[:2], q.Permission}; want.sure[atom{object: q.Resource, name: q.Permission}] {
+				if key := [2]string{q.Resource[:2], q.Permission}; want.Sure(q.Resource, q.Permission) {
 					lists[key] = append(lists[key], q.Resource[3:])
 				}
 			}
 			for source, tenant := range tenants {
 				results, _, err := tenant.BatchCheck(t.Context(), questions, options)
 				for i, result := range must(results, err) {
-					if q := questions[i]; result.Err != nil || result.Allowed != want.sure[atom{object: q.Resource, name: q.Permission}] || result.Level != want.level(q.Resource, q.Permission) {
+					if q := questions[i]; result.Err != nil || result.Allowed != want.Sure(q.Resource, q.Permission) || result.Level != want.Level(q.Resource, q.Permission) {
 						t.Fatalf("source %d: %v gave %+v", source, q, result)
 					}
 				}

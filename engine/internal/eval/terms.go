@@ -17,10 +17,10 @@ type verdict struct {
 
 // inTime reports whether a tuple has started and not expired, and notes when that next changes.
 func (e *evaluator) inTime(edge graph.Edge) bool {
-	return edge.Terms == 0 || e.termsInTime(e.graph.Terms(edge.Terms))
+	return edge.Condition == 0 || e.termsInTime(e.graph.Condition(edge.Condition))
 }
 
-func (e *evaluator) termsInTime(terms *graph.Terms) bool {
+func (e *evaluator) termsInTime(terms *graph.Condition) bool {
 	e.readTerms = true
 	switch {
 	case e.lenient:
@@ -35,7 +35,7 @@ func (e *evaluator) termsInTime(terms *graph.Terms) bool {
 	return true
 }
 
-func (e *evaluator) expired(terms *graph.Terms) bool {
+func (e *evaluator) expired(terms *graph.Condition) bool {
 	return !terms.ExpiresAt.IsZero() && !e.view.Now.Before(terms.ExpiresAt)
 }
 
@@ -66,17 +66,17 @@ func (e *evaluator) anyLive(edges []graph.Edge) value {
 // caveat is maybe for a caveat that lacks context or fails. Only if the whole
 // answer is maybe does doubts find out which.
 func (e *evaluator) caveat(edge graph.Edge) value {
-	if edge.Terms == 0 || e.lenient {
+	if edge.Condition == 0 || e.lenient {
 		return yes
 	}
 	return e.verdict(edge).value
 }
 
 func (e *evaluator) verdict(edge graph.Edge) verdict {
-	if edge.Terms == 0 || e.graph.Terms(edge.Terms).Caveat == "" {
+	if edge.Condition == 0 || e.graph.Condition(edge.Condition).Caveat == "" {
 		return verdict{value: yes}
 	}
-	terms := e.graph.Terms(edge.Terms)
+	terms := e.graph.Condition(edge.Condition)
 	result, ok := e.verdicts[terms]
 	if !ok && !e.cancelled() {
 		result = e.judge(terms)
@@ -85,10 +85,10 @@ func (e *evaluator) verdict(edge graph.Edge) verdict {
 	return result
 }
 
-func (e *evaluator) judge(terms *graph.Terms) verdict {
+func (e *evaluator) judge(terms *graph.Condition) verdict {
 	var holds bool
 	var missing []string
-	stored, err := terms.Stored()
+	stored, err := terms.StoredContext()
 	if caveat := e.plan.schema.Caveat(terms.Caveat); caveat == nil {
 		err = fmt.Errorf("caveat %q is not in the schema", terms.Caveat)
 	} else if err == nil {

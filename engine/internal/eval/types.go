@@ -16,7 +16,7 @@ type View struct {
 	// Graph holds the revision's tuples. If it is nil, Fetch reads them on demand.
 	Graph *graph.Graph
 	// Fetch returns every tuple that matches any of the probes, in any order.
-	Fetch func(ctx context.Context, probes []tuplestore.Probe) ([]tuplestore.Tuple, error)
+	Fetch Fetch
 	// Now decides which tuples are live.
 	Now time.Time
 	// Context holds the request's caveat parameters.
@@ -26,6 +26,9 @@ type View struct {
 	// Without names stored tuples to ignore.
 	Without []tuplestore.Tuple
 }
+
+// Fetch returns at least the tuples that match any of the probes, in any order.
+type Fetch = func(ctx context.Context, probes []tuplestore.Probe) ([]tuplestore.Tuple, error)
 
 // Question asks whether Subject holds Permission on Resource.
 type Question struct {

@@ -11,29 +11,31 @@ import (
 // Builder loads a first snapshot from tuples of distinct identity, in any order.
 type Builder struct {
 	editor *editor
-	chunks [][]loaded // growing one slice would copy it over and over
+	// The tuples wait in chunks, because one growing slice would be copied over and over.
+	chunks [][]loadedTuple
 	count  int
 }
 
-type loaded struct {
+type loadedTuple struct {
 	resource ID
-	Edge
+	edge     Edge
 }
 
 // NewBuilder starts an empty snapshot.
-func NewBuilder(kinds *Kinds) *Builder {
-	return &Builder{editor: (&Graph{kinds: kinds}).edit(true)}
+func NewBuilder(shapes *Shapes) *Builder {
+	empty := Graph{shapes: shapes}
+	return &Builder{editor: empty.successor()}
 }
 
 // Add takes a valid tuple. It keeps none of its strings.
 func (b *Builder) Add(tuple tuplestore.Tuple) {
 	last := len(b.chunks) - 1
 	if last < 0 || len(b.chunks[last]) == cap(b.chunks[last]) {
-		b.chunks = append(b.chunks, make([]loaded, 0, min(16+b.count, 1<<16)))
+		b.chunks = append(b.chunks, make([]loadedTuple, 0, min(16+b.count, 1<<16)))
 		last++
 	}
-	resource, edge := b.editor.edge(tuple)
-	b.chunks[last] = append(b.chunks[last], loaded{resource, edge})
+	resource, edge := b.editor.number(tuple)
+	b.chunks[last] = append(b.chunks[last], loadedTuple{resource, edge})
 	b.count++
 }
 
@@ -47,37 +49,18 @@ func (b *Builder) Bytes() int64 {
 func (b *Builder) Graph() *Graph {
 	g := b.editor.Graph
 	g.tuples = b.count
-	// A counting sort: list 2n is node n's outgoing edges, and 2n+1 its incoming ones.
-	ends := make([]uint32, 2*int(g.count))
-	for _, chunk := range b.chunks {
-		for _, t := range chunk {
-			ends[2*t.resource]++
-			ends[2*t.Peer+1]++
-		}
-	}
-	total := uint32(0)
-	for list, size := range ends {
-		ends[list], total = total, total+size
-	}
-	edges := make([]Edge, total)
-	for _, chunk := range b.chunks {
-		for _, t := range chunk {
-			edges[ends[2*t.resource]] = t.Edge
-			edges[ends[2*t.Peer+1]] = Edge{t.Kind, t.resource, t.Terms}
-			ends[2*t.resource]++
-			ends[2*t.Peer+1]++
-		}
-	}
+	edges, ends := b.sortIntoLists()
 	start := uint32(0)
-	for list, end := range ends {
-		sorted := edges[start:end:end]
-		slices.SortFunc(sorted, func(a, b Edge) int { return cmp.Compare(a.key(), b.key()) })
-		if n := g.node(ID(list / 2)); list%2 == 0 {
-			n.out = sorted
-		} else {
-			n.in = sorted
-		}
+	nextList := func(end uint32) []Edge {
+		list := edges[start:end:end]
+		slices.SortFunc(list, func(a, b Edge) int { return cmp.Compare(a.key(), b.key()) })
 		start = end
+		return list
+	}
+	for id := range g.count {
+		n := g.node(id)
+		n.out = nextList(ends[outList(id)])
+		n.in = nextList(ends[inList(id)])
 	}
 	useHugePages(edges)
 	useHugePages(g.names.slots)
@@ -87,22 +70,57 @@ func (b *Builder) Graph() *Graph {
 	return g
 }
 
-// packNodes moves the nodes, and their names, into one block each.
+// Each node's two edge lists lie side by side in one block.
+func outList(id ID) int { return 2 * int(id) }
+func inList(id ID) int  { return 2*int(id) + 1 }
+
+// sortIntoLists is a counting sort. It returns all edges, grouped by list, and where each list ends.
+func (b *Builder) sortIntoLists() (edges []Edge, ends []uint32) {
+	// next holds first each list's size, and then where its next edge goes.
+	next := make([]uint32, 2*int(b.editor.count))
+	for _, chunk := range b.chunks {
+		for _, t := range chunk {
+			next[outList(t.resource)]++
+			next[inList(t.edge.Peer)]++
+		}
+	}
+	total := uint32(0)
+	for list, size := range next {
+		next[list] = total
+		total += size
+	}
+	edges = make([]Edge, total)
+	for _, chunk := range b.chunks {
+		for _, t := range chunk {
+			out, in := outList(t.resource), inList(t.edge.Peer)
+			edges[next[out]] = t.edge
+			edges[next[in]] = t.edge.Reversed(t.resource)
+			next[out]++
+			next[in]++
+		}
+	}
+	return edges, next
+}
+
+// packNodes moves the nodes into one block, and their names into another.
 func (g *Graph) packNodes() {
-	leaves, size := make([]leaf, (g.count+leafSize-1)/leafSize), 0
+	leaves := make([]leaf, (g.count+leafSize-1)/leafSize)
 	for i := range leaves {
 		leaves[i] = *g.branches[i/branchSize][i%branchSize]
 	}
 	g.packed = leaves
 	clear(g.branches)
+
+	size := 0
 	for id := range g.count {
 		size += len(g.Name(id))
 	}
 	names := make([]byte, 0, size)
 	for id := range g.count {
 		n := g.node(id)
+		start := len(names)
 		names = append(names, n.name...)
-		n.name = unsafe.String(&names[len(names)-len(n.name)], len(n.name))
+		n.name = unsafe.String(&names[start], len(n.name))
 	}
 	useHugePages(leaves)
 	useHugePages(names)

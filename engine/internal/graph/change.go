@@ -2,232 +2,165 @@ package graph
 
 import (
 	"cmp"
-	"maps"
 	"slices"
-	"strings"
-	"sync/atomic"
 
 	"github.com/veto/veto/tuplestore"
 )
 
 // Apply returns the snapshot after the deletes and then the writes. A write
 // replaces the tuple of the same identity. Only the first Apply on a snapshot
-// extends the shared tables; any later one is a With.
+// continues its lineage; any later one is a Fork.
 func (g *Graph) Apply(writes, deletes []tuplestore.Tuple) *Graph {
-	return g.edit(g.extendable != nil && g.extendable.Swap(false)).change(writes, deletes, replace)
+	c := g.Begin()
+	c.Apply(writes, deletes)
+	return c.Graph()
 }
 
-// With is Apply for a short-lived fork, which leaves g extendable.
-func (g *Graph) With(writes, deletes []tuplestore.Tuple) *Graph {
-	return g.edit(false).change(writes, deletes, replace)
+// Fork is Apply for a short-lived snapshot, which leaves the lineage to another.
+func (g *Graph) Fork(writes, deletes []tuplestore.Tuple) *Graph {
+	c := g.BeginFork()
+	c.Apply(writes, deletes)
+	return c.Graph()
 }
 
-// Beside is With where a written tuple counts beside one of the same identity.
-func (g *Graph) Beside(writes, deletes []tuplestore.Tuple) *Graph {
-	return g.edit(false).change(writes, deletes, add)
+// ForkKeepingDuplicates is Fork, except that a written tuple counts beside one of the same identity.
+func (g *Graph) ForkKeepingDuplicates(writes, deletes []tuplestore.Tuple) *Graph {
+	c := g.BeginFork()
+	c.record(writes, deletes, add)
+	return c.Graph()
+}
+
+// Change collects a change of any size in chunks, at 24 bytes a tuple plus its new
+// names. It rewrites each edge list once, however many chunks touch it.
+type Change struct {
+	editor *editor
+	edits  []edit
+}
+
+// Begin starts an Apply in chunks.
+func (g *Graph) Begin() *Change {
+	if g.extendable != nil && g.extendable.Swap(false) {
+		return &Change{editor: g.successor()}
+	}
+	return g.BeginFork()
+}
+
+// BeginFork starts a Fork in chunks.
+func (g *Graph) BeginFork() *Change { return &Change{editor: g.fork()} }
+
+// Apply adds the deletes and then the writes, after all earlier chunks. It keeps none of their strings.
+func (c *Change) Apply(writes, deletes []tuplestore.Tuple) { c.record(writes, deletes, replace) }
+
+// Graph returns the snapshot after the change. The Change must not be used afterwards.
+func (c *Change) Graph() *Graph {
+	e, edits := c.editor, c.edits
+	*c = Change{}
+	e.rewriteLists(edits, outgoing)
+	for i := range edits {
+		edits[i].owner, edits[i].edge.Peer = edits[i].edge.Peer, edits[i].owner
+	}
+	e.rewriteLists(edits, incoming)
+	return e.Graph
 }
 
 type action uint8
 
 const (
-	remove action = iota
-	replace
+	remove  action = iota
+	replace        // add, after removing the tuple of the same identity
 	add
 )
 
-// edit is one action on one end of a tuple.
+type direction uint8
+
+const (
+	outgoing direction = iota
+	incoming
+)
+
+// edit is one action on the edge list of one object, its owner.
 type edit struct {
-	owner ID
-	Edge
+	owner  ID
+	edge   Edge
 	action action
-	order  int32
+	// order keeps the edits of one tuple in sequence when they are sorted.
+	order uint32
 }
 
-// editor derives a snapshot from its parent, copying whatever it touches.
-type editor struct {
-	*Graph
-	parent    []*branch
-	seenTerms map[termsKey]uint32
-	text      strings.Builder // packs names, to spare the collector
-	lastShape Shape
-	lastKind  Kind
-}
-
-var snapshotCount atomic.Uint64
-
-func (g *Graph) edit(extend bool) *editor {
-	next := *g
-	next.branches, next.extendable, next.serial = slices.Clone(g.branches), nil, snapshotCount.Add(1)
-	if extend {
-		next.extendable = new(atomic.Bool)
-		next.extendable.Store(true)
-	} else {
-		next.forkNames, next.forkTerms = maps.Clone(g.forkNames), slices.Clip(g.forkTerms)
-	}
-	return &editor{Graph: &next, parent: g.branches}
-}
-
-func (e *editor) change(writes, deletes []tuplestore.Tuple, write action) *Graph {
-	edits := make([]edit, 0, len(writes)+len(deletes))
+func (c *Change) record(writes, deletes []tuplestore.Tuple, write action) {
+	c.edits = slices.Grow(c.edits, len(writes)+len(deletes))
 	for _, tuple := range deletes {
 		shape, subjectName := split(tuple)
-		resource, hasResource := e.Find(tuple.Resource)
-		if subject, ok := e.Find(subjectName); ok && hasResource {
-			edits = append(edits, edit{resource, Edge{Kind: e.kind(shape), Peer: subject}, remove, int32(len(edits))})
+		resource, hasResource := c.editor.Find(tuple.Resource)
+		subject, hasSubject := c.editor.Find(subjectName)
+		if hasResource && hasSubject {
+			edge := Edge{Shape: c.editor.shapeID(shape), Peer: subject}
+			c.edits = append(c.edits, edit{resource, edge, remove, uint32(len(c.edits))})
 		}
 	}
 	for _, tuple := range writes {
-		resource, edge := e.edge(tuple)
-		edits = append(edits, edit{resource, edge, write, int32(len(edits))})
+		resource, edge := c.editor.number(tuple)
+		c.edits = append(c.edits, edit{resource, edge, write, uint32(len(c.edits))})
 	}
-	e.rewrite(edits, true)
-	for i := range edits {
-		edits[i].owner, edits[i].Peer = edits[i].Peer, edits[i].owner
-	}
-	e.rewrite(edits, false)
-	return e.Graph
 }
 
-// rewrite merges edits into their owners' outgoing or incoming lists.
-func (e *editor) rewrite(edits []edit, outgoing bool) {
-	slices.SortFunc(edits, func(a, b edit) int {
-		if a.owner != b.owner {
-			return cmp.Compare(a.owner, b.owner)
-		}
-		return cmp.Or(cmp.Compare(a.key(), b.key()), cmp.Compare(a.order, b.order))
-	})
+func compareEdits(a, b edit) int {
+	if a.owner != b.owner {
+		return cmp.Compare(a.owner, b.owner)
+	}
+	return cmp.Or(cmp.Compare(a.edge.key(), b.edge.key()), cmp.Compare(a.order, b.order))
+}
+
+// rewriteLists merges edits into their owners' lists of one direction.
+func (e *editor) rewriteLists(edits []edit, lists direction) {
+	slices.SortFunc(edits, compareEdits)
 	for len(edits) > 0 {
-		run := 1
-		for run < len(edits) && edits[run].owner == edits[0].owner {
-			run++
+		sameOwner := 1
+		for sameOwner < len(edits) && edits[sameOwner].owner == edits[0].owner {
+			sameOwner++
 		}
 		n := e.writable(edits[0].owner)
-		if outgoing {
-			e.supersededBytes += int64(len(n.out)) * edgeBytes
-			merged, droppedTerms := merge(n.out, edits[:run])
-			e.tuples += len(merged) - len(n.out)
-			e.waste += droppedTerms
-			n.out = merged
-		} else {
-			e.supersededBytes += int64(len(n.in)) * edgeBytes
-			n.in, _ = merge(n.in, edits[:run])
+		list := &n.out
+		if lists == incoming {
+			list = &n.in
 		}
+		merged, droppedConditions := merge(*list, edits[:sameOwner])
+		e.supersededBytes += int64(len(*list)) * edgeBytes
+		// Every tuple is in two lists, and must count once.
+		if lists == outgoing {
+			e.tuples += len(merged) - len(*list)
+			e.waste += droppedConditions
+		}
+		*list = merged
 		if len(n.out)+len(n.in) == 0 {
 			e.waste++
 		}
-		edits = edits[run:]
+		edits = edits[sameOwner:]
 	}
 }
 
-func merge(old []Edge, edits []edit) (merged []Edge, droppedTerms int) {
+// merge returns a new list: old with the sorted edits made.
+func merge(old []Edge, edits []edit) (merged []Edge, droppedConditions int) {
 	merged = make([]Edge, 0, len(old)+len(edits))
 	for _, change := range edits {
-		through := seek(old, change.key()+1)
-		merged, old = append(merged, old[:through]...), old[through:]
-		for change.action != add && len(merged) > 0 && merged[len(merged)-1].key() == change.key() {
-			if merged[len(merged)-1].Terms != 0 {
-				droppedTerms++
+		key := change.edge.key()
+		through := seek(old, key+1)
+		merged = append(merged, old[:through]...)
+		old = old[through:]
+		for change.action != add && len(merged) > 0 && merged[len(merged)-1].key() == key {
+			if merged[len(merged)-1].Condition != 0 {
+				droppedConditions++
 			}
 			merged = merged[:len(merged)-1]
 		}
 		if change.action != remove {
-			merged = append(merged, change.Edge)
+			merged = append(merged, change.edge)
 		}
 	}
-	if merged = append(merged, old...); len(merged) < cap(merged)/2 {
+	merged = append(merged, old...)
+	if len(merged) < cap(merged)/2 {
+		// Unlike slices.Clone, this lets go of the array when nothing is left.
 		merged = append([]Edge(nil), merged...)
 	}
-	return merged, droppedTerms
-}
-
-// writable returns a node that belongs to the new snapshot alone.
-func (e *editor) writable(id ID) *node {
-	b, l := int(id/(leafSize*branchSize)), id/leafSize%branchSize
-	if b == len(e.branches) {
-		e.branches = append(e.branches, nil)
-	}
-	var inherited *leaf
-	if b < len(e.parent) && e.parent[b] != nil {
-		if inherited = e.parent[b][l]; e.branches[b] == e.parent[b] {
-			e.branches[b] = new(*e.parent[b])
-		}
-	} else if e.branches[b] == nil {
-		e.branches[b] = new(branch)
-	}
-	if place := &e.branches[b][l]; *place == inherited {
-		if *place = new(leaf); inherited != nil {
-			**place = *inherited
-		} else if at := int(id / leafSize); at < len(e.packed) {
-			**place = e.packed[at]
-			e.supersededBytes += leafSize * nodeBytes
-		}
-	}
-	return e.node(id)
-}
-
-// edge numbers a tuple's parts and returns it as its resource's outgoing edge.
-func (e *editor) edge(tuple tuplestore.Tuple) (resource ID, edge Edge) {
-	shape, subject := split(tuple)
-	resource = e.intern(tuple.Resource)
-	edge = Edge{Kind: e.kind(shape), Peer: e.intern(subject)}
-	if tuple.Caveat != "" || !tuple.StartsAt.IsZero() || !tuple.ExpiresAt.IsZero() {
-		edge.Terms = e.internTerms(termsKey{tuple.Caveat, tuple.Context, tuple.StartsAt, tuple.ExpiresAt})
-	}
-	return resource, edge
-}
-
-func (e *editor) kind(shape Shape) Kind {
-	if shape != e.lastShape {
-		e.lastShape, e.lastKind = shape, e.kinds.Of(shape)
-	}
-	return e.lastKind
-}
-
-func (e *editor) intern(name string) ID {
-	id, ok := e.Find(name)
-	if ok {
-		return id
-	}
-	id, name = e.count, e.keep(name)
-	e.count++
-	e.writable(id).name = name
-	switch {
-	case e.extendable != nil:
-		e.names.add(name)
-	case e.forkNames == nil:
-		e.forkNames = map[string]ID{name: id}
-	default:
-		e.forkNames[name] = id
-	}
-	return id
-}
-
-// keep copies text into a block that it shares with its neighbours.
-func (e *editor) keep(text string) string {
-	if size := e.text.Cap(); size-e.text.Len() < len(text) {
-		e.text.Reset()
-		e.text.Grow(max(len(text), min(2*size, 32<<10)))
-	}
-	e.text.WriteString(text)
-	e.extraBytes += int64(len(text))
-	return e.text.String()[e.text.Len()-len(text):]
-}
-
-func (e *editor) internTerms(key termsKey) uint32 {
-	if index, ok := e.seenTerms[key]; ok {
-		return index
-	}
-	key.Caveat, key.Context = e.keep(key.Caveat), e.keep(key.Context)
-	terms := &Terms{termsKey: key}
-	if e.extendable != nil {
-		e.terms = append(e.terms, terms)
-	} else {
-		e.forkTerms = append(e.forkTerms, terms)
-	}
-	if e.seenTerms == nil {
-		e.seenTerms = map[termsKey]uint32{}
-	}
-	e.extraBytes += terms.bytes()
-	e.seenTerms[key] = uint32(len(e.terms) + len(e.forkTerms))
-	return e.seenTerms[key]
+	return merged, droppedConditions
 }

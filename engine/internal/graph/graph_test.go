@@ -54,12 +54,12 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 		}
 		for _, edge := range g.Out(id) {
 			forward = append(forward, g.Tuple(id, edge).String())
-			if !slices.Equal(graph.Between(graph.OfKind(g.Out(id), edge.Kind), edge.Kind, edge.Peer), []graph.Edge{edge}) {
+			if !slices.Equal(graph.To(graph.OfShape(g.Out(id), edge.Shape), edge.Shape, edge.Peer), []graph.Edge{edge}) {
 				t.Errorf("cannot find %s", g.Tuple(id, edge))
 			}
 		}
 		for _, edge := range g.In(id) {
-			backward = append(backward, g.Tuple(edge.Peer, graph.Edge{Kind: edge.Kind, Peer: id, Terms: edge.Terms}).String())
+			backward = append(backward, g.Tuple(edge.Peer, edge.Reversed(id)).String())
 		}
 	}
 	slices.Sort(want)
@@ -73,7 +73,7 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 func TestSnapshotsAndForksNeverChange(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	current, _, _ := model{}.change(random, 200)
-	builder := graph.NewBuilder(graph.NewKinds())
+	builder := graph.NewBuilder(graph.NewShapes())
 	for _, tuple := range current {
 		builder.Add(tuple)
 	}
@@ -86,7 +86,7 @@ func TestSnapshotsAndForksNeverChange(t *testing.T) {
 		forked, forkWrites, forkDeletes := current.change(random, 30)
 		twice, moreWrites, moreDeletes := forked.change(random, 30)
 		readers.Go(func() {
-			fork := old.With(forkWrites, forkDeletes)
+			fork := old.Fork(forkWrites, forkDeletes)
 			twice.compare(t, fork.Apply(moreWrites, moreDeletes))
 			forked.compare(t, fork)
 			oldModel.compare(t, old)
@@ -105,7 +105,7 @@ func TestChurnMakesAGraphWasteful(t *testing.T) {
 	for i := range tuples {
 		tuples[i] = tuplestore.Tuple{Resource: fmt.Sprint("doc:", i), Relation: "owner", Subject: fmt.Sprint("user:", i)}
 	}
-	full := graph.NewBuilder(graph.NewKinds()).Graph().Apply(tuples, nil)
+	full := graph.NewBuilder(graph.NewShapes()).Graph().Apply(tuples, nil)
 	if emptied := full.Apply(nil, tuples); full.Wasteful() || !emptied.Wasteful() {
 		t.Errorf("wasteful when full: %t, and when emptied: %t", full.Wasteful(), emptied.Wasteful())
 	}

@@ -11,9 +11,13 @@ import (
 // the page table too. It is only a hint, so a refusal is no error.
 func useHugePages[T any](array []T) {
 	const hugePage = 2 << 20
-	bytes := unsafe.Slice((*byte)(unsafe.Pointer(unsafe.SliceData(array))), len(array)*int(unsafe.Sizeof(array[0])))
-	if len(bytes) >= 2*hugePage {
-		bytes = bytes[-uintptr(unsafe.Pointer(&bytes[0]))%hugePage:]
-		_ = unix.Madvise(bytes[:len(bytes)/hugePage*hugePage], unix.MADV_COLLAPSE)
+	size := len(array) * int(unsafe.Sizeof(array[0]))
+	if size < 2*hugePage {
+		return
 	}
+	start := unsafe.Pointer(unsafe.SliceData(array))
+	toBoundary := -uintptr(start) % hugePage
+	aligned := unsafe.Slice((*byte)(start), size)[toBoundary:]
+	wholePages := aligned[:len(aligned)/hugePage*hugePage]
+	_ = unix.Madvise(wholePages, unix.MADV_COLLAPSE)
 }

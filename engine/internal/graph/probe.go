@@ -1,0 +1,40 @@
+package graph
+
+import "github.com/veto/veto/tuplestore"
+
+// AppendMatches appends the tuples that a probe selects, whatever their conditions.
+func (g *Graph) AppendMatches(tuples []tuplestore.Tuple, p tuplestore.Probe) []tuplestore.Tuple {
+	shape, ok := g.shapes.Find(Shape{p.ResourceType, p.Relation, p.SubjectType, p.SubjectRelation})
+	if !ok {
+		return tuples
+	}
+	resource, hasResource := g.Find(p.ResourceType + ":" + p.ResourceID)
+	subject, hasSubject := g.Find(p.SubjectType + ":" + p.SubjectID)
+	switch {
+	case hasResource && hasSubject:
+		for _, edge := range To(g.Out(resource), shape, subject) {
+			tuples = append(tuples, g.Tuple(resource, edge))
+		}
+	case hasResource && p.SubjectID == "":
+		for _, edge := range OfShape(g.Out(resource), shape) {
+			tuples = append(tuples, g.Tuple(resource, edge))
+		}
+	case hasSubject && p.ResourceID == "":
+		for _, edge := range OfShape(g.In(subject), shape) {
+			tuples = append(tuples, g.Tuple(edge.Peer, edge.Reversed(subject)))
+		}
+	}
+	return tuples
+}
+
+// Has reports whether a tuple of the same identity is in the snapshot.
+func (g *Graph) Has(tuple tuplestore.Tuple) bool {
+	resource, ok := g.Find(tuple.Resource)
+	if !ok {
+		return false
+	}
+	shape, subjectName := split(tuple)
+	subject, hasSubject := g.Find(subjectName)
+	shapeID, hasShape := g.shapes.Find(shape)
+	return hasSubject && hasShape && len(To(g.Out(resource), shapeID, subject)) > 0
+}
