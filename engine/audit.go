@@ -64,7 +64,7 @@ func (t *Tenant) ListChanges(ctx context.Context, f AuditFilter, c Consistency, 
 	for _, r := range records {
 		change := Change{
 			Action: strings.ToUpper(r.Action.String()), Before: r.Before, After: r.After, Detail: r.Detail,
-			Origin: r.Origin, Time: r.Time, Zookie: t.zookie(p.base.epoch, r.Revision),
+			Origin: r.Origin, Time: r.Time, Zookie: t.replica.zookie(p.base.epoch, r.Revision),
 		}
 		if tuple := cmp.Or(r.After, r.Before); tuple != nil {
 			change.Resource, change.Relation, change.Subject = tuple.Resource, tuple.Relation, tuple.Subject

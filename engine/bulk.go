@@ -37,7 +37,7 @@ func (t *Tenant) Import(ctx context.Context, tuples iter.Seq2[Tuple, error], ori
 
 // stage validates and sorts tuples, and writes their text to digest unless it is nil.
 func (t *Tenant) stage(ctx context.Context, tuples iter.Seq2[Tuple, error], digest io.Writer) (*spool.Spool, error) {
-	s, _, err := t.resolve(ctx, Consistency{FullyConsistent: true})
+	s, _, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
 	if err != nil {
 		return nil, err
 	}
@@ -94,14 +94,14 @@ func (t *Tenant) DeleteTuples(ctx context.Context, f Filter, inBatches bool, ori
 	if !inBatches || !errors.Is(err, tooMany) {
 		return written, err
 	}
-	s, now, err := t.resolve(ctx, Consistency{FullyConsistent: true})
+	s, now, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
 	if err != nil {
 		return Written{}, err
 	}
 	phase := WriteOrder(s.schema)
 	sorted := &spool.Spool{Phase: func(tuple Tuple) int { return Phases - 1 - phase(tuple) }, BatchSize: MaxChanges}
 	defer sorted.Close()
-	if err := t.stored(s.revision).Scan(ctx, f, now, sorted.Add); err != nil {
+	if err := t.replica.stored(s.revision).Scan(ctx, f, now, sorted.Add); err != nil {
 		return Written{}, translate(err)
 	}
 	return inRevisions(sorted, "deleted", func(batch []Tuple) (Written, error) {
@@ -145,7 +145,7 @@ func (t *Tenant) SeedTuples(ctx context.Context, tuples iter.Seq2[Tuple, error])
 			return m, err
 		})
 		if errors.Is(err, errSkip) {
-			return t.refresh.Do(ctx)
+			return t.replica.refresh(ctx)
 		}
 		return err
 	})

@@ -118,7 +118,7 @@ func (t *Tenant) Explain(ctx context.Context, q Question, o Options) (Explanatio
 
 // ask evaluates at the revision that the options pick.
 func ask[T any](ctx context.Context, t *Tenant, o *Options, run func(eval.View) (T, error)) (result T, zookie string, err error) {
-	s, now, err := t.resolve(ctx, o.Consistency)
+	s, now, err := t.replica.resolve(ctx, o.Consistency)
 	if err != nil {
 		return result, "", err
 	}
@@ -133,11 +133,11 @@ func evaluate[T any](ctx context.Context, t *Tenant, s *snapshot, now time.Time,
 		if err == nil {
 			result, err = run(view)
 		}
-		if !errors.Is(err, errIndexed) {
+		if !errors.Is(err, errIndexLoaded) {
 			return result, translate(err)
 		}
-		if head := t.head.Load(); head.lineage == s.lineage {
-			if s, err = t.rewind(ctx, head, s.revision); err != nil {
+		if head := t.replica.head.Load(); head.lineage == s.lineage {
+			if s, err = t.replica.snapshotAt(ctx, head, s.revision); err != nil {
 				return result, err
 			}
 		}

@@ -43,6 +43,10 @@ func newError(kind Kind, reason, format string, args ...any) *Error {
 	return &Error{Kind: kind, Reason: reason, Message: fmt.Sprintf(format, args...)}
 }
 
+func wrapError(cause error, kind Kind, reason, message string) *Error {
+	return &Error{Kind: kind, Reason: reason, Message: message, Err: cause}
+}
+
 func malformed(format string, args ...any) *Error {
 	return newError(Invalid, ReasonMalformed, format, args...)
 }
@@ -55,14 +59,25 @@ func unknownTenant(name string) *Error {
 	return newError(NotFound, ReasonUnknownTenant, "there is no tenant %.100q", name)
 }
 
+func datastoreError(cause error) *Error {
+	return wrapError(cause, Unavailable, ReasonDatastore, "the datastore is unavailable")
+}
+
 var (
 	errClosed   = newError(Unavailable, ReasonClosed, "the engine is closed")
 	errOffline  = newError(FailedPrecondition, ReasonOffline, "this call needs a datastore")
 	errNoSchema = newError(FailedPrecondition, ReasonNoSchema, "the tenant has no schema yet: write one first")
-	errTooOld   = newError(FailedPrecondition, ReasonSnapshotTooOld, "that snapshot is too old: it is beyond the retention")
-	errRestored = newError(Invalid, ReasonZookieOtherStore,
-		"the zookie is of another store, or from before a restore: ask again with fullyConsistent")
-	errFuture = newError(Invalid, ReasonZookieFromFuture, "the zookie is from the future: the store has no such revision")
+	errTooOld   = newError(FailedPrecondition, ReasonSnapshotTooOld,
+		"that snapshot is too old: it is beyond the retention")
+
+	errZookieMalformed = newError(Invalid, ReasonZookieMalformed,
+		"the zookie is malformed: pass it exactly as it was returned")
+	errZookieOtherStore = newError(Invalid, ReasonZookieOtherStore,
+		"the zookie is of another store, or from before a restore or failover: ask again with fullyConsistent")
+	errZookieOtherTenant = newError(Invalid, ReasonZookieOtherTenant,
+		"the zookie is of another tenant")
+	errZookieFromFuture = newError(Invalid, ReasonZookieFromFuture,
+		"the zookie is from the future: the store has no such revision")
 )
 
 // translate turns the errors of the evaluator and the store into an *Error.
@@ -74,22 +89,23 @@ func translate(err error) error {
 		return known
 	}
 	if question, ok := errors.AsType[*eval.QuestionError](err); ok {
-		return &Error{Invalid, question.Reason, question.Message, err}
+		return wrapError(err, Invalid, question.Reason, question.Message)
 	}
 	if caveat, ok := errors.AsType[*eval.CaveatError](err); ok {
-		return &Error{Invalid, ReasonCaveatFailed, caveat.Error(), err}
+		return wrapError(err, Invalid, ReasonCaveatFailed, caveat.Error())
 	}
 	switch {
 	case errors.Is(err, tuplestore.ErrOutcomeUnknown):
-		return &Error{Unavailable, ReasonOutcomeUnknown, "the datastore did not confirm the write: it may or may not have been made", err}
+		const message = "the datastore did not confirm the write: it may or may not have been made"
+		return wrapError(err, Unavailable, ReasonOutcomeUnknown, message)
 	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture):
-		return &Error{Unavailable, ReasonDatastore, "the datastore is unavailable", err}
+		return datastoreError(err)
 	case errors.Is(err, tuplestore.ErrTooOld):
 		return errTooOld
 	case errors.Is(err, tuplestore.ErrNotFound):
-		return &Error{NotFound, ReasonUnknownTenant, "the tenant has been deleted", err}
+		return wrapError(err, NotFound, ReasonUnknownTenant, "the tenant has been deleted")
 	case errors.Is(err, tuplestore.ErrInvalid):
-		return &Error{Invalid, ReasonMalformed, err.Error(), err}
+		return wrapError(err, Invalid, ReasonMalformed, err.Error())
 	}
 	return err
 }
@@ -98,7 +114,7 @@ func translate(err error) error {
 func prefixed(err error, format string, args ...any) error {
 	place := fmt.Sprintf(format, args...)
 	if known, ok := errors.AsType[*Error](translate(err)); ok {
-		return &Error{known.Kind, known.Reason, place + ": " + known.Message, known.Err}
+		return wrapError(known.Err, known.Kind, known.Reason, place+": "+known.Message)
 	}
 	return fmt.Errorf("%s: %w", place, err)
 }

@@ -128,7 +128,7 @@ func (t *Tenant) lookup(ctx context.Context, question string, o Options, page Pa
 		return listingPage{}, err
 	}
 	e := t.engine
-	key := (&snapshot{lineage: p.base.lineage, revision: p.revision()}).cacheKey("list") + question
+	key := cacheKey("list", p.base.lineage, p.revision()) + question
 	l := e.lastListing.Load()
 	if !l.answers(key, p.Clock) && len(o.Contextual) == 0 {
 		l, _ = cache.Get[*listing](e.cache, key)

@@ -7,6 +7,7 @@ import (
 	"github.com/veto/veto/engine/internal/cache"
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -15,26 +16,32 @@ import (
 // its tuples, and there is nothing to close. Of two tuples with one identity the
 // later wins. now is asked at every call; nil is the real clock.
 func Offline(s *schema.Schema, tuples []Tuple, now func() time.Time) (*Tenant, error) {
-	kinds := graph.NewKinds()
-	builder := graph.NewBuilder(kinds)
-	last := make(map[[3]string]int, len(tuples))
-	for i, tuple := range tuples {
-		if err := ValidateTuple(s, tuple); err != nil {
-			return nil, atTuple(err, "tuples", i, tuple)
+	lastIndex := make(map[tuple.Identity]int, len(tuples))
+	for i, t := range tuples {
+		if err := ValidateTuple(s, t); err != nil {
+			return nil, atTuple(err, "tuples", i, t)
 		}
-		last[identity(tuple.Canonical())] = i
+		lastIndex[t.Canonical().Identity()] = i
 	}
-	for i, tuple := range tuples {
-		if tuple = tuple.Canonical(); last[identity(tuple)] == i {
-			builder.Add(tuple)
+	shapes := graph.NewKinds()
+	builder := graph.NewBuilder(shapes)
+	for i, t := range tuples {
+		t = t.Canonical()
+		if lastIndex[t.Identity()] == i {
+			builder.Add(t)
 		}
 	}
-	e := &Engine{config: Config{Now: now}, secret: []byte(rand.Text()), cache: &cache.Cache{}}
-	t := &Tenant{engine: e, name: tuplestore.DefaultTenant}
-	t.refresh.Run = func() error { return nil }
-	t.confirmed.Store(forever)
 	head := snapshot{schema: s}
-	head.setSource(kinds, builder.Graph())
-	t.publish(head)
-	return t, nil
+	head.setIndex(shapes, builder.Graph())
+	return offlineTenant(head, now), nil
+}
+
+// offlineTenant returns a tenant whose head never moves and is never stale.
+func offlineTenant(head snapshot, now func() time.Time) *Tenant {
+	e := &Engine{config: Config{Now: now}, secret: []byte(rand.Text()), cache: &cache.Cache{}}
+	t := e.newTenant(0, tuplestore.DefaultTenant)
+	t.replica.catchUps.Run = func() error { return nil }
+	t.replica.confirmedAt.store(forever)
+	t.replica.publish(head)
+	return t
 }

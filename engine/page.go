@@ -46,7 +46,7 @@ func (t *Tenant) SignCursor(question, position string) string {
 	if position == "" {
 		return ""
 	}
-	return token.Cursor{Clock: t.engine.now(), Question: t.digest(t.head.Load(), question), Position: position}.Sign(t.engine.secret)
+	return token.Cursor{Clock: t.engine.now(), Question: t.digest(t.replica.head.Load(), question), Position: position}.Sign(t.engine.secret)
 }
 
 // OpenCursor returns the position that SignCursor was given.
@@ -54,7 +54,7 @@ func (t *Tenant) OpenCursor(question, cursor string) (position string, err error
 	if cursor == "" {
 		return "", nil
 	}
-	c, err := t.parseCursor(cursor, t.digest(t.head.Load(), question))
+	c, err := t.parseCursor(cursor, t.digest(t.replica.head.Load(), question))
 	return c.Position, err
 }
 
@@ -91,26 +91,26 @@ func (t *Tenant) openPage(ctx context.Context, question string, c Consistency, p
 		return p, err
 	}
 	if page.Cursor == "" {
-		if p.base, p.Clock, err = t.resolve(ctx, c); err == nil {
+		if p.base, p.Clock, err = t.replica.resolve(ctx, c); err == nil {
 			p.Revision, p.Clock, p.Question = int64(p.base.revision), p.Clock.Truncate(time.Microsecond), t.digest(p.base, question)
 		}
 		return p, err
 	}
-	if p.base, _, err = t.current(ctx); err != nil {
+	if p.base, _, err = t.replica.current(ctx); err != nil {
 		return p, err
 	}
 	if p.Cursor, err = t.parseCursor(page.Cursor, t.digest(p.base, question)); err == nil && p.revision() > p.base.revision {
-		p.base, _, err = t.reachZookie(ctx, p.base, p.zookie())
+		p.base, _, err = t.replica.reachZookie(ctx, p.base, p.zookie())
 	}
 	return p, err
 }
 
 func (p pager) revision() tuplestore.Revision { return tuplestore.Revision(p.Revision) }
 
-func (p pager) zookie() string { return p.tenant.zookie(p.base.epoch, p.revision()) }
+func (p pager) zookie() string { return p.tenant.replica.zookie(p.base.epoch, p.revision()) }
 
 func (p pager) snapshot(ctx context.Context) (*snapshot, error) {
-	return p.tenant.rewind(ctx, p.base, p.revision())
+	return p.tenant.replica.snapshotAt(ctx, p.base, p.revision())
 }
 
 func (p pager) next(position string) string {

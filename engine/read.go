@@ -11,7 +11,7 @@ import (
 
 // ReadSchema returns the schema, whose text is its Source, and the zookie of the read.
 func (t *Tenant) ReadSchema(ctx context.Context, c Consistency) (s *schema.Schema, zookie string, err error) {
-	found, _, err := t.resolve(ctx, c)
+	found, _, err := t.replica.resolve(ctx, c)
 	if err != nil {
 		return nil, "", err
 	}
@@ -44,7 +44,7 @@ func (t *Tenant) readPage(ctx context.Context, purpose string, f Filter, c Consi
 	if err != nil {
 		return list, p, err
 	}
-	if list.Items, err = t.stored(p.revision()).Read(ctx, query); err != nil {
+	if list.Items, err = t.replica.stored(p.revision()).Read(ctx, query); err != nil {
 		return list, p, translate(err)
 	}
 	if list.Zookie = p.zookie(); len(list.Items) > p.limit {
@@ -59,7 +59,7 @@ func (t *Tenant) Export(ctx context.Context, f Filter, c Consistency, send func(
 	if t.engine.store == nil {
 		return errOffline
 	}
-	s, now, err := t.resolve(ctx, c)
+	s, now, err := t.replica.resolve(ctx, c)
 	if err != nil {
 		return err
 	}
@@ -68,7 +68,7 @@ func (t *Tenant) Export(ctx context.Context, f Filter, c Consistency, send func(
 	}
 	var batch []Tuple
 	bytes, zookie := 0, s.zookie
-	err = t.stored(s.revision).Scan(ctx, f, now, func(tuple Tuple) (err error) {
+	err = t.replica.stored(s.revision).Scan(ctx, f, now, func(tuple Tuple) (err error) {
 		if len(batch) == DefaultPageSize || bytes > 1<<20 {
 			err, batch, bytes = send(batch, zookie), nil, 0
 		}
@@ -95,23 +95,23 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 	if t.engine.store == nil {
 		return errOffline
 	}
-	s, _, err := t.resolve(ctx, Consistency{FullyConsistent: true})
+	s, _, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
 	if err != nil {
 		return err
 	}
 	epoch, sent := s.epoch, s.revision
 	if after != "" {
-		if _, sent, err = t.reachZookie(ctx, s, after); err != nil {
+		if _, sent, err = t.replica.reachZookie(ctx, s, after); err != nil {
 			return err
 		}
 	}
-	err = send(Event{Heartbeat: true, Zookie: t.zookie(epoch, sent)})
+	err = send(Event{Heartbeat: true, Zookie: t.replica.zookie(epoch, sent)})
 	for err == nil {
-		if s, _, err = t.current(ctx); err != nil {
+		if s, _, err = t.replica.current(ctx); err != nil {
 			return err
 		}
 		if s.epoch != epoch || s.revision < sent {
-			return errRestored
+			return errZookieOtherStore
 		}
 		if s.revision > sent {
 			sent, err = t.sendLog(ctx, epoch, sent, s.revision, send)
@@ -120,7 +120,7 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 		select {
 		case <-s.superseded:
 		case <-time.After(5 * time.Second):
-			err = send(Event{Heartbeat: true, Zookie: t.zookie(epoch, sent)})
+			err = send(Event{Heartbeat: true, Zookie: t.replica.zookie(epoch, sent)})
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-t.engine.life.Done():
@@ -132,13 +132,13 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 
 // sendLog sends one page of the log, and returns the revision that it got to.
 func (t *Tenant) sendLog(ctx context.Context, epoch int64, sent, head tuplestore.Revision, send func(Event) error) (tuplestore.Revision, error) {
-	entries, err := t.stored(head).Log(ctx, sent)
+	entries, err := t.replica.stored(head).Log(ctx, sent)
 	if err != nil {
 		return sent, translate(err)
 	}
 	for _, entry := range entries {
 		writes, deletes := entry.Effect()
-		if err := send(Event{Writes: writes, Deletes: deletes, SchemaChanged: entry.ChangesSchema(), Zookie: t.zookie(epoch, entry.Revision)}); err != nil {
+		if err := send(Event{Writes: writes, Deletes: deletes, SchemaChanged: entry.ChangesSchema(), Zookie: t.replica.zookie(epoch, entry.Revision)}); err != nil {
 			return sent, err
 		}
 		sent = entry.Revision

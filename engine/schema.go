@@ -37,13 +37,13 @@ func (t *Tenant) WriteSchema(ctx context.Context, w SchemaWrite) (zookie string,
 	if t.engine.store == nil {
 		return "", errOffline
 	}
-	s, now, err := t.resolve(ctx, Consistency{FullyConsistent: true})
+	s, now, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
 	if err != nil {
 		return "", err
 	}
 	var expected tuplestore.Revision
 	if w.ExpectedZookie != "" {
-		if s, expected, err = t.reachZookie(ctx, s, w.ExpectedZookie); err != nil {
+		if s, expected, err = t.replica.reachZookie(ctx, s, w.ExpectedZookie); err != nil {
 			return "", err
 		}
 	}
@@ -54,7 +54,7 @@ func (t *Tenant) WriteSchema(ctx context.Context, w SchemaWrite) (zookie string,
 		return refuseOrphans(ctx, state.schema, next, tuples, now)
 	}
 	// It is judged first without the lock, so that a refusal holds up no other write.
-	if err := judge(s, t.stored(s.revision), now); err != nil {
+	if err := judge(s, t.replica.stored(s.revision), now); err != nil {
 		return "", translate(err)
 	} else if w.DryRun {
 		return s.zookie, nil

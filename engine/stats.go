@@ -29,18 +29,26 @@ type TenantStats struct {
 // Stats does not touch the datastore.
 func (e *Engine) Stats() Stats {
 	stats := Stats{
-		CacheHits: e.cache.Hits.Load(), CacheMisses: e.cache.Misses.Load(),
-		Loads: e.loads.Load(), Evictions: e.evictions.Load(), Staleness: e.staleness(),
+		CacheHits:   e.cache.Hits.Load(),
+		CacheMisses: e.cache.Misses.Load(),
+		Loads:       e.loads.Load(),
+		Evictions:   e.evictions.Load(),
+		Staleness:   e.staleness(),
 	}
-	for _, t := range *e.tenants.Load() {
-		s := t.head.Load()
-		tenant := TenantStats{Name: t.name, Resident: s.graph != nil, Revision: int64(s.revision)}
-		tenant.Lag = max(t.polled.Load()-tenant.Revision, 0)
-		if tenant.Resident {
-			tenant.Tuples, tenant.Bytes = s.graph.Tuples(), s.graph.Bytes()
-		}
-		stats.Tenants = append(stats.Tenants, tenant)
+	for r := range e.replicas() {
+		stats.Tenants = append(stats.Tenants, r.stats())
 	}
 	slices.SortFunc(stats.Tenants, func(a, b TenantStats) int { return strings.Compare(a.Name, b.Name) })
+	return stats
+}
+
+func (r *replica) stats() TenantStats {
+	head := r.head.Load()
+	stats := TenantStats{Name: r.name, Resident: head.resident(), Revision: int64(head.revision)}
+	stats.Lag = max(r.polledRevision.Load()-stats.Revision, 0)
+	if head.resident() {
+		stats.Tuples = head.graph.Tuples()
+		stats.Bytes = head.graph.Bytes()
+	}
 	return stats
 }

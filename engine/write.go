@@ -4,9 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"time"
 
-	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -68,36 +66,25 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	if t.engine.store == nil {
 		return Written{}, errOffline
 	}
-	before := t.head.Load()
-	t.markUsed(before)
+	before := t.replica.beforeWrite()
 	commit, err := t.engine.store.Write(ctx, t.id, origin, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
-		state := *t.head.Load()
-		if state.graph == nil || !state.is(tx.Head) {
-			state.graph, state.stored = nil, tx.Snapshot
-			state.fetch = t.untilIndexed(tx.Probe, func(head *snapshot) bool { return head.is(tx.Head) })
+		state, err := t.replica.lockedState(ctx, tx)
+		if err != nil {
+			return tuplestore.Mutation{}, err
 		}
-		if state.schemaID != tx.Head.SchemaID {
-			state.kinds = graph.NewKinds()
-			if err := state.readSchema(ctx, tx.Snapshot); err != nil {
-				return tuplestore.Mutation{}, err
-			}
-		}
-		return decide(transaction{tx, t, &state})
+		return decide(transaction{tx, t, state})
 	})
 	if errors.Is(err, tuplestore.ErrNotFound) {
-		t.engine.forget(t)
+		t.engine.forget(t.replica)
 	}
 	if err != nil {
 		return Written{}, translate(err)
 	}
-	// Reads that follow must see the write. If it can be neither applied nor
-	// read back now, it is durable all the same, and they must wait for it.
-	if commit.Epoch != before.epoch || commit.Revision <= before.revision || t.apply(commit.Group...) != nil {
-		if durable := uptime(time.Now()); t.refresh.Do(ctx) != nil {
-			t.distrust(durable)
-		}
+	zookie, err := t.replica.afterCommit(ctx, before, commit)
+	if err != nil {
+		return Written{}, err
 	}
-	written := Written{Revisions: 1, Zookie: t.zookie(commit.Epoch, commit.Revision)}
+	written := Written{Revisions: 1, Zookie: zookie}
 	for _, change := range commit.Changes {
 		if change.Action != tuplestore.ActionExpire {
 			written.Changed++
@@ -130,11 +117,11 @@ func (tx transaction) check(ctx context.Context, q Question, o Options) (Decisio
 		if err != nil {
 			return Decision{}, err
 		}
-		if decision, err := view.Check(ctx, q); !errors.Is(err, errIndexed) {
+		if decision, err := view.Check(ctx, q); !errors.Is(err, errIndexLoaded) {
 			return decision, err
 		}
 		// Only this very state will do: the revision before the write may not be committed yet.
-		if head := tx.tenant.head.Load(); head.graph != nil && head.is(tx.Head) {
+		if head := tx.tenant.replica.head.Load(); head.graph != nil && head.is(tx.Head) {
 			state = head
 		}
 	}

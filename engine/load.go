@@ -1,0 +1,150 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/veto/veto/engine/internal/graph"
+)
+
+var errNoRoom = errors.New("the index does not fit in the memory budget")
+
+// startLoad loads the index in the background, unless a load is under way or has just failed.
+func (r *replica) startLoad() {
+	if r.residency.loading.Load() != nil || uptimeNow() < r.residency.nextLoadAt.load() {
+		return
+	}
+	e := r.engine
+	done := make(chan struct{})
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.closed() || !r.residency.loading.CompareAndSwap(nil, &done) {
+		return
+	}
+	e.workers.Go(func() {
+		defer close(done)
+		defer r.residency.loading.Store(nil)
+		e.loadTurn <- struct{}{}
+		defer func() { <-e.loadTurn }()
+		began := time.Now()
+		err := r.load()
+		r.noteLoad(err, time.Since(began))
+	})
+}
+
+// waitForLoad returns when the load under way, if any, has ended.
+func (r *replica) waitForLoad(ctx context.Context) error {
+	done := r.residency.loading.Load()
+	if done == nil {
+		return nil
+	}
+	select {
+	case <-*done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// noteLoad logs how a load ended, and decides when to try again if it failed.
+func (r *replica) noteLoad(err error, took time.Duration) {
+	e := r.engine
+	switch {
+	case err == nil:
+		e.config.Logger.Debug("loaded an index", "tenant", r.name, "took", took)
+	case errors.Is(err, errNoRoom):
+		// While other tenants hold the room, a retry fails at once and costs nothing.
+		pause := busyFor / 2
+		if r.residency.neededBytes.Load() > e.config.MaxMemory {
+			// The index alone is over the budget. Only a whole new load can tell that it has shrunk.
+			r.residency.neededBytes.Store(0)
+			pause = max(busyFor, 100*took)
+		}
+		if r.residency.nextLoadAt.load() == 0 {
+			e.config.Logger.Info("reading a tenant from the datastore: "+err.Error(), "tenant", r.name)
+		}
+		r.residency.nextLoadAt.store(uptimeNow().add(pause))
+	case !e.closed():
+		r.residency.nextLoadAt.store(uptimeNow().add(time.Second))
+		e.config.Logger.Warn("loading an index failed", "tenant", r.name, "error", err)
+	}
+}
+
+// load builds the index at the head, replays what was written meanwhile, and swaps it in.
+func (r *replica) load() error {
+	s := *r.head.Load()
+	if s.resident() && !s.graph.Wasteful() {
+		return nil
+	}
+	if err := r.buildIndex(&s); err != nil {
+		return err
+	}
+	if err := r.replay(&s); err != nil {
+		return err
+	}
+	// The rest is replayed with the head held still, or steady writes could outrun the load.
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if err := r.replay(&s); err != nil {
+		return err
+	}
+	r.publish(s)
+	r.residency.used.Store(true)
+	r.residency.neededBytes.Store(0)
+	r.engine.loads.Add(1)
+	return nil
+}
+
+// buildIndex gives an unpublished snapshot a new index of its revision.
+func (r *replica) buildIndex(s *snapshot) error {
+	const tuplesBetweenClaims = 4096
+	if err := r.claimRoom(max(r.residency.neededBytes.Load(), 1024)); err != nil {
+		return err
+	}
+	shapes := graph.NewKinds()
+	builder := graph.NewBuilder(shapes)
+	count := 0
+	err := s.stored.Scan(r.engine.life, Filter{}, time.Time{}, func(t Tuple) error {
+		builder.Add(t)
+		count++
+		if count%tuplesBetweenClaims != 0 {
+			return nil
+		}
+		return r.claimRoom(builder.Bytes())
+	})
+	if err != nil {
+		return err
+	}
+	s.setIndex(shapes, builder.Graph())
+	return r.claimRoom(s.graph.Bytes())
+}
+
+func (r *replica) claimRoom(bytes int64) error {
+	r.residency.neededBytes.Store(bytes)
+	if !r.engine.makeRoom(r, bytes) {
+		return errNoRoom
+	}
+	return nil
+}
+
+// replay brings an unpublished snapshot up to the head.
+func (r *replica) replay(s *snapshot) error {
+	head := r.head.Load()
+	if s.lineage != head.lineage {
+		return errDiverged
+	}
+	for s.revision < head.revision {
+		entries, err := head.stored.Log(r.engine.life, s.revision)
+		if err != nil {
+			return err
+		}
+		if err := r.advance(s, entries); err != nil {
+			return err
+		}
+	}
+	if s.writeID != head.writeID {
+		return errDiverged
+	}
+	return nil
+}

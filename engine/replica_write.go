@@ -1,0 +1,56 @@
+package engine
+
+import (
+	"context"
+
+	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/tuplestore"
+)
+
+// beforeWrite returns the head for afterCommit to compare the commit with.
+func (r *replica) beforeWrite() *snapshot {
+	head := r.head.Load()
+	r.markUsed(head)
+	return head
+}
+
+// lockedState returns the state that a write is judged on, under the tenant's
+// lock. It is the head if that is resident and current, and otherwise reads through tx.
+func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot, error) {
+	state := *r.head.Load()
+	// Under the lock only tx may be read, and it sees writes that are not committed yet.
+	state.stored = tx.Snapshot
+	if state.resident() && state.is(tx.Head) {
+		return &state, nil
+	}
+	state.epoch = tx.Head.Epoch
+	state.revision = tx.Head.Revision
+	state.writeID = tx.Head.WriteID
+	state.zookie = r.zookie(state.epoch, state.revision)
+	state.graph = nil
+	state.fetch = r.fetchUntilLoaded(tx.Probe, func(head *snapshot) bool { return head.is(tx.Head) })
+	if state.schemaID != tx.Head.SchemaID {
+		// The schema may yet be rolled back, so its shapes stay out of the index's table.
+		state.shapes = graph.NewKinds()
+		if err := state.readSchema(ctx, tx.Snapshot); err != nil {
+			return nil, err
+		}
+	}
+	return &state, nil
+}
+
+// afterCommit makes the reads that follow see a commit, and returns its zookie.
+// A commit with no Group is read back from the log.
+func (r *replica) afterCommit(ctx context.Context, before *snapshot, commit tuplestore.Commit) (string, error) {
+	zookie := r.zookie(commit.Epoch, commit.Revision)
+	continuesHistory := commit.Epoch == before.epoch && commit.Revision > before.revision
+	if continuesHistory && len(commit.Group) > 0 && r.apply(commit.Group) == nil {
+		return zookie, nil
+	}
+	committedAt := uptimeNow()
+	if err := r.refresh(ctx); err != nil {
+		// The write is durable all the same, so reads must wait for it.
+		r.requireRefreshAfter(committedAt)
+	}
+	return zookie, nil
+}

@@ -1,0 +1,131 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/engine/internal/probes"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
+)
+
+// snapshot is one revision of a tenant. It does not change once it is in use.
+type snapshot struct {
+	// lineage is unique to an unbroken history of one tenant. Cache keys go by
+	// it, since a restore can give an old revision number a new meaning.
+	lineage  uint64
+	epoch    int64
+	revision tuplestore.Revision
+	// writeID is the ID of the revision's log entry. A snapshot of the past keeps that of the head it came from.
+	writeID int64
+	zookie  string
+
+	schemaID       int64
+	schemaRevision tuplestore.Revision
+	schema         *schema.Schema // nil until one is written
+	// plan is the schema prepared for a graph that numbers its shapes by shapes.
+	plan   *eval.Plan
+	shapes *graph.Kinds
+
+	// A resident snapshot has its tuples in graph. A read-through one has no
+	// graph, and reads them from stored by way of fetch.
+	graph  *graph.Graph
+	stored tuplestore.Snapshot
+	fetch  probes.Fetch
+	// beyondUndo is set when the revision is too old for the head's graph to serve it.
+	beyondUndo bool
+
+	// superseded is closed when this is no longer the head.
+	superseded chan struct{}
+}
+
+func (s *snapshot) resident() bool { return s.graph != nil }
+
+// is reports whether s is that very state of the datastore.
+func (s *snapshot) is(head tuplestore.Head) bool {
+	return s.epoch == head.Epoch && s.revision == head.Revision && s.writeID == head.WriteID
+}
+
+// readSchema gives s the schema that from has.
+func (s *snapshot) readSchema(ctx context.Context, from tuplestore.Snapshot) error {
+	stored, err := from.Schema(ctx)
+	if err != nil {
+		return err
+	}
+	if stored.ID == s.schemaID {
+		return nil
+	}
+	s.schemaID = stored.ID
+	s.schemaRevision = stored.Revision
+	s.schema = nil
+	if stored.ID != 0 {
+		s.schema, err = schema.Compile("schema", stored.Source)
+		if err != nil {
+			return fmt.Errorf("compiling the stored schema: %w", err)
+		}
+	}
+	s.replan()
+	return nil
+}
+
+// setIndex makes s resident.
+func (s *snapshot) setIndex(shapes *graph.Kinds, index *graph.Graph) {
+	s.shapes = shapes
+	s.graph = index
+	s.replan()
+}
+
+// dropIndex makes s read-through.
+func (s *snapshot) dropIndex() { s.setIndex(graph.NewKinds(), nil) }
+
+func (s *snapshot) replan() {
+	s.plan = nil
+	if s.schema != nil {
+		s.plan = eval.NewPlan(s.schema, s.shapes)
+	}
+}
+
+// cacheKey starts the key of a value that holds for one revision of one tenant.
+func cacheKey(kind string, lineage uint64, revision tuplestore.Revision) string {
+	return kind + strconv.FormatUint(lineage, 36) + "." + strconv.FormatInt(int64(revision), 36)
+}
+
+// complete fills in the fields that follow from the others, after which s is ready for use.
+func (r *replica) complete(s snapshot) *snapshot {
+	s.zookie = r.zookie(s.epoch, s.revision)
+	s.superseded = make(chan struct{})
+	s.stored = r.stored(s.revision)
+	s.fetch = nil
+	if s.resident() {
+		return &s
+	}
+	reader := &probes.Reader{
+		Cache:  r.engine.cache,
+		Prefix: cacheKey("probe", s.lineage, s.revision),
+		Query:  func(batch []tuplestore.Probe) ([]Tuple, error) { return s.stored.Probe(r.engine.life, batch) },
+	}
+	s.fetch = reader.Fetch
+	if !s.beyondUndo {
+		s.fetch = r.fetchUntilLoaded(reader.Fetch, func(head *snapshot) bool { return head.lineage == s.lineage })
+	}
+	return &s
+}
+
+// errIndexLoaded ends a read-through evaluation so that it can start again on the index.
+var errIndexLoaded = errors.New("the index has loaded")
+
+// fetchUntilLoaded fetches until there is a resident head that can serve instead,
+// and then fails with errIndexLoaded. On a deep graph, a call that began during a
+// load would otherwise go on with a query for each level until its deadline.
+func (r *replica) fetchUntilLoaded(fetch probes.Fetch, canServe func(head *snapshot) bool) probes.Fetch {
+	return func(ctx context.Context, batch []tuplestore.Probe) ([]Tuple, error) {
+		if head := r.head.Load(); head.resident() && canServe(head) {
+			return nil, errIndexLoaded
+		}
+		return fetch(ctx, batch)
+	}
+}
