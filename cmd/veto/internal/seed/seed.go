@@ -1,0 +1,119 @@
+// Package seed fills a tenant from the schema and the tuple file that a server is started with.
+package seed
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+
+	"github.com/spf13/cobra"
+
+	"github.com/veto/veto/cmd/veto/internal/input"
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
+)
+
+// Flags name the two files.
+type Flags struct {
+	schemaPath string
+	tuplesPath string
+}
+
+// Register adds the flags to cmd.
+func (f *Flags) Register(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.StringVar(&f.schemaPath, "schema", "", "write this schema `file` at the start, unless it is an earlier version")
+	set.StringVar(&f.tuplesPath, "tuples", "", "load this tuple `file` if the tenant has never had a tuple")
+}
+
+// Files are the two files, opened. Either may be absent.
+type Files struct {
+	schemaPath string
+	schema     *schema.Schema
+	tuples     *tuplefile.File
+	logger     *slog.Logger
+}
+
+// Open compiles the schema and opens the tuple file. The caller closes the result.
+func (f *Flags) Open(logger *slog.Logger) (*Files, error) {
+	files := &Files{schemaPath: f.schemaPath, logger: logger}
+	var err error
+	if f.schemaPath != "" {
+		files.schema, err = input.JudgeSchema(f.schemaPath)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if f.tuplesPath != "" {
+		files.tuples, err = input.OpenTuples(f.tuplesPath)
+		if err != nil {
+			return nil, err
+		}
+	}
+	return files, nil
+}
+
+// Close releases the tuple file.
+func (f *Files) Close() {
+	if f.tuples != nil {
+		f.tuples.Close()
+	}
+}
+
+// Load writes the schema and then the tuples. It skips, with a line in the log, whichever would undo later changes.
+func (f *Files) Load(ctx context.Context, tenant *engine.Tenant) error {
+	if f.schema != nil {
+		if err := f.loadSchema(ctx, tenant); err != nil {
+			return err
+		}
+	}
+	if f.tuples != nil {
+		return f.loadTuples(ctx, tenant)
+	}
+	return nil
+}
+
+func (f *Files) loadSchema(ctx context.Context, tenant *engine.Tenant) error {
+	skipped, err := tenant.SeedSchema(ctx, f.schema.Source)
+	if err != nil {
+		return fmt.Errorf("%s: %w", f.schemaPath, err)
+	}
+	if skipped {
+		f.logger.Warn("--schema is skipped: it is an earlier version of the stored schema; "+
+			"to go back to it, use `veto schema write`", "file", f.schemaPath)
+	}
+	return nil
+}
+
+func (f *Files) loadTuples(ctx context.Context, tenant *engine.Tenant) error {
+	stored, _, err := tenant.ReadSchema(ctx, engine.Consistency{FullyConsistent: true})
+	if err != nil {
+		return fmt.Errorf("--tuples needs a schema, such as that of --schema: %w", err)
+	}
+	// The file is validated only once the engine asks for it. One that is skipped need not fit today's schema.
+	count := 0
+	validatedTuples := func(yield func(engine.Tuple, error) bool) {
+		var err error
+		count, err = f.tuples.Check(func(t engine.Tuple) error { return engine.ValidateTuple(stored, t) })
+		if err != nil {
+			yield(engine.Tuple{}, err)
+			return
+		}
+		for _, note := range f.tuples.Notes {
+			f.logger.Warn(note)
+		}
+		f.tuples.Tuples()(yield)
+	}
+	skipped, err := tenant.SeedTuples(ctx, validatedTuples)
+	switch {
+	case err != nil:
+		return err
+	case skipped:
+		f.logger.Info("--tuples is skipped: the tenant has had tuples; to add them, use `veto tuple import`",
+			"file", f.tuples.Name)
+	default:
+		f.logger.Info("loaded tuples", "file", f.tuples.Name, "count", count)
+	}
+	return nil
+}
