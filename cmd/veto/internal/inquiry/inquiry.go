@@ -1,0 +1,121 @@
+// Package inquiry is what check and the lookups share: their flags, and who answers, a server or files.
+package inquiry
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"connectrpc.com/connect"
+	"github.com/spf13/cobra"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/cmd/veto/internal/input"
+	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/internal/wire/exactjson"
+)
+
+// Answerer is a server's PermissionService, or files that stand in for one.
+type Answerer interface {
+	Check(context.Context, *connect.Request[vetov1.CheckRequest]) (*connect.Response[vetov1.CheckResponse], error)
+	Explain(context.Context, *connect.Request[vetov1.ExplainRequest]) (*connect.Response[vetov1.ExplainResponse], error)
+	LookupResources(
+		context.Context, *connect.Request[vetov1.LookupResourcesRequest],
+	) (*connect.Response[vetov1.LookupResourcesResponse], error)
+	LookupSubjects(
+		context.Context, *connect.Request[vetov1.LookupSubjectsRequest],
+	) (*connect.Response[vetov1.LookupSubjectsResponse], error)
+	LookupPermissions(
+		context.Context, *connect.Request[vetov1.LookupPermissionsRequest],
+	) (*connect.Response[vetov1.LookupPermissionsResponse], error)
+}
+
+// Inquiry is who answers, and the fields that every request to it carries.
+type Inquiry struct {
+	Answerer
+	Context          *structpb.Struct
+	ContextualTuples []*vetov1.Tuple
+	Consistency      *vetov1.Consistency
+}
+
+// Flags are the flags of a command that asks a question.
+type Flags struct {
+	context          string
+	contextualTuples []string
+	consistency      flags.Consistency
+	schemaPath       string
+	tuplesPath       string
+	now              flags.Time
+}
+
+// Register adds the flags to cmd.
+func (f *Flags) Register(cmd *cobra.Command) {
+	set := cmd.Flags()
+	set.StringVar(&f.context, "context", "", "caveat parameters, as a `JSON` object")
+	set.StringArrayVar(&f.contextualTuples, "contextual-tuple", nil,
+		"a `tuple` that counts for this question only; may be repeated")
+	set.StringVar(&f.schemaPath, "schema", "", "answer from this schema `file`, with no server")
+	set.StringVar(&f.tuplesPath, "tuples", "", "the tuple `file` that goes with --schema")
+	set.Var(&f.now, "now", "with --schema, answer as at this time")
+	f.consistency.Register(cmd)
+}
+
+// Run adapts a command that asks a question.
+func (f *Flags) Run(env *command.Env, run func(ctx context.Context, ask Inquiry, args []string) error) command.RunE {
+	return command.Run(func(ctx context.Context, args []string) error {
+		ask, err := f.open(env)
+		if err != nil {
+			return err
+		}
+		return run(ctx, ask, args)
+	})
+}
+
+func (f *Flags) open(env *command.Env) (Inquiry, error) {
+	caveatContext, err := exactjson.EncodeContext(f.context)
+	if err != nil {
+		return Inquiry{}, fmt.Errorf(`--context must be a JSON object such as '{"hour": 9}', not %.80s`, f.context)
+	}
+	contextualTuples, err := input.Tuples(f.contextualTuples)
+	if err != nil {
+		return Inquiry{}, err
+	}
+	answerer, err := f.answerer(env)
+	if err != nil {
+		return Inquiry{}, err
+	}
+	return Inquiry{
+		Answerer:         answerer,
+		Context:          caveatContext,
+		ContextualTuples: contextualTuples,
+		Consistency:      f.consistency.Message(),
+	}, nil
+}
+
+func (f *Flags) answerer(env *command.Env) (Answerer, error) {
+	if f.schemaPath != "" {
+		return f.openFiles(env.Out)
+	}
+	if f.tuplesPath != "" || !f.now.IsZero() {
+		return nil, errors.New("--tuples and --now need --schema")
+	}
+	server, err := env.Dial()
+	if err != nil {
+		return nil, err
+	}
+	return server.Permission, nil
+}
+
+// NoteConditional names the ids that wait for context. They stay off standard output, where a script would take
+// them for allowed.
+func NoteConditional(out *output.Printer, ids []string, name func(id string) string) {
+	if out.JSON {
+		return
+	}
+	for _, id := range ids {
+		out.Notef("conditional, needs --context: %s", name(id))
+	}
+}
