@@ -1,49 +1,49 @@
 // Command veto is the Veto authorization server and its command line.
+//
+// Each command has a file of its own, and root.go lists them. What they share is in internal.
 package main
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
-	"os/signal"
-	"syscall"
-	_ "time/tzdata" // caveats may name a time zone, and Windows and bare containers have no database of them
+	"runtime/debug"
+	_ "time/tzdata" // Caveats may name a time zone, and Windows and bare containers have no database of them.
+
+	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/exit"
+	"github.com/veto/veto/cmd/veto/internal/output"
 )
 
-// Exit statuses. Scripts tell "no" from "could not answer" by them.
-const (
-	exitNo    = 1
-	exitError = 2
-)
-
-// errNo ends a command with status 1 and prints nothing more: the command has
-// already shown its answer.
-var errNo = errors.New("no")
-
-// refusal is a "no" with a message: it is printed like any error, with status 1.
-type refusal struct{ error }
-
-func (r refusal) Unwrap() error { return r.error }
+// version is stamped by a release build: -ldflags "-X main.version=v1.2.3".
+var version string
 
 func main() {
-	cmd, err := newRootCommand().ExecuteC()
+	env := &command.Env{Version: buildVersion(), Out: output.NewPrinter(os.Stdin, os.Stdout, os.Stderr)}
+	cmd, err := newRootCommand(env).ExecuteC()
+	// An answer that could not be printed is no answer, so this error also replaces a "no".
+	if flushErr := env.Out.Flush(); flushErr != nil && exit.Status(err) != exit.StatusError {
+		err = flushErr
+	}
 	switch {
 	case err == nil:
 		return
-	case errors.Is(err, errNo):
-		os.Exit(exitNo)
+	case errors.Is(err, exit.ErrNo):
+	case errors.As(err, new(exit.UsageError)):
+		env.Out.NoteLines(fmt.Sprintf("%v; see `%s --help`", err, cmd.CommandPath()))
+	default:
+		env.Out.NoteLines(env.Remote.Describe(err))
 	}
-	fmt.Fprintln(os.Stderr, printableLines(describe(cmd, err)))
-	if errors.As(err, new(refusal)) {
-		os.Exit(exitNo)
-	}
-	os.Exit(exitError)
+	os.Exit(exit.Status(err))
 }
 
-// untilSignal ends at the first interrupt; a second one ends the process at once.
-func untilSignal(parent context.Context) context.Context {
-	ctx, stop := signal.NotifyContext(parent, os.Interrupt, syscall.SIGTERM)
-	context.AfterFunc(ctx, stop)
-	return ctx
+func buildVersion() string {
+	if version != "" {
+		return version
+	}
+	info, ok := debug.ReadBuildInfo()
+	if ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
+		return info.Main.Version
+	}
+	return "dev"
 }

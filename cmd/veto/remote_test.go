@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/veto/veto/cmd/veto/internal/exit"
 )
 
 func TestClientSpeaksTLS(t *testing.T) {
@@ -45,7 +47,7 @@ func TestWhatIsNotVetoGivesAnErrorAndNoAnswer(t *testing.T) {
 		cmd := vetoCommand(t, "check", "doc:a", "view", "user:b", "--server", stranger.URL)
 		got, _ := cmd.CombinedOutput()
 		stranger.Close()
-		if cmd.ProcessState.ExitCode() != exitError || !strings.Contains(string(got), want) || strings.Count(string(got), "\n") != 1 {
+		if cmd.ProcessState.ExitCode() != exit.StatusError || !strings.Contains(string(got), want) || strings.Count(string(got), "\n") != 1 {
 			t.Errorf("got %q and %v, want one line with %q", got, cmd.ProcessState, want)
 		}
 	}

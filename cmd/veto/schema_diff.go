@@ -1,18 +1,29 @@
 package main
 
 import (
-	"bufio"
+	"context"
 	"fmt"
-	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/exit"
+	"github.com/veto/veto/cmd/veto/internal/input"
+	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/validation"
 	"github.com/veto/veto/schema"
 )
 
-func newSchemaDiffCommand() *cobra.Command {
+type schemaDiff struct {
+	*command.Env
+	tuplesPath string
+	context    string
+}
+
+func newSchemaDiffCommand(env *command.Env) *cobra.Command {
+	c := &schemaDiff{Env: env}
 	cmd := &cobra.Command{
 		Use:   "diff OLD NEW",
 		Short: "Say what a change of schema does, and to whom",
@@ -23,91 +34,94 @@ a question stops being valid). Exit status: 1 on a breaking change.`,
 		Example: `  veto schema diff old.veto new.veto
   veto schema read | veto schema diff - new.veto --tuples tuples.txt`,
 		Args: cobra.ExactArgs(2),
-		RunE: diffSchemas,
+		RunE: command.Run(c.run),
 	}
-	cmd.Flags().String("tuples", "", "simulate the change on the tuples in this `file`, and list who gains and who loses")
-	cmd.Flags().String("context", "", "caveat context for the simulation, as a `JSON` object")
+	set := cmd.Flags()
+	set.StringVar(&c.tuplesPath, "tuples", "",
+		"simulate the change on the tuples in this `file`, and list who gains and who loses")
+	set.StringVar(&c.context, "context", "", "caveat context for the simulation, as a `JSON` object")
 	return cmd
 }
 
-func diffSchemas(cmd *cobra.Command, paths []string) error {
-	var schemas [2]*schema.Schema
-	for i, path := range paths {
-		var err error
-		if schemas[i], err = compileSchema(path); err != nil {
-			return err
-		}
-	}
-	simulation, err := simulateChange(cmd, schemas)
+func (c *schemaDiff) run(ctx context.Context, paths []string) error {
+	before, err := input.JudgeSchema(paths[0])
 	if err != nil {
 		return err
 	}
-	changes := schema.Diff(schemas[0], schemas[1])
-	breaking := len(changes) > 0 && changes[0].Impact == schema.Breaking
-	if wantsJSON(cmd) {
-		list := []map[string]string{}
-		for _, change := range changes {
-			list = append(list, map[string]string{"impact": change.Impact.String(), "message": change.Message})
+	after, err := input.JudgeSchema(paths[1])
+	if err != nil {
+		return err
+	}
+	simulation, err := c.simulate(ctx, before, after)
+	if err != nil {
+		return err
+	}
+	changes := schema.Diff(before, after)
+	breaking := slices.ContainsFunc(changes, func(change schema.Change) bool { return change.Impact == schema.Breaking })
+	if c.Out.JSON {
+		result := map[string]any{"changes": changesJSON(changes), "breaking": breaking, "simulation": simulation}
+		if err := c.Out.PrintJSON(result); err != nil {
+			return err
 		}
-		err = printJSON(cmd.OutOrStdout(), map[string]any{"changes": list, "breaking": breaking, "simulation": simulation})
-	} else if printSchemaChanges(cmd.OutOrStdout(), changes); simulation != nil {
-		err = printSimulation(cmd.OutOrStdout(), simulation)
+	} else {
+		c.Out.SchemaChanges(changes)
+		c.printSimulation(simulation)
 	}
-	if err == nil && breaking {
-		return errNo
+	if breaking {
+		return exit.ErrNo
 	}
-	return err
+	return nil
 }
 
-// simulateChange returns nil without --tuples.
-func simulateChange(cmd *cobra.Command, schemas [2]*schema.Schema) (*validation.Simulation, error) {
-	values, err := schema.ParseContext(flagValue(cmd, "context"))
-	if err != nil || flagValue(cmd, "tuples") == "" {
+func changesJSON(changes []schema.Change) []map[string]string {
+	list := []map[string]string{}
+	for _, change := range changes {
+		list = append(list, map[string]string{"impact": change.Impact.String(), "message": change.Message})
+	}
+	return list
+}
+
+// simulate returns nil without --tuples.
+func (c *schemaDiff) simulate(ctx context.Context, before, after *schema.Schema) (*validation.Simulation, error) {
+	caveatContext, err := schema.ParseContext(c.context)
+	if err != nil || c.tuplesPath == "" {
 		return nil, err
 	}
-	tuples, notes, err := validation.LoadTuples(flagValue(cmd, "tuples"), func(tuple engine.Tuple) error {
-		if engine.ValidateTuple(schemas[1], tuple) == nil {
-			return nil // it may be one that the change is to come with
+	tuples, notes, err := validation.LoadTuples(c.tuplesPath, func(tuple engine.Tuple) error {
+		if engine.ValidateTuple(after, tuple) == nil {
+			return nil // It may be one that is written along with the change.
 		}
-		return engine.ValidateTuple(schemas[0], tuple)
+		return engine.ValidateTuple(before, tuple)
 	})
 	for _, note := range notes {
-		notef(cmd, "note: %s", note)
+		c.Out.Notef("note: %s", note)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return validation.Simulate(cmd.Context(), schemas, tuples, engine.Options{Context: values})
+	return validation.Simulate(ctx, [2]*schema.Schema{before, after}, tuples, engine.Options{Context: caveatContext})
 }
 
-func printSchemaChanges(out io.Writer, changes []schema.Change) {
-	if len(changes) == 0 {
-		fmt.Fprintln(out, "no changes")
+func (c *schemaDiff) printSimulation(simulation *validation.Simulation) {
+	if simulation == nil {
+		return
 	}
-	colours := map[schema.Impact]string{schema.Safe: green, schema.ChangesMeaning: yellow, schema.Breaking: red}
-	for _, change := range changes {
-		fmt.Fprintf(out, "%s: %s\n", paint(out, colours[change.Impact], change.Impact.String()), printable(change.Message))
-	}
-}
-
-func printSimulation(to io.Writer, simulation *validation.Simulation) error {
-	out := bufio.NewWriter(to)
 	if orphans := simulation.Orphans; len(orphans) > 0 {
-		fmt.Fprintf(out, "%s would be orphaned, such as %s\n", plural(len(orphans), "tuple"), printable(orphans[0]))
+		c.Out.Linef("%s would be orphaned, such as %s", output.Plural(len(orphans), "tuple"), orphans[0])
 	}
-	list := func(sign, verb string, shifts []validation.Shift) {
-		for _, shift := range shifts {
-			line := fmt.Sprintf("%s %s %s %s on %s", sign, shift.Subject, verb, shift.Permission, shift.Resource)
-			if shift.Conditional {
-				line += ", depending on context"
-			}
-			fmt.Fprintln(out, printable(line))
-		}
-	}
-	list("+", "gains", simulation.Gains)
-	list("-", "loses", simulation.Losses)
+	c.printShifts("+", "gains", simulation.Gains)
+	c.printShifts("-", "loses", simulation.Losses)
 	if len(simulation.Gains)+len(simulation.Losses) == 0 {
-		fmt.Fprintln(out, "everyone's permissions stay the same")
+		c.Out.Line("everyone's permissions stay the same")
 	}
-	return out.Flush()
+}
+
+func (c *schemaDiff) printShifts(sign, verb string, shifts []validation.Shift) {
+	for _, shift := range shifts {
+		line := fmt.Sprintf("%s %s %s %s on %s", sign, shift.Subject, verb, shift.Permission, shift.Resource)
+		if shift.Conditional {
+			line += ", depending on context"
+		}
+		c.Out.Line(line)
+	}
 }

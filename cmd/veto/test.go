@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"os"
@@ -9,11 +10,23 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/exit"
+	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/validation"
+	"github.com/veto/veto/internal/wire"
 )
 
-func newTestCommand() *cobra.Command {
+type test struct {
+	*command.Env
+	junitPath string
+	format    string
+	coverage  bool
+}
+
+func newTestCommand(env *command.Env) *cobra.Command {
+	c := &test{Env: env}
 	cmd := &cobra.Command{
 		Use:   "test FILE|FOLDER...",
 		Short: "Run test files against a schema, with no server",
@@ -28,110 +41,124 @@ Exit status: 0 all passed; 1 a test failed or a schema is invalid; 2 a file cann
   veto test --coverage --junit report.xml authz/access.test.yaml
   veto test --format github authz`,
 		Args: cobra.MinimumNArgs(1),
-		RunE: runTests,
+		RunE: command.Run(c.run),
 	}
-	cmd.Flags().String("junit", "", "also write a JUnit XML report to this `file`")
-	cmd.Flags().String("format", "text", "text, or github for GitHub Actions annotations")
-	cmd.Flags().Bool("coverage", false, "list the permissions and branches that no test decides")
+	set := cmd.Flags()
+	set.StringVar(&c.junitPath, "junit", "", "also write a JUnit XML report to this `file`")
+	set.StringVar(&c.format, "format", "text", "text, or github for GitHub Actions annotations")
+	set.BoolVar(&c.coverage, "coverage", false, "list the permissions and branches that no test decides")
 	return cmd
 }
 
-func runTests(cmd *cobra.Command, args []string) error {
-	format, junit := flagValue(cmd, "format"), flagValue(cmd, "junit")
-	if format != "text" && format != "github" {
-		return usageError(cmd, fmt.Sprintf("unknown format %q: the formats are text and github", format))
+func (c *test) run(ctx context.Context, args []string) error {
+	if c.format != "text" && c.format != "github" {
+		return exit.Usagef("unknown format %q: the formats are text and github", c.format)
 	}
-	var paths []string
-	for _, arg := range args {
-		found, skipped, err := validation.Find(arg)
-		for _, path := range skipped {
-			notef(cmd, "%s: skipped, as it has no key of a test file", path)
-		}
-		if paths = append(paths, found...); err != nil {
-			return err
-		}
-	}
-	if validation.IsInput(junit) || slices.Contains(paths, junit) {
-		return fmt.Errorf("--junit names the report to write, and %s is not one: it was left as it is", junit)
-	}
-	report, err := validation.RunAll(cmd.Context(), paths, flagValue(cmd, "coverage") == "true", explanationText)
+	paths, err := c.findFiles(args)
 	if err != nil {
 		return err
 	}
-	if wantsJSON(cmd) {
-		err = printJSON(cmd.OutOrStdout(), report)
-	} else {
-		printTestReport(cmd, report, format == "github")
+	if validation.IsInput(c.junitPath) || slices.Contains(paths, c.junitPath) {
+		return fmt.Errorf("--junit names the report to write, and %s is not one: it was left as it is", c.junitPath)
 	}
-	if junit != "" {
-		err = errors.Join(err, os.WriteFile(junit, report.JUnit(), 0o666))
+	report, err := validation.RunAll(ctx, paths, c.coverage, explanationText)
+	if err != nil {
+		return err
+	}
+	if c.Out.JSON {
+		err = c.Out.PrintJSON(report)
+	} else {
+		c.printReport(report)
+	}
+	if c.junitPath != "" {
+		err = errors.Join(err, os.WriteFile(c.junitPath, report.JUnit(), 0o666))
 	}
 	switch {
 	case err != nil:
 		return err
 	case report.Unusable > 0:
-		return fmt.Errorf("%s could not be used", plural(report.Unusable, "test file"))
+		return fmt.Errorf("%s could not be used", output.Plural(report.Unusable, "test file"))
 	case report.Failed > 0 || report.Invalid > 0:
-		return errNo
+		return exit.ErrNo
 	}
 	return nil
 }
 
-func explanationText(why engine.Explanation) string {
-	var text strings.Builder
-	fmt.Fprintln(&text, strings.TrimSpace(why.Reason.String()+" "+strings.Join(why.MissingContext, ", ")))
-	if why.Tree != nil {
-		printStep(&text, encodeStep(why.Tree), "", "")
+func (c *test) findFiles(args []string) ([]string, error) {
+	var paths []string
+	for _, arg := range args {
+		found, skipped, err := validation.Find(arg)
+		for _, path := range skipped {
+			c.Out.Notef("%s: skipped, as it has no key of a test file", path)
+		}
+		if err != nil {
+			return nil, err
+		}
+		paths = append(paths, found...)
 	}
-	return text.String()
+	return paths, nil
 }
 
-func printTestReport(cmd *cobra.Command, report *validation.Report, github bool) {
-	out := cmd.OutOrStdout()
-	show := func(severity string, fault *validation.Fault, text string) {
-		stream := out
-		if github {
-			text = fault.Annotation(severity)
-		} else if severity == "error" && fault.Unusable {
-			stream = cmd.ErrOrStderr()
-		}
-		fmt.Fprintln(stream, printableLines(text))
+func explanationText(explanation engine.Explanation) string {
+	text := strings.TrimSpace(explanation.Reason.String()+" "+strings.Join(explanation.MissingContext, ", ")) + "\n"
+	if explanation.Tree != nil {
+		text += output.TreeText(wire.EncodeExplanation(explanation).Tree)
 	}
+	return text
+}
+
+func (c *test) printReport(report *validation.Report) {
 	for _, file := range report.Files {
-		for _, note := range file.Notes {
-			notef(cmd, "note: %s", note)
-		}
-		for _, fault := range file.Faults {
-			show("error", fault, fault.Error())
-		}
-		for _, result := range file.Results {
-			if fault := result.Fault(file.Path); !result.Passed {
-				show("error", fault, fault.Error())
-			}
-		}
-		status, colour, counts := "ok  ", green, plural(len(file.Results), "test")
-		switch {
-		case len(file.Faults) > 0:
-			status, colour, counts = "FAIL", red, "not run"
-		case file.Failed > 0:
-			status, colour, counts = "FAIL", red, fmt.Sprintf("%d of %s failed", file.Failed, counts)
-		case len(file.Results) == 0:
-			colour, counts = yellow, "no assertions: it asserts nothing"
-		}
-		fmt.Fprintf(out, "%s %s (%s)\n", paint(out, colour, status), printable(file.Path), counts)
+		c.printFile(file)
 	}
 	for _, coverage := range report.Coverage {
 		for _, gap := range coverage.Gaps {
-			show("warning", gap, gap.Error())
+			c.printFault("warning", gap)
 		}
-		fmt.Fprintf(out, "coverage of %s: %d of %d permissions and branches decided\n", printable(coverage.Schema), coverage.Decided, coverage.Total)
+		c.Out.Linef("coverage of %s: %d of %d permissions and branches decided",
+			coverage.Schema, coverage.Decided, coverage.Total)
 	}
 	summary := fmt.Sprintf("%d passed", report.Passed)
 	if report.Failed > 0 {
 		summary += fmt.Sprintf(", %d failed", report.Failed)
 	}
-	if broken := report.Invalid + report.Unusable; broken > 0 {
-		summary += fmt.Sprintf(", %s not run", plural(broken, "file"))
+	if notRun := report.Invalid + report.Unusable; notRun > 0 {
+		summary += fmt.Sprintf(", %s not run", output.Plural(notRun, "file"))
 	}
-	fmt.Fprintln(out, summary)
+	c.Out.Line(summary)
+}
+
+func (c *test) printFile(file *validation.FileReport) {
+	for _, note := range file.Notes {
+		c.Out.Notef("note: %s", note)
+	}
+	for _, fault := range file.Faults {
+		c.printFault("error", fault)
+	}
+	for _, result := range file.Results {
+		if !result.Passed {
+			c.printFault("error", result.Fault(file.Path))
+		}
+	}
+	status, counts := output.Green.Paint("ok  "), output.Plural(len(file.Results), "test")
+	switch {
+	case len(file.Faults) > 0:
+		status, counts = output.Red.Paint("FAIL"), "not run"
+	case file.Failed > 0:
+		status, counts = output.Red.Paint("FAIL"), fmt.Sprintf("%d of %s failed", file.Failed, counts)
+	case len(file.Results) == 0:
+		status, counts = output.Yellow.Paint("ok  "), "no assertions: it asserts nothing"
+	}
+	c.Out.Line(status, " ", file.Path, " (", counts, ")")
+}
+
+func (c *test) printFault(severity string, fault *validation.Fault) {
+	switch {
+	case c.format == "github":
+		c.Out.Lines(fault.Annotation(severity))
+	case severity == "error" && fault.Unusable:
+		c.Out.NoteLines(fault.Error())
+	default:
+		c.Out.Lines(fault.Error())
+	}
 }

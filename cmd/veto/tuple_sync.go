@@ -1,11 +1,10 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"time"
@@ -13,13 +12,30 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/exit"
+	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/cmd/veto/internal/input"
+	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/remote"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
 )
 
-func newTupleSyncCommand() *cobra.Command {
+type tupleSync struct {
+	*command.Env
+	filter     flags.Filter
+	all        bool
+	allowEmpty bool
+	dryRun     bool
+	yes        bool
+	reason     string
+}
+
+func newTupleSyncCommand(env *command.Env) *cobra.Command {
+	c := &tupleSync{Env: env}
 	cmd := &cobra.Command{
 		Use:   "sync FILE",
 		Short: "Make the stored tuples that match a filter the same as a file",
@@ -30,14 +46,14 @@ On a terminal you are then asked to confirm it.`,
 		Example: `  veto tuple sync teams.csv --resource-type team --dry-run
   veto tuple sync teams.csv --resource-type team --relation member --reason "HR export"`,
 		Args: cobra.ExactArgs(1),
-		RunE: withServer(syncFile),
+		RunE: env.RunOnServer(c.run),
 	}
-	cmd.Flags().Bool("dry-run", false, "show the plan and write nothing")
-	cmd.Flags().Bool("all", false, "use no filter: delete every tuple of the tenant that the file lacks")
-	cmd.Flags().Bool("allow-empty", false, "let a file with no tuples delete all that match")
-	addFilterFlags(cmd)
-	addReasonFlag(cmd)
-	addYesFlag(cmd)
+	cmd.Flags().BoolVar(&c.dryRun, "dry-run", false, "show the plan and write nothing")
+	cmd.Flags().BoolVar(&c.all, "all", false, "use no filter: delete every tuple of the tenant that the file lacks")
+	cmd.Flags().BoolVar(&c.allowEmpty, "allow-empty", false, "let a file with no tuples delete all that match")
+	c.filter.Register(cmd)
+	flags.Reason(cmd, &c.reason)
+	flags.Yes(cmd, &c.yes)
 	return cmd
 }
 
@@ -61,27 +77,23 @@ type syncReport struct {
 
 func (r *syncReport) GetZookie() string { return r.Zookie }
 
-func syncFile(cmd *cobra.Command, api *remote, args []string) error {
-	if (filterOf(cmd) == nil) != (flagValue(cmd, "all") == "true") {
-		return usageError(cmd, "sync deletes what the file lacks, so give either a filter such as --resource-type, or --all")
+func (c *tupleSync) run(ctx context.Context, server *remote.Server, args []string) error {
+	if c.filter.IsSet() == c.all {
+		return exit.Usagef("sync deletes what the file lacks, so give either a filter such as --resource-type, or --all")
 	}
-	file, err := tuplefile.Open(args[0])
+	file, err := input.OpenTuples(args[0])
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	model, err := storedSchema(cmd, api)
+	model, err := server.StoredSchema(ctx)
 	if err != nil {
 		return err
 	}
-	report := &syncReport{Writes: []string{}, Deletes: []string{}, DryRun: flagValue(cmd, "dry-run") == "true"}
-	plan, err := planSync(cmd, api, file, model, report)
+	report := &syncReport{Writes: []string{}, Deletes: []string{}, DryRun: c.dryRun}
+	plan, err := c.plan(ctx, server, file, model, report)
 	if err != nil {
 		return err
-	}
-	out := bufio.NewWriter(cmd.OutOrStdout())
-	if wantsJSON(cmd) {
-		out.Reset(io.Discard)
 	}
 	for _, change := range plan {
 		text := change.tuple.String()
@@ -90,40 +102,40 @@ func syncFile(cmd *cobra.Command, api *remote, args []string) error {
 		} else {
 			report.Writes = append(report.Writes, text)
 		}
-		fmt.Fprintln(out, change.sign, printable(text))
+		if !c.Out.JSON {
+			c.Out.Line(change.sign, " ", text)
+		}
 	}
-	if err := out.Flush(); err != nil {
+	if err := c.Out.Flush(); err != nil {
 		return err
 	}
 	summary := fmt.Sprintf("%d to write, %d to delete, %d unchanged", len(report.Writes), len(report.Deletes), report.Unchanged)
 	if report.DryRun || len(plan) == 0 {
-		return printResult(cmd, report, summary+"; nothing was written")
+		return c.Out.Result(report, summary+"; nothing was written")
 	}
-	if err := confirm(cmd, summary+". Go on?"); err != nil {
-		return err
+	if !c.yes {
+		if err := c.Out.Confirm(summary + ". Go on?"); err != nil {
+			return err
+		}
 	}
-	if err := applySync(cmd, api, plan, model, report); err != nil {
+	if err := c.apply(ctx, server, plan, model, report); err != nil {
 		if report.Revisions > 0 {
-			notef(cmd, "the sync stopped after %s; run it again to finish", plural(report.Revisions, "revision"))
+			c.Out.Notef("the sync stopped after %s; run it again to finish", output.Plural(report.Revisions, "revision"))
 		}
 		return err
 	}
-	return printWritten(cmd, report, fmt.Sprintf("wrote %d and deleted %d%s; %d unchanged",
+	return c.Out.Written(report, fmt.Sprintf("wrote %d and deleted %d%s; %d unchanged",
 		len(report.Writes), len(report.Deletes), spanning(report.Revisions), report.Unchanged))
 }
 
-func planSync(cmd *cobra.Command, api *remote, file *tuplefile.File, model *schema.Schema, report *syncReport) ([]syncChange, error) {
-	flags := filterOf(cmd)
-	filter := engine.Filter{
-		ResourceType: flags.GetResourceType(), Resource: flags.GetResource(), Relation: flags.GetRelation(),
-		SubjectType: flags.GetSubjectType(), Subject: flags.GetSubject(), Object: flags.GetObject(),
-	}
+func (c *tupleSync) plan(ctx context.Context, server *remote.Server, file *tuplefile.File, model *schema.Schema, report *syncReport) ([]syncChange, error) {
+	filter := c.filter.Filter
 	if err := filter.Validate(); err != nil {
 		return nil, err
 	}
 	identity := func(t engine.Tuple) [3]string { return [3]string{t.Resource, t.Relation, t.Subject} }
 	wanted := map[[3]string]engine.Tuple{}
-	count, err := checkFile(cmd, file, model, func(tuple engine.Tuple) error {
+	count, err := input.CheckFile(c.Out, file, model, func(tuple engine.Tuple) error {
 		if !filter.Matches(tuple) {
 			return fmt.Errorf("%s is outside the filter", tuple)
 		}
@@ -141,11 +153,13 @@ func planSync(cmd *cobra.Command, api *remote, file *tuplefile.File, model *sche
 	now, listed := time.Now(), len(wanted)
 	maps.DeleteFunc(wanted, func(_ [3]string, t engine.Tuple) bool { return !t.ExpiresAt.IsZero() && !t.ExpiresAt.After(now) })
 	if len(wanted) < listed {
-		notef(cmd, "note: %s: left out %s past expiry", file.Name, plural(listed-len(wanted), "tuple"))
+		c.Out.Notef("note: %s: left out %s past expiry", file.Name, output.Plural(listed-len(wanted), "tuple"))
 	}
 
 	var plan []syncChange
-	report.Zookie, err = eachStored(cmd, api, fullyConsistent, func(stored engine.Tuple) error {
+	newest := flags.Consistency{FullyConsistent: true}
+	request := &vetov1.ExportTuplesRequest{Filter: c.filter.Message(), Consistency: newest.Message()}
+	report.Zookie, err = server.Export(ctx, request, func(stored engine.Tuple) error {
 		switch tuple, ok := wanted[identity(stored)]; {
 		case !ok:
 			plan = append(plan, syncChange{"-", stored, true})
@@ -160,8 +174,8 @@ func planSync(cmd *cobra.Command, api *remote, file *tuplefile.File, model *sche
 	if err != nil {
 		return nil, err
 	}
-	if count == 0 && len(plan) > 0 && !report.DryRun && flagValue(cmd, "allow-empty") != "true" {
-		return nil, errors.New(file.Name + " holds no tuples, so the sync would delete " + plural(len(plan), "tuple") + "; pass --allow-empty if you mean that")
+	if count == 0 && len(plan) > 0 && !report.DryRun && !c.allowEmpty {
+		return nil, errors.New(file.Name + " holds no tuples, so the sync would delete " + output.Plural(len(plan), "tuple") + "; pass --allow-empty if you mean that")
 	}
 	for _, tuple := range wanted {
 		plan = append(plan, syncChange{"+", tuple, false})
@@ -180,7 +194,7 @@ var (
 	deleteTurns = [engine.Phases]int{7, 5, 4, 1}
 )
 
-func applySync(cmd *cobra.Command, api *remote, plan []syncChange, model *schema.Schema, report *syncReport) error {
+func (c *tupleSync) apply(ctx context.Context, server *remote.Server, plan []syncChange, model *schema.Schema, report *syncReport) error {
 	phase := engine.WriteOrder(model)
 	turn := func(change syncChange) int {
 		if change.lessens {
@@ -189,17 +203,17 @@ func applySync(cmd *cobra.Command, api *remote, plan []syncChange, model *schema
 		return writeTurns[phase(change.tuple)]
 	}
 	slices.SortStableFunc(plan, func(a, b syncChange) int { return turn(a) - turn(b) })
-	progress := newProgress(cmd, "writing", len(plan), true)
-	defer progress.end()
+	progress := c.Out.Progress("writing", len(plan))
+	defer progress.End()
 	done := 0
-	for batch, err := range batches(func(yield func(engine.Tuple, error) bool) {
+	for batch, err := range remote.Batches(func(yield func(engine.Tuple, error) bool) {
 		for i := 0; i < len(plan) && yield(plan[i].tuple, nil); i++ {
 		}
 	}) {
 		if err != nil {
 			return err
 		}
-		request := &vetov1.WriteTuplesRequest{Reason: flagValue(cmd, "reason")}
+		request := &vetov1.WriteTuplesRequest{Reason: c.reason}
 		for i, tuple := range batch {
 			if plan[done+i].sign == "-" {
 				request.Deletes = append(request.Deletes, tuple)
@@ -207,12 +221,19 @@ func applySync(cmd *cobra.Command, api *remote, plan []syncChange, model *schema
 				request.Writes = append(request.Writes, tuple)
 			}
 		}
-		reply, err := call(cmd, api.Tuple.WriteTuples, request)
+		reply, err := remote.Call(ctx, server.Tuple.WriteTuples, request)
 		if err != nil {
 			return err
 		}
 		done, report.Revisions, report.Zookie = done+len(batch), report.Revisions+1, reply.Zookie
-		progress.add(len(batch))
+		progress.Add(len(batch))
 	}
 	return nil
+}
+
+func spanning(revisions int) string {
+	if revisions < 2 {
+		return ""
+	}
+	return fmt.Sprintf(" over %d revisions, denies and memberships first", revisions)
 }

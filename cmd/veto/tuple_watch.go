@@ -1,20 +1,34 @@
 package main
 
 import (
-	"bufio"
-	"fmt"
+	"context"
+	"errors"
 	"time"
 
 	"connectrpc.com/connect"
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/remote"
 )
 
-// heartbeatPatience is several of the server's heartbeats.
-const heartbeatPatience = 20 * time.Second
+const (
+	// watchTimeout is several of the server's heartbeats.
+	watchTimeout    = 20 * time.Second
+	watchRetryDelay = 500 * time.Millisecond
+)
 
-func newTupleWatchCommand() *cobra.Command {
+type tupleWatch struct {
+	*command.Env
+	// after starts as the flag, and follows the revisions that are printed.
+	after string
+}
+
+func newTupleWatchCommand(env *command.Env) *cobra.Command {
+	c := &tupleWatch{Env: env}
 	cmd := &cobra.Command{
 		Use:   "watch",
 		Short: "Print changes as they commit, until interrupted",
@@ -23,54 +37,71 @@ and then the revision's zookie. A lost connection is resumed with no gap and no 
 		Example: `  veto tuple watch
   veto tuple watch --after "$zookie" --json`,
 		Args: cobra.NoArgs,
-		RunE: withServer(watch),
+		RunE: env.RunOnServer(c.run),
 	}
-	cmd.Flags().String("after", "", "start after this `zookie` instead of now")
+	cmd.Flags().StringVar(&c.after, "after", "", "start after this `zookie` instead of now")
 	return cmd
 }
 
-func watch(cmd *cobra.Command, api *remote, _ []string) error {
-	cmd.SetContext(untilSignal(cmd.Context()))
-	request := &vetov1.WatchRequest{After: optional(cmd, "after")}
-	for everConnected := false; ; {
-		connected := false
-		var printErr error
-		err := receive(cmd, api.Tuple.Watch, request, heartbeatPatience, func(event *vetov1.WatchResponse) error {
-			if !connected {
-				notef(cmd, "watching %s", flagValue(cmd, "server"))
-			}
-			connected, everConnected, request.After = true, true, &event.Zookie
-			if !event.Heartbeat {
-				printErr = printRevision(cmd, event)
-			}
-			return printErr
-		})
+func (c *tupleWatch) run(ctx context.Context, server *remote.Server, _ []string) error {
+	ctx = command.UntilSignal(ctx)
+	everConnected := false
+	for {
+		connected, err := c.watchOnce(ctx, server)
+		everConnected = everConnected || connected
 		switch {
-		case cmd.Context().Err() != nil:
+		case ctx.Err() != nil:
 			return nil
-		case printErr != nil, !everConnected, connect.IsWireError(err) && connect.CodeOf(err) != connect.CodeUnavailable:
+		case !everConnected || !isLostConnection(err):
 			return err
 		case connected:
-			notef(cmd, "lost the connection; trying to resume after %s", request.GetAfter())
+			c.Out.Notef("lost the connection; trying to resume after %s", c.after)
 		}
-		time.Sleep(500 * time.Millisecond)
+		time.Sleep(watchRetryDelay)
 	}
 }
 
-func printRevision(cmd *cobra.Command, event *vetov1.WatchResponse) error {
-	if wantsJSON(cmd) {
-		return printJSON(cmd.OutOrStdout(), event)
+// isLostConnection tells a broken or ended stream from a refusal by the server and from a failure to print.
+func isLostConnection(err error) bool {
+	if connect.IsWireError(err) {
+		return connect.CodeOf(err) == connect.CodeUnavailable
 	}
-	out := bufio.NewWriter(cmd.OutOrStdout())
+	return err == nil || errors.As(err, new(*connect.Error))
+}
+
+// watchOnce prints revisions until one connection ends, and reports whether any message came through it.
+func (c *tupleWatch) watchOnce(ctx context.Context, server *remote.Server) (connected bool, err error) {
+	request := &vetov1.WatchRequest{After: flags.Optional(c.after)}
+	err = remote.Receive(ctx, server.Tuple.Watch, request, watchTimeout, func(event *vetov1.WatchResponse) error {
+		if !connected {
+			c.Out.Notef("watching %s", c.Remote.Address)
+			connected = true
+		}
+		c.after = event.Zookie
+		if event.Heartbeat {
+			return nil
+		}
+		if err := c.print(event); err != nil {
+			return err
+		}
+		return c.Out.Flush()
+	})
+	return connected, err
+}
+
+func (c *tupleWatch) print(event *vetov1.WatchResponse) error {
+	if c.Out.JSON {
+		return c.Out.PrintJSON(event)
+	}
 	if event.SchemaChanged {
-		fmt.Fprintln(out, "// the schema changed")
+		c.Out.Line("// the schema changed")
 	}
 	for _, tuple := range event.Deletes {
-		fmt.Fprintln(out, "-", printable(tupleText(tuple)))
+		c.Out.Line("- ", output.Tuple(tuple))
 	}
 	for _, tuple := range event.Writes {
-		fmt.Fprintln(out, "+", printable(tupleText(tuple)))
+		c.Out.Line("+ ", output.Tuple(tuple))
 	}
-	fmt.Fprintln(out, "// zookie", printable(event.Zookie))
-	return out.Flush()
+	c.Out.Line("// zookie ", event.Zookie)
+	return nil
 }

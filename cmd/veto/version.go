@@ -1,36 +1,30 @@
 package main
 
 import (
+	"context"
 	"fmt"
 	"runtime"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
+
+	"github.com/veto/veto/cmd/veto/internal/command"
 )
 
-// version is stamped by a release build: -ldflags "-X main.version=v1.2.3".
-var version string
+type versionCommand struct{ *command.Env }
 
-func buildVersion() string {
-	if version != "" {
-		return version
-	}
-	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" && info.Main.Version != "(devel)" {
-		return info.Main.Version
-	}
-	return "dev"
-}
-
-func newVersionCommand() *cobra.Command {
+func newVersionCommand(env *command.Env) *cobra.Command {
+	c := &versionCommand{env}
 	return &cobra.Command{
 		Use:     "version",
 		Short:   "Print the version of this program",
 		Example: "  veto version --json",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			platform := runtime.GOOS + "/" + runtime.GOARCH
-			return printResult(cmd, map[string]string{"version": buildVersion(), "go": runtime.Version(), "platform": platform},
-				fmt.Sprintf("veto %s (%s, %s)", buildVersion(), runtime.Version(), platform))
-		},
+		RunE:    command.Run(c.run),
 	}
+}
+
+func (c *versionCommand) run(context.Context, []string) error {
+	platform := runtime.GOOS + "/" + runtime.GOARCH
+	result := map[string]string{"version": c.Version, "go": runtime.Version(), "platform": platform}
+	return c.Out.Result(result, fmt.Sprintf("veto %s (%s, %s)", c.Version, runtime.Version(), platform))
 }
