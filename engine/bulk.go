@@ -101,7 +101,7 @@ func (t *Tenant) DeleteTuples(ctx context.Context, f Filter, inBatches bool, ori
 	phase := WriteOrder(s.schema)
 	sorted := &spool.Spool{Phase: func(tuple Tuple) int { return Phases - 1 - phase(tuple) }, BatchSize: MaxChanges}
 	defer sorted.Close()
-	if err := t.replica.stored(s.revision).Scan(ctx, f, now, sorted.Add); err != nil {
+	if err := s.stored.Scan(ctx, f, now, sorted.Add); err != nil {
 		return Written{}, translate(err)
 	}
 	return inRevisions(sorted, "deleted", func(batch []Tuple) (Written, error) {

@@ -1,11 +1,9 @@
 package engine_test
 
 import (
-	"database/sql"
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"os"
 	"strings"
 	"sync"
 	"testing"
@@ -100,8 +98,16 @@ func TestAnEngineReadsItsOwnConcurrentWrites(t *testing.T) {
 		for client := range 8 {
 			clients.Go(func() {
 				for i := range 20 {
-					_, err := tenant.Write(t.Context(), changes(fmt.Sprintf("%sdoc:a#viewer@user:%d", "-"[:i%2], client)))
-					wantAllowed(t, tenant, fmt.Sprint("doc:a view user:", client), engine.Consistency{}, i%2 == 0 && err == nil)
+					granting := i%2 == 0
+					line := fmt.Sprint("doc:a#viewer@user:", client)
+					if !granting {
+						line = "-" + line
+					}
+					if _, err := tenant.Write(t.Context(), changes(line)); err != nil {
+						t.Error(err)
+						return
+					}
+					wantAllowed(t, tenant, fmt.Sprint("doc:a view user:", client), engine.Consistency{}, granting)
 				}
 			})
 		}
@@ -228,40 +234,4 @@ func TestAnEngineThatIsCutOffRefusesAndThenRecovers(t *testing.T) {
 		bob, _ := check(t, reader, "doc:a view user:bob", engine.Consistency{})
 		return err == nil && bob.Allowed && e.Ready() == nil
 	})
-}
-
-// A restore without a new epoch hands out old revision numbers again.
-func TestARewoundDatastoreIsReloaded(t *testing.T) {
-	for _, writesSince := range []int{0, 1, 2} {
-		onBothSources(t, func(t *testing.T, config engine.Config) {
-			live, backup := newFile(t), newFile(t)
-			e, tenant := open(t, live, config)
-			seed(t, tenant)
-			noError(t, e.Close())
-			noError(t, os.WriteFile(backup, must(os.ReadFile(live)), 0o600))
-			e, other := open(t, backup, config)
-			for range writesSince {
-				write(t, other, "doc:a#viewer@user:bob")
-			}
-			noError(t, e.Close())
-
-			_, tenant = open(t, live, config)
-			noError(t, tenant.Warm(t.Context()))
-			write(t, tenant, "doc:a#viewer@user:ann")
-			wantAllowed(t, tenant, "doc:a view user:ann", latest, true)
-			restore(t, live, backup)
-			wantAllowed(t, tenant, "doc:a view user:ann", latest, false)
-			wantAllowed(t, tenant, "doc:a view user:bob", engine.Consistency{}, writesSince > 0)
-		})
-	}
-}
-
-func restore(t *testing.T, live, backup string) {
-	db := must(sql.Open("sqlite", live+"?_pragma=busy_timeout(30000)"))
-	defer db.Close()
-	script := "ATTACH ? AS backup; BEGIN IMMEDIATE;"
-	for _, table := range []string{"veto_heads", "veto_tuples", "veto_log"} {
-		script += fmt.Sprintf("DELETE FROM main.%[1]s; INSERT INTO main.%[1]s SELECT * FROM backup.%[1]s;", table)
-	}
-	must(db.Exec(script+"COMMIT", backup))
 }

@@ -30,6 +30,7 @@ type Engine struct {
 
 	// polledAt is when the last successful poll was sent.
 	polledAt atomicUptime
+	rewinds  *rewindDetector
 	// loadTurn lets one index load at a time, so that one builder counts against the budget.
 	loadTurn chan struct{}
 	// lineages counts the values of snapshot.lineage that have been given out.
@@ -60,6 +61,7 @@ func Open(ctx context.Context, datastore string, config Config) (*Engine, error)
 		store:    store,
 		secret:   store.Secret(),
 		cache:    readCache,
+		rewinds:  newRewindDetector(),
 		loadTurn: make(chan struct{}, 1),
 	}
 	e.life, e.stop = context.WithCancel(context.Background())

@@ -98,7 +98,7 @@ func translate(err error) error {
 	case errors.Is(err, tuplestore.ErrOutcomeUnknown):
 		const message = "the datastore did not confirm the write: it may or may not have been made"
 		return wrapError(err, Unavailable, ReasonOutcomeUnknown, message)
-	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture):
+	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture), isRewind(err):
 		return datastoreError(err)
 	case errors.Is(err, tuplestore.ErrTooOld):
 		return errTooOld

@@ -1,7 +1,16 @@
 package engine
 
+import "time"
+
 // HoldLoads keeps every index from loading until release is called.
 func (e *Engine) HoldLoads() (release func()) {
 	e.loadTurn <- struct{}{}
 	return func() { <-e.loadTurn }
+}
+
+// WaitForPoll returns once a poll that began after the call has succeeded.
+func (e *Engine) WaitForPoll() {
+	for called := uptimeNow(); e.polledAt.load() <= called; {
+		time.Sleep(time.Millisecond)
+	}
 }

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/veto/veto/engine/internal/graph"
@@ -16,19 +17,44 @@ var errDiverged = errors.New("the log does not continue from the revision applie
 
 // catchUp reads the datastore's head and brings the replica up to it. It runs only through r.catchUps.
 func (r *replica) catchUp() error {
+	epoch, err := r.tryCatchUp()
+	if !isRewind(err) {
+		return translate(err)
+	}
+	if err := r.engine.endEpoch(r.engine.life, epoch); err != nil {
+		return datastoreError(err)
+	}
+	_, err = r.tryCatchUp()
+	return translate(err)
+}
+
+// tryCatchUp returns the epoch that it found the store in.
+func (r *replica) tryCatchUp() (epoch int64, err error) {
 	// Our own head is loaded before the query. Otherwise a local write that
-	// overtakes the query would look like the datastore going back.
+	// overtakes the query would look like a rewind.
 	had := r.head.Load()
 	sentAt := uptimeNow()
 	head, err := r.readHead()
 	if err != nil {
-		return err
+		return 0, err
+	}
+	if err := r.engine.checkHistory(r.engine.life, head.Epoch, sentAt, r.seenBeyondHead(had)); err != nil {
+		return head.Epoch, err
 	}
 	if err := r.moveTo(had, head); err != nil {
-		return translate(err)
+		return head.Epoch, err
 	}
 	r.confirmedAt.raise(sentAt)
-	return nil
+	return head.Epoch, nil
+}
+
+// seenBeyondHead returns the tenant's revisions that the engine knows of and that
+// had may lack. The next poll would check them too, but a read must not get in first.
+func (r *replica) seenBeyondHead(had *snapshot) []committedRevision {
+	if had != nil && r.confirmedAt.load() >= r.refreshAfter.load() {
+		return nil
+	}
+	return slices.DeleteFunc(r.engine.rewinds.listUnchecked(), func(c committedRevision) bool { return c.tenant != r.id })
 }
 
 func (r *replica) readHead() (tuplestore.Head, error) {
@@ -48,28 +74,41 @@ func (r *replica) readHead() (tuplestore.Head, error) {
 	return head, nil
 }
 
+// moveTo takes the replica to head. It returns tuplestore.ErrLost if head does not descend from had.
 func (r *replica) moveTo(had *snapshot, head tuplestore.Head) error {
 	switch {
-	case had != nil && had.is(head):
-		return nil
-	case had == nil, had.epoch != head.Epoch, had.revision >= head.Revision, had.revision < head.Horizon:
+	case had == nil || had.epoch != head.Epoch:
 		return r.restart(head)
+	case had.is(head):
+		return nil
+	case had.revision >= head.Revision:
+		return tuplestore.ErrLost
 	}
-	err := r.follow(head.Revision)
-	if errors.Is(err, errDiverged) || errors.Is(err, tuplestore.ErrTooOld) {
+	err := tuplestore.ErrTooOld
+	if had.revision >= head.Horizon {
+		err = r.follow(head)
+	}
+	switch {
+	case errors.Is(err, errDiverged):
+		return tuplestore.ErrLost
+	case errors.Is(err, tuplestore.ErrTooOld):
+		if err := r.engine.store.CheckHistory(r.engine.life, []tuplestore.Head{r.storeHead(had)}); err != nil {
+			return err
+		}
 		return r.restart(head)
 	}
 	return err
 }
 
-// follow applies the log up to a revision.
-func (r *replica) follow(to tuplestore.Revision) error {
+// follow applies the log up to head.
+func (r *replica) follow(head tuplestore.Head) error {
+	log := r.engine.store.InHistoryOf(head, head.Revision)
 	for {
 		from := r.head.Load().revision
-		if from >= to {
+		if from >= head.Revision {
 			return nil
 		}
-		entries, err := r.stored(to).Log(r.engine.life, from)
+		entries, err := log.Log(r.engine.life, from)
 		if err != nil {
 			return err
 		}
@@ -102,16 +141,16 @@ func (r *replica) advance(s *snapshot, entries []tuplestore.Entry) error {
 			return errDiverged
 		}
 		next := *s
+		next.revision = entry.Revision
+		next.writeID = entry.ID
 		if entry.ChangesSchema() {
-			if err := next.readSchema(r.engine.life, r.stored(entry.Revision)); err != nil {
+			if err := next.readSchema(r.engine.life, r.storedAt(&next, next.revision)); err != nil {
 				return err
 			}
 		}
 		if next.resident() {
 			next.graph = next.graph.Apply(entry.Effect())
 		}
-		next.revision = entry.Revision
-		next.writeID = entry.ID
 		*s = next
 	}
 	return nil
@@ -123,7 +162,7 @@ func (r *replica) restart(head tuplestore.Head) error {
 	previous := r.head.Load()
 	if previous != nil {
 		r.requireRefreshAfter(uptimeNow())
-		e.config.Logger.Warn("reloading a tenant: the datastore was restored, or its log no longer reaches back far enough",
+		e.config.Logger.Warn("reloading a tenant: the store has a new epoch, or its log is trimmed too far",
 			"tenant", r.name, "had", previous.revision, "found", head.Revision)
 	}
 	s := snapshot{
@@ -133,7 +172,7 @@ func (r *replica) restart(head tuplestore.Head) error {
 		writeID:  head.WriteID,
 		shapes:   graph.NewKinds(),
 	}
-	if err := s.readSchema(e.life, r.stored(head.Revision)); err != nil {
+	if err := s.readSchema(e.life, r.storedAt(&s, s.revision)); err != nil {
 		return err
 	}
 

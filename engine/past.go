@@ -34,8 +34,9 @@ func (r *replica) snapshotAt(ctx context.Context, head *snapshot, revision tuple
 	past := *head
 	past.revision = revision
 	past.graph = nil
+	past.stored = r.storedAt(head, revision)
 	if revision < head.schemaRevision {
-		if err := past.readSchema(ctx, r.stored(revision)); err != nil {
+		if err := past.readSchema(ctx, past.stored); err != nil {
 			return nil, translate(err)
 		}
 	}

@@ -2,6 +2,8 @@ package engine
 
 import (
 	"context"
+	"errors"
+	"slices"
 	"time"
 
 	"github.com/veto/veto/tuplestore"
@@ -9,6 +11,7 @@ import (
 
 // poll confirms every unchanged tenant with one query, and sets the others catching up.
 func (e *Engine) poll(ctx context.Context) error {
+	seenEarlier := e.rewinds.listUnchecked()
 	sentAt := uptimeNow()
 	heads, err := e.store.Heads(ctx)
 	if err != nil {
@@ -18,6 +21,23 @@ func (e *Engine) poll(ctx context.Context) error {
 	for _, head := range heads {
 		byTenant[head.Tenant] = head
 	}
+	if len(heads) == 0 {
+		return errors.New("the datastore has no tenants: is a restore under way?")
+	}
+
+	epoch := heads[0].Epoch
+	superseded := slices.DeleteFunc(slices.Clone(seenEarlier), func(c committedRevision) bool {
+		return c == revisionOf(byTenant[c.tenant])
+	})
+	err = e.checkHistory(ctx, epoch, sentAt, superseded)
+	if isRewind(err) {
+		return e.endEpoch(ctx, epoch)
+	}
+	if err != nil {
+		return err
+	}
+	e.rewinds.notePoll(epoch, seenEarlier, heads)
+
 	for r := range e.replicas() {
 		r.notePoll(byTenant[r.id], sentAt)
 	}

@@ -44,7 +44,7 @@ func (t *Tenant) readPage(ctx context.Context, purpose string, f Filter, c Consi
 	if err != nil {
 		return list, p, err
 	}
-	if list.Items, err = t.replica.stored(p.revision()).Read(ctx, query); err != nil {
+	if list.Items, err = t.replica.storedAt(p.base, p.revision()).Read(ctx, query); err != nil {
 		return list, p, translate(err)
 	}
 	if list.Zookie = p.zookie(); len(list.Items) > p.limit {
@@ -68,7 +68,7 @@ func (t *Tenant) Export(ctx context.Context, f Filter, c Consistency, send func(
 	}
 	var batch []Tuple
 	bytes, zookie := 0, s.zookie
-	err = t.replica.stored(s.revision).Scan(ctx, f, now, func(tuple Tuple) (err error) {
+	err = s.stored.Scan(ctx, f, now, func(tuple Tuple) (err error) {
 		if len(batch) == DefaultPageSize || bytes > 1<<20 {
 			err, batch, bytes = send(batch, zookie), nil, 0
 		}
@@ -114,7 +114,7 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 			return errZookieOtherStore
 		}
 		if s.revision > sent {
-			sent, err = t.sendLog(ctx, epoch, sent, s.revision, send)
+			sent, err = t.sendLog(ctx, s, sent, send)
 			continue
 		}
 		select {
@@ -131,14 +131,14 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 }
 
 // sendLog sends one page of the log, and returns the revision that it got to.
-func (t *Tenant) sendLog(ctx context.Context, epoch int64, sent, head tuplestore.Revision, send func(Event) error) (tuplestore.Revision, error) {
-	entries, err := t.replica.stored(head).Log(ctx, sent)
+func (t *Tenant) sendLog(ctx context.Context, head *snapshot, sent tuplestore.Revision, send func(Event) error) (tuplestore.Revision, error) {
+	entries, err := head.stored.Log(ctx, sent)
 	if err != nil {
 		return sent, translate(err)
 	}
 	for _, entry := range entries {
 		writes, deletes := entry.Effect()
-		if err := send(Event{Writes: writes, Deletes: deletes, SchemaChanged: entry.ChangesSchema(), Zookie: t.replica.zookie(epoch, entry.Revision)}); err != nil {
+		if err := send(Event{Writes: writes, Deletes: deletes, SchemaChanged: entry.ChangesSchema(), Zookie: t.replica.zookie(head.epoch, entry.Revision)}); err != nil {
 			return sent, err
 		}
 		sent = entry.Revision

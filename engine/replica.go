@@ -105,15 +105,24 @@ func (e *Engine) staleError(cause error) error {
 
 // publish makes s the head, and wakes those who wait for a newer one. The caller holds r.mu.
 func (r *replica) publish(s snapshot) {
+	s.stored = r.storedAt(&s, s.revision)
 	previous := r.head.Swap(r.complete(s))
 	if previous != nil {
 		close(previous.superseded)
 	}
 }
 
-// stored reads a revision from the datastore.
-func (r *replica) stored(revision tuplestore.Revision) tuplestore.Snapshot {
-	return r.engine.store.At(r.id, revision)
+// storedAt reads head's revision, or an earlier one, from the datastore. Its reads fail once a rewind has taken head.
+func (r *replica) storedAt(head *snapshot, revision tuplestore.Revision) tuplestore.Snapshot {
+	if r.engine.store == nil {
+		return tuplestore.Snapshot{}
+	}
+	return r.engine.store.InHistoryOf(r.storeHead(head), revision)
+}
+
+// storeHead names a snapshot that is or was the head as the datastore does.
+func (r *replica) storeHead(head *snapshot) tuplestore.Head {
+	return tuplestore.Head{Tenant: r.id, Epoch: head.epoch, Revision: head.revision, WriteID: head.writeID}
 }
 
 func (r *replica) zookie(epoch int64, revision tuplestore.Revision) string {

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"errors"
 
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/tuplestore"
@@ -42,15 +43,42 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 // afterCommit makes the reads that follow see a commit, and returns its zookie.
 // A commit with no Group is read back from the log.
 func (r *replica) afterCommit(ctx context.Context, before *snapshot, commit tuplestore.Commit) (string, error) {
-	zookie := r.zookie(commit.Epoch, commit.Revision)
-	continuesHistory := commit.Epoch == before.epoch && commit.Revision > before.revision
-	if continuesHistory && len(commit.Group) > 0 && r.apply(commit.Group) == nil {
-		return zookie, nil
+	if r.applyCommit(before, commit) {
+		return r.zookie(commit.Epoch, commit.Revision), nil
 	}
+
+	committed := committedRevision{tenant: r.id, epoch: commit.Epoch, revision: commit.Revision, writeID: commit.ID}
+	r.engine.rewinds.remember(committed)
 	committedAt := uptimeNow()
 	if err := r.refresh(ctx); err != nil {
 		// The write is durable all the same, so reads must wait for it.
 		r.requireRefreshAfter(committedAt)
+		return r.zookie(commit.Epoch, commit.Revision), nil
 	}
-	return zookie, nil
+	head := r.head.Load()
+	if head.epoch == commit.Epoch && head.revision >= commit.Revision {
+		return r.zookie(commit.Epoch, commit.Revision), nil
+	}
+	return r.zookieAcrossRewind(ctx, committed, head)
+}
+
+// applyCommit moves the head over a commit without asking the datastore, and reports whether it could.
+func (r *replica) applyCommit(before *snapshot, commit tuplestore.Commit) bool {
+	if len(commit.Group) == 0 || commit.Epoch != before.epoch || commit.Revision <= before.revision {
+		return false
+	}
+	if err := r.apply(commit.Group); err != nil {
+		return false
+	}
+	return r.head.Load().epoch == commit.Epoch
+}
+
+// zookieAcrossRewind serves a write that was committed around a rewind. The first
+// write after one is what often reveals it, and needs a zookie of the new epoch.
+func (r *replica) zookieAcrossRewind(ctx context.Context, committed committedRevision, head *snapshot) (string, error) {
+	err := r.engine.store.CheckHistory(ctx, []tuplestore.Head{committed.head()})
+	if err != nil {
+		return "", translate(errors.Join(tuplestore.ErrOutcomeUnknown, err))
+	}
+	return r.zookie(head.epoch, committed.revision), nil
 }

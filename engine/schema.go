@@ -54,7 +54,7 @@ func (t *Tenant) WriteSchema(ctx context.Context, w SchemaWrite) (zookie string,
 		return refuseOrphans(ctx, state.schema, next, tuples, now)
 	}
 	// It is judged first without the lock, so that a refusal holds up no other write.
-	if err := judge(s, t.replica.stored(s.revision), now); err != nil {
+	if err := judge(s, s.stored, now); err != nil {
 		return "", translate(err)
 	} else if w.DryRun {
 		return s.zookie, nil

@@ -98,7 +98,6 @@ func cacheKey(kind string, lineage uint64, revision tuplestore.Revision) string 
 func (r *replica) complete(s snapshot) *snapshot {
 	s.zookie = r.zookie(s.epoch, s.revision)
 	s.superseded = make(chan struct{})
-	s.stored = r.stored(s.revision)
 	s.fetch = nil
 	if s.resident() {
 		return &s

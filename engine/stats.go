@@ -9,6 +9,8 @@ import (
 // Stats describes an Engine at one moment, for metrics. The counts only grow.
 type Stats struct {
 	CacheHits, CacheMisses, Loads, Evictions uint64
+	// Rewinds counts the epochs in which the datastore was found to have lost committed writes.
+	Rewinds uint64
 	// Staleness is the time since the datastore was last heard from.
 	Staleness time.Duration
 	// Tenants holds those that have been used, by name.
@@ -33,6 +35,7 @@ func (e *Engine) Stats() Stats {
 		CacheMisses: e.cache.Misses.Load(),
 		Loads:       e.loads.Load(),
 		Evictions:   e.evictions.Load(),
+		Rewinds:     e.rewinds.count(),
 		Staleness:   e.staleness(),
 	}
 	for r := range e.replicas() {

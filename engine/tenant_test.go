@@ -111,7 +111,11 @@ func TestAnIndexThatLoadsDuringWritesMissesNone(t *testing.T) {
 	for i, tenant := range []*engine.Tenant{writer, reader} {
 		writers.Go(func() {
 			for doc := i; doc < 100; doc += 2 {
-				zookie, _ := tenant.Write(t.Context(), changes(fmt.Sprintf("-doc:%d#viewer@user:ann", doc)))
+				zookie, err := tenant.Write(t.Context(), changes(fmt.Sprintf("-doc:%d#viewer@user:ann", doc)))
+				if err != nil {
+					t.Error(err)
+					return
+				}
 				wantAllowed(t, reader, fmt.Sprintf("doc:%d view user:ann", doc), engine.Consistency{AtLeastAsFresh: zookie}, false)
 			}
 		})

@@ -16,6 +16,12 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} has not confirmed the datastore's newest revision for {{ $value | humanizeDuration }}"
           description: Beyond --max-staleness the server answers unavailable. Check the datastore and the network to it.
+      - alert: VetoDatastoreLostWrites
+        expr: increase(veto_datastore_rewinds_total[1h]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} found that the datastore has lost committed writes"
+          description: Grants and keys that those writes revoked are back. Repeat the writes, and have applications drop their zookies.
       - alert: VetoFallingBehind
         expr: min_over_time(veto_log_lag_revisions[5m]) > 1000
         labels: {severity: warning}
