@@ -1,15 +1,13 @@
 package tuplestore
 
 import (
-	"cmp"
 	"context"
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/veto/veto/internal/refs"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
@@ -41,106 +39,199 @@ type AuditRecord struct {
 // Audit returns a page of a tenant's changes, oldest first, and a cursor if there
 // may be more. A search that nears the deadline of ctx returns a short page.
 func (s *Store) Audit(ctx context.Context, tenant TenantID, q AuditQuery) (records []AuditRecord, next string, err error) {
-	q.Subject = refs.Plain(q.Subject)
-	// The cursor is the position of the page's first change: revision, part and line.
-	start, err := parseCursor(q.Cursor, 3)
-	if err := cmp.Or(err, checkSearch(q.Resource, q.Subject), checkText("actor", q.Actor)); err != nil {
-		return nil, "", err
-	}
-	from, to, err := s.auditRange(ctx, tenant, q.Since)
+	page, err := newAuditPage(tenant, q)
 	if err != nil {
 		return nil, "", err
+	}
+	unread, err := s.auditRange(ctx, tenant, q, page.start)
+	if err != nil {
+		return nil, "", err
+	}
+	began := time.Now()
+	deadline, hasDeadline := ctx.Deadline()
+	for !unread.empty() {
+		window, rows, err := s.readAuditWindow(ctx, unread, page.query)
+		if err != nil {
+			return nil, "", err
+		}
+		if err := page.addRows(rows); err != nil {
+			return nil, "", err
+		}
+		if page.next != "" {
+			break
+		}
+		unread = unread.after(window)
+		if !unread.empty() && hasDeadline && time.Until(deadline) < time.Since(began) {
+			return page.records, cursorAtStartOf(unread), nil
+		}
+	}
+	return page.records, page.next, nil
+}
+
+func (s *Store) readAuditWindow(ctx context.Context, unread logRange, q AuditQuery) (logRange, []logRow, error) {
+	window, err := unread.firstWindow(ctx, s.read)
+	if err != nil {
+		return window, nil, err
+	}
+	rows, err := window.read(ctx, s.read, q.conditions())
+	if err != nil {
+		return window, nil, err
+	}
+	return window, rows, copyTimesFromHeaders(ctx, s.read, unread.tenant, rows)
+}
+
+// auditRange returns the part of the log that can hold the page's changes.
+func (s *Store) auditRange(ctx context.Context, tenant TenantID, q AuditQuery, start []int64) (logRange, error) {
+	var heads [][2]Revision
+	statements := []sqldb.Statement{
+		sqldb.Query(&heads, pair, `SELECT trimmed + 1, revision FROM veto_heads WHERE tenant = ?`, tenant),
+	}
+	// Clocks differ between servers, so the earliest time need not have the lowest revision.
+	var lowest []Revision
+	if !q.Since.IsZero() {
+		statements = append(statements, sqldb.Query(&lowest, sqldb.Column,
+			`SELECT COALESCE(MIN(revision + 0), 0) FROM veto_log /*cockroach @veto_log_by_time */
+			WHERE tenant = ? AND written_at >= ?`, tenant, q.Since.UnixMicro()))
+	}
+	err := s.read(ctx, statements...)
+	head, err := first(heads, err, errTenantGone)
+	if err != nil {
+		return logRange{}, err
+	}
+	from, to := head[0], head[1]
+	if len(lowest) > 0 {
+		from = lowest[0]
+	}
+	if from == 0 { // nothing was written since then
+		from = to + 1
 	}
 	if q.Before != 0 {
 		to = min(to, q.Before-1)
 	}
-	step := Revision(1)
-	if q.Descending {
-		step = -1
+	r := logRange{tenant: tenant, from: startOf(from), to: endOf(to), descending: q.Descending}
+	if start == nil {
+		return r, nil
 	}
-	resumeAt := func(revision Revision) {
-		if q.Descending {
-			to = min(to, revision)
-		} else {
-			from = max(from, revision)
-		}
+	resume := logPosition{Revision(start[0]), start[1]}
+	if q.Descending && resume.before(r.to) {
+		r.to = resume
 	}
-	if start != nil {
-		resumeAt(Revision(start[0]))
+	if !q.Descending && r.from.before(resume) {
+		r.from = resume
 	}
-	where, hidesTenants := q.conditions(), tenant == defaultTenantID && !q.Operator
-	deadline, hasDeadline := ctx.Deadline()
-	for began := time.Now(); from <= to; {
-		rows, last, err := logWindow(ctx, s.read, tenant, from, to, q.Descending, where)
-		if err != nil {
-			return nil, "", err
-		}
-		for _, row := range rows {
-			changes, err := parseChanges(row.lines)
-			if err != nil {
-				return nil, "", err
-			}
-			for line := range changes {
-				if q.Descending {
-					line = len(changes) - 1 - line
-				}
-				position, change := []int64{int64(row.Revision), row.part, int64(line)}, changes[line]
-				if start != nil && slices.Compare(position, start) == -int(step) || !q.matches(change) || hidesTenants && change.Action == ActionTenant {
-					continue
-				}
-				if len(records) == pageSize(q.Limit) {
-					return records, formatCursor(position...), nil
-				}
-				records = append(records, AuditRecord{change.detached(), row.Origin, row.Revision, row.Time})
-			}
-		}
-		if resumeAt(last + step); last == 0 {
-			break
-		}
-		if from <= to && hasDeadline && time.Until(deadline) < time.Since(began) {
-			return records, formatCursor(int64(last+step), -int64(step)*math.MaxInt32, 0), nil // before any part
-		}
-	}
-	return records, "", nil
-}
-
-// auditRange returns the revisions that can hold changes since a time.
-func (s *Store) auditRange(ctx context.Context, tenant TenantID, since time.Time) (from, to Revision, err error) {
-	var rows [][2]Revision
-	query := sqldb.Query(&rows, pair, `SELECT trimmed + 1, revision FROM veto_heads WHERE tenant = ?`, tenant)
-	if !since.IsZero() { // clocks differ between servers, so the earliest time need not have the lowest revision
-		query = sqldb.Query(&rows, pair, `SELECT COALESCE((SELECT MIN(l.revision + 0) FROM veto_log l WHERE l.tenant = ? AND l.written_at >= ?), revision + 1), revision
-			FROM veto_heads WHERE tenant = ?`, tenant, since.UnixMicro(), tenant)
-	}
-	err = s.read(ctx, query)
-	row, err := first(rows, err, errTenantGone)
-	return row[0], row[1], err
+	return r, nil
 }
 
 // conditions picks the log rows that may hold a match.
 func (q AuditQuery) conditions() (where conditions) {
 	where.addIf(q.Actor != "", `actor = ?`, q.Actor)
-	where.addIf(!q.Since.IsZero(), `written_at + 0 >= ?`, q.Since.UnixMicro()) // + 0 keeps to the index of revisions
+	// The + 0 keeps PostgreSQL and SQLite to the index of revisions. A later part may be older than its commit.
+	where.addIf(!q.Since.IsZero(), `(written_at + 0 >= ? OR part + 0 > 0)`, q.Since.UnixMicro())
 	where.addIf(!q.Until.IsZero(), `written_at + 0 < ?`, q.Until.UnixMicro())
 	where.addIf(q.Resource != "", `strpos(changes, ?) > 0`, "\t"+q.Resource+"\t")
 	where.addIf(q.Subject != "", `strpos(changes, ?) > 0`, "\t"+q.Subject+"\t")
 	return where
 }
 
-func (q AuditQuery) matches(c Change) bool {
-	t := cmp.Or(c.After, c.Before, &Tuple{})
-	return allows(q.Resource, t.Resource) && allows(q.Subject, t.Subject)
+// auditPage collects the records of one page.
+type auditPage struct {
+	query        AuditQuery
+	hidesTenants bool
+	// start is the position of the page's first change: revision, part and line. It is nil for the first page.
+	start   []int64
+	records []AuditRecord
+	// next is set once the page is full and another change matches.
+	next string
+}
+
+func newAuditPage(tenant TenantID, q AuditQuery) (*auditPage, error) {
+	q.Subject = tuple.CanonicalSubject(q.Subject)
+	start, err := parseCursor(q.Cursor, 3)
+	if err != nil {
+		return nil, err
+	}
+	if err := checkSearch(q.Resource, q.Subject); err != nil {
+		return nil, err
+	}
+	page := &auditPage{query: q, start: start, hidesTenants: tenant == defaultTenantID && !q.Operator}
+	return page, checkText("actor", q.Actor)
+}
+
+func (p *auditPage) addRows(rows []logRow) error {
+	for _, row := range rows {
+		if !p.query.includesTime(row.Time) {
+			continue
+		}
+		changes, err := parseChanges(row.lines)
+		if err != nil {
+			return err
+		}
+		inOrder := slices.All(changes)
+		if p.query.Descending {
+			inOrder = slices.Backward(changes)
+		}
+		for line, change := range inOrder {
+			position := []int64{int64(row.Revision), row.part, int64(line)}
+			if p.onEarlierPage(position) || !p.matches(change) {
+				continue
+			}
+			if len(p.records) == pageSize(p.query.Limit) {
+				p.next = formatCursor(position...)
+				return nil
+			}
+			p.records = append(p.records, AuditRecord{change.detached(), row.Origin, row.Revision, row.Time})
+		}
+	}
+	return nil
+}
+
+func (p *auditPage) onEarlierPage(position []int64) bool {
+	if p.start == nil {
+		return false
+	}
+	if p.query.Descending {
+		return slices.Compare(position, p.start) > 0
+	}
+	return slices.Compare(position, p.start) < 0
+}
+
+func (q AuditQuery) includesTime(at time.Time) bool {
+	tooEarly := !q.Since.IsZero() && at.UnixMicro() < q.Since.UnixMicro()
+	tooLate := !q.Until.IsZero() && at.UnixMicro() >= q.Until.UnixMicro()
+	return !tooEarly && !tooLate
+}
+
+func (p *auditPage) matches(c Change) bool {
+	if p.hidesTenants && c.Action == ActionTenant {
+		return false
+	}
+	t := c.tuple()
+	if t == nil {
+		t = &Tuple{}
+	}
+	return allows(p.query.Resource, t.Resource) && allows(p.query.Subject, t.Subject)
+}
+
+// cursorAtStartOf returns the cursor of a page that begins with the first row of the range.
+func cursorAtStartOf(r logRange) string {
+	if r.descending {
+		const pastAnyLine = maxLogPartBytes * 2
+		return formatCursor(int64(r.to.revision), r.to.part, pastAnyLine)
+	}
+	return formatCursor(int64(r.from.revision), r.from.part, 0)
 }
 
 // detached copies a change out of its log row, so that a page does not pin a row for each record.
 func (c Change) detached() Change {
 	for _, t := range [...]*Tuple{c.Before, c.After} {
-		if t != nil {
-			for _, field := range [...]*string{&t.Resource, &t.Relation, &t.Subject, &t.Caveat, &t.Context} {
-				*field = strings.Clone(*field)
-			}
+		if t == nil {
+			continue
+		}
+		for _, field := range [...]*string{&t.Resource, &t.Relation, &t.Subject, &t.Caveat, &t.Context} {
+			*field = strings.Clone(*field)
 		}
 	}
+	c.Detail = strings.Clone(c.Detail)
 	return c
 }
 
@@ -158,7 +249,8 @@ func parseCursor(cursor string, length int) ([]int64, error) {
 	if cursor == "" {
 		return nil, nil
 	}
-	position, text := make([]int64, length), strings.NewReader(cursor)
+	position := make([]int64, length)
+	text := strings.NewReader(cursor)
 	for i := range position {
 		_, _ = fmt.Fscan(text, &position[i]) // what fails to parse does not print the same
 	}

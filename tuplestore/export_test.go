@@ -1,5 +1,7 @@
 package tuplestore
 
+import "time"
+
 // Waiting returns how many writes are queued for the tenant's next commit.
 func (s *Store) Waiting(tenant TenantID) int {
 	s.mu.Lock()
@@ -9,3 +11,15 @@ func (s *Store) Waiting(tenant TenantID) int {
 	}
 	return 0
 }
+
+// HoldAtMost makes the change stage its rows once it has more than that many, so that tests of staging can be small.
+func (b *Bulk) HoldAtMost(changes int) { b.maxHeld = changes }
+
+// Kill stops the change as the death of its process would.
+func (b *Bulk) Kill() {
+	b.stopHeartbeat()
+	b.endLocalTurn()
+}
+
+// AbandonAfter sets how long another's bulk change may be silent before this store cleans it up.
+func (s *Store) AbandonAfter(silence time.Duration) { s.maxSilence = silence }

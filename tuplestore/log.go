@@ -2,115 +2,131 @@ package tuplestore
 
 import (
 	"context"
-	"slices"
+	"iter"
 
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
-const (
-	maxLogPartBytes = 512 << 10 // CockroachDB advises values under 1 MB
-	logPageBytes    = 2 << 20
-	logPageRows     = 1000
-)
-
-// logRow is one part of an entry, with its changes as text.
-type logRow struct {
-	Entry
-	part  int64
-	lines string
-}
-
-const logColumns = `revision, part, write_id, parent_id, written_at, actor, caller, reason, ip, user_agent, changes`
-
-func logFields(r *logRow) []any {
-	o := &r.Origin
-	return []any{&r.Revision, &r.part, &r.ID, &r.Parent, micros{&r.Time}, &o.Actor, &o.Caller, &o.Reason, &o.IP, &o.UserAgent, &r.lines}
-}
-
-func (e Entry) rows() (rows []logRow) {
-	lines := make([]byte, 0, 96*len(e.Changes))
-	for _, change := range e.Changes {
-		if len(lines) > maxLogPartBytes {
-			rows, lines = append(rows, logRow{e, int64(len(rows)), string(lines)}), lines[:0]
+// LogPages yields the log after a revision, in order, up to the snapshot's. A page
+// holds a few megabytes. A large bulk change comes in pieces, which may span pages:
+// each piece but its last has More set. Every other revision comes whole.
+//
+// It ends with ErrTooOld if a part of that log has been trimmed. The tuples of an
+// entry share one string, so clone what you keep for long.
+func (s Snapshot) LogPages(ctx context.Context, after Revision) iter.Seq2[[]Entry, error] {
+	return func(yield func([]Entry, error) bool) {
+		reader := logReader{run: s.run, after: after}
+		reader.unread = logRange{tenant: s.tenant, from: startOf(after + 1), to: endOf(s.revision)}
+		for !reader.unread.empty() {
+			page, err := reader.nextPage(ctx)
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			if len(page) > 0 && !yield(page, nil) {
+				return
+			}
 		}
-		lines = change.appendLine(lines)
 	}
-	return append(rows, logRow{e, int64(len(rows)), string(lines)})
 }
 
-func insertLog(tenant TenantID, rows []logRow) sqldb.Statement {
-	return sqldb.Exec(`INSERT INTO veto_log (tenant, size, `+logColumns+`) SELECT ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ? {rows}`, tenant,
-		column(rows, func(r *logRow) int64 { return int64(len(r.lines) + len(r.Origin.Reason)) }),
-		column(rows, func(r *logRow) int64 { return int64(r.Revision) }),
-		column(rows, func(r *logRow) int64 { return r.part }),
-		column(rows, func(r *logRow) int64 { return r.ID }),
-		column(rows, func(r *logRow) int64 { return r.Parent }),
-		column(rows, func(r *logRow) int64 { return r.Time.UnixMicro() }),
-		column(rows, func(r *logRow) string { return r.Origin.Actor }),
-		column(rows, func(r *logRow) string { return r.Origin.Caller }),
-		column(rows, func(r *logRow) string { return r.Origin.Reason }),
-		column(rows, func(r *logRow) string { return r.Origin.IP }),
-		column(rows, func(r *logRow) string { return r.Origin.UserAgent }),
-		column(rows, func(r *logRow) string { return r.lines }))
-}
-
-// logWindow returns the rows that meet the conditions in the next few whole revisions
-// of [from, to], taken from the far end if descending, and the last revision it
-// looked at. That is 0 if none are left.
-func logWindow(ctx context.Context, run sqldb.Runner, tenant TenantID, from, to Revision, descending bool, where conditions) ([]logRow, Revision, error) {
-	order := ` ORDER BY revision, part`
-	if descending {
-		order = ` ORDER BY revision DESC, part DESC`
-	}
-	const within = `tenant = ? AND revision >= ? AND revision <= ?`
-	var sizes [][2]int64
-	err := run(ctx, sqldb.Query(&sizes, pair, `SELECT revision, size FROM veto_log WHERE `+within+order+` LIMIT ?`, tenant, from, to, logPageRows))
-	if err != nil || len(sizes) == 0 {
-		return nil, 0, err
-	}
-	var last Revision
-	for i, bytes := 0, int64(0); i < len(sizes) && bytes < logPageBytes; i++ {
-		last, bytes = Revision(sizes[i][0]), bytes+sizes[i][1]
-	}
-	if descending {
-		from = last
-	} else {
-		to = last
-	}
-	where = conditions{slices.Clone(where.terms), slices.Clone(where.args)}
-	where.add(within, tenant, from, to)
-	var rows []logRow
-	err = run(ctx, sqldb.Query(&rows, logFields, `SELECT `+logColumns+` FROM veto_log WHERE `+where.String()+order, where.args...))
-	return rows, last, err
-}
-
-// Log returns the next few revisions after the given one, whole and without
-// gaps, up to the snapshot's. It returns none only if none are left, and
-// ErrTooOld if the next has been trimmed. The tuples of an entry share one
-// string, so clone what you keep for long.
+// Log returns the next few revisions after the given one, up to the snapshot's.
+// It returns none only if none are left, and ErrTooOld if the next has been trimmed.
+// Each is whole however large it is, so prefer [Snapshot.LogPages].
 func (s Snapshot) Log(ctx context.Context, after Revision) ([]Entry, error) {
-	if after >= s.revision {
-		return nil, nil
-	}
-	rows, _, err := logWindow(ctx, s.run, s.tenant, after+1, s.revision, false, conditions{})
-	if err != nil {
-		return nil, err
-	}
-	// Trimming eats the log from its start, so a gap can only be at the start.
-	if len(rows) == 0 || rows[0].Revision != after+1 || rows[0].part != 0 {
-		return nil, ErrTooOld
-	}
 	var entries []Entry
-	for _, row := range rows {
-		if row.Changes, err = parseChanges(row.lines); err != nil {
+	for page, err := range s.LogPages(ctx, after) {
+		if err != nil {
 			return nil, err
 		}
-		if row.part == 0 {
-			entries = append(entries, row.Entry)
-		} else {
-			last := &entries[len(entries)-1]
-			last.Changes = append(last.Changes, row.Changes...)
+		for _, piece := range page {
+			last := len(entries) - 1
+			if last >= 0 && entries[last].More {
+				entries[last].Changes = append(entries[last].Changes, piece.Changes...)
+				entries[last].More = piece.More
+			} else {
+				entries = append(entries, piece)
+			}
+		}
+		if !entries[len(entries)-1].More {
+			break
 		}
 	}
 	return entries, nil
+}
+
+// logReader turns log rows into entries.
+type logReader struct {
+	run    sqldb.Runner
+	unread logRange
+	// after is the revision that the next header must follow.
+	after Revision
+	// held is the last entry read. Only the row after it tells whether it is complete.
+	held     *Entry
+	heldPart int64
+}
+
+func (r *logReader) nextPage(ctx context.Context) ([]Entry, error) {
+	if r.held != nil {
+		// Trimming eats the log from its start. So if the last row read is still there, so is all that follows it.
+		r.unread.from = logPosition{r.held.Revision, r.heldPart}
+	}
+	window, err := r.unread.firstWindow(ctx, r.run)
+	if err != nil {
+		return nil, err
+	}
+	rows, err := window.read(ctx, r.run, conditions{})
+	if err != nil {
+		return nil, err
+	}
+	if len(rows) == 0 || r.held != nil && rows[0].position() != r.unread.from {
+		return nil, ErrTooOld
+	}
+	if r.held != nil {
+		rows = rows[1:]
+	}
+	var page []Entry
+	for i := range rows {
+		page, err = r.addRow(page, &rows[i])
+		if err != nil {
+			return nil, err
+		}
+	}
+	r.unread = r.unread.after(window)
+	if r.unread.empty() {
+		page = append(page, *r.held)
+	}
+	return page, nil
+}
+
+// addRow holds the row's entry, and appends the one held before to the page.
+func (r *logReader) addRow(page []Entry, row *logRow) ([]Entry, error) {
+	entry, err := row.entry()
+	if err != nil {
+		return nil, err
+	}
+	if row.part == 0 {
+		if entry.revisionBefore() > r.after {
+			return nil, ErrTooOld
+		}
+		if r.held != nil {
+			page = append(page, *r.held)
+		}
+		r.after = entry.Revision
+		r.held = &entry
+		r.heldPart = 0
+		return page, nil
+	}
+	if r.held == nil {
+		return nil, ErrTooOld // the header has been trimmed
+	}
+	r.heldPart = row.part
+	if !r.held.wasStaged() {
+		r.held.Changes = append(r.held.Changes, entry.Changes...)
+		return page, nil
+	}
+	piece := *r.held
+	piece.More = true
+	r.held.Changes = entry.Changes
+	return append(page, piece), nil
 }

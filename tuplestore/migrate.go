@@ -61,7 +61,7 @@ var migrations = [][]string{{
 		allowed BOOLEAN NOT NULL, resource {key} NOT NULL, permission TEXT NOT NULL, subject {key} NOT NULL, level TEXT NOT NULL,
 		reason TEXT NOT NULL, caller TEXT NOT NULL, ip TEXT NOT NULL,
 		PRIMARY KEY (bucket, tenant, decided_at, id)) {clustered}`,
-}}
+}, toFormat2}
 
 // A {key} is text that compares by its bytes. A {postgres} step is for PostgreSQL alone.
 var dialects = map[string]*strings.Replacer{

@@ -8,6 +8,8 @@ import (
 // maxLinger is the longest that a write waits for others to share its commit.
 const maxLinger = 4 * time.Millisecond
 
+var errStoreClosed = explain(ErrUnavailable, "the datastore is closed")
+
 // queue holds a tenant's waiting writes, for as long as its committer runs.
 type queue struct {
 	waiting []*request
@@ -20,23 +22,24 @@ func (s *Store) enqueue(tenant TenantID, r *request) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return explain(ErrUnavailable, "the datastore is closed")
+		return errStoreClosed
 	}
 	q := s.queues[tenant]
 	if q == nil {
 		q = new(queue)
 		s.queues[tenant] = q
-		s.committers.Go(func() { s.drain(tenant, q) })
+		s.committers.Go(func() { s.commitUntilEmpty(tenant, q) })
 	}
-	if q.waiting = append(q.waiting, r); q.full != nil && len(q.waiting) >= q.wanted {
+	q.waiting = append(q.waiting, r)
+	if q.full != nil && len(q.waiting) >= q.wanted {
 		close(q.full)
 		q.full = nil
 	}
 	return nil
 }
 
-// withdraw keeps the queue no longer than its callers are many, however long a commit takes.
-func (s *Store) withdraw(tenant TenantID, r *request) {
+// dequeue drops the write of a caller who has left, so that a slow commit does not let the queue grow.
+func (s *Store) dequeue(tenant TenantID, r *request) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if q := s.queues[tenant]; q != nil {
@@ -44,8 +47,10 @@ func (s *Store) withdraw(tenant TenantID, r *request) {
 	}
 }
 
-func (s *Store) drain(tenant TenantID, q *queue) {
-	for group := s.nextGroup(tenant, q, nil); len(group) > 0; {
+// commitUntilEmpty is a tenant's committer.
+func (s *Store) commitUntilEmpty(tenant TenantID, q *queue) {
+	group := s.nextGroup(tenant, q, nil)
+	for len(group) > 0 {
 		rest := s.commit(tenant, group)
 		if len(rest) == 0 {
 			s.linger(q, len(group))
@@ -60,23 +65,25 @@ func (s *Store) drain(tenant TenantID, q *queue) {
 func (s *Store) linger(q *queue, answered int) {
 	full := make(chan struct{})
 	s.mu.Lock()
-	q.wanted, q.full = min(answered+len(q.waiting), maxGroupWrites), full
+	q.full = full
+	q.wanted = min(answered+len(q.waiting), maxGroupWrites)
 	needless := q.wanted == 1 || len(q.waiting) >= q.wanted
 	s.mu.Unlock()
-	if !needless {
-		select {
-		case <-full:
-		case <-time.After(maxLinger):
-		}
+	if needless {
+		return
+	}
+	select {
+	case <-full:
+	case <-time.After(maxLinger):
 	}
 }
 
 // nextGroup adds waiting writes to those left over. If there are none, the committer must end.
-func (s *Store) nextGroup(tenant TenantID, q *queue, group []*request) []*request {
+func (s *Store) nextGroup(tenant TenantID, q *queue, leftOver []*request) []*request {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	taken := min(len(q.waiting), maxGroupWrites-len(group))
-	group = slices.Concat(group, q.waiting[:taken])
+	taken := min(len(q.waiting), maxGroupWrites-len(leftOver))
+	group := slices.Concat(leftOver, q.waiting[:taken])
 	q.waiting = slices.Delete(q.waiting, 0, taken)
 	if len(group) == 0 {
 		delete(s.queues, tenant)

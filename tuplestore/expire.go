@@ -1,0 +1,120 @@
+package tuplestore
+
+import (
+	"context"
+	"errors"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/veto/veto/tuplestore/internal/sqldb"
+)
+
+// upkeepRows is how many rows one transaction of the expiry or the collection takes.
+const upkeepRows = 1000
+
+// A sweep looks back only to shortly before the last one, so that CockroachDB need not step
+// over hours of deleted index entries each time. A tuple that is written with an expiry
+// further in the past waits for the next full sweep. It counts for nothing meanwhile.
+const (
+	sweepOverlap      = time.Minute
+	fullSweepInterval = 5 * time.Minute
+)
+
+var errNoneExpired = errors.New("no tuple has expired")
+
+// expiring repeats the predicate of the index veto_tuples_by_expiry.
+const expiring = ` FROM veto_tuples
+	/*sqlite INDEXED BY veto_tuples_by_expiry */ /*cockroach @veto_tuples_by_expiry */
+	WHERE expires_at IS NOT NULL AND deleted IS NULL AND tenant = ? AND expires_at > ? AND expires_at <= ?
+	ORDER BY expires_at LIMIT ?`
+
+// Expire deletes the expired tuples of all tenants in ordinary revisions, and
+// returns how many. Several servers may call it at once: each is audited once.
+//
+// It passes over a tenant with a bulk change under way, which may be about to renew those tuples.
+func (s *Store) Expire(ctx context.Context) (int, error) {
+	now := s.now()
+	from := s.sweeps.lowerBound(s.db.Kind, now)
+	tenants, skipped, err := s.tenantsWithExpired(ctx, from, now)
+	if err != nil {
+		return 0, err
+	}
+	expired := 0
+	for len(tenants) > 0 {
+		tenant := tenants[0]
+		tenants = tenants[1:]
+		count, err := s.expireSome(ctx, tenant, from)
+		if err != nil {
+			return expired, err
+		}
+		expired += count
+		if count == upkeepRows {
+			tenants = append(tenants, tenant)
+		}
+	}
+	if !skipped {
+		s.sweeps.done(from, now)
+	}
+	return expired, nil
+}
+
+// tenantsWithExpired also reports whether it passed over any for a bulk change.
+func (s *Store) tenantsWithExpired(ctx context.Context, from int64, now time.Time) ([]TenantID, bool, error) {
+	var heads [][2]int64
+	if err := s.read(ctx, sqldb.Query(&heads, pair, `SELECT tenant, reserved FROM veto_heads`)); err != nil {
+		return nil, false, err
+	}
+	var candidates []int64
+	for _, head := range heads {
+		if reserved := head[1]; reserved == 0 {
+			candidates = append(candidates, head[0])
+		}
+	}
+	var tenants []TenantID
+	err := s.read(ctx, sqldb.Query(&tenants, sqldb.Column, `SELECT tenant`+expiring, candidates, from, now.UnixMicro(), 1))
+	return tenants, len(candidates) < len(heads), err
+}
+
+func (s *Store) expireSome(ctx context.Context, tenant TenantID, from int64) (int, error) {
+	commit, err := s.Write(ctx, tenant, Origin{}, func(tx *Tx) (m Mutation, err error) {
+		if tx.Head.reserved != 0 {
+			return m, errNoneExpired
+		}
+		err = tx.run(ctx, sqldb.Query(&m.Deletes, tupleFields, `SELECT `+tupleColumns+expiring,
+			tenant, from, tx.Now.UnixMicro(), upkeepRows))
+		if err == nil && len(m.Deletes) == 0 {
+			err = errNoneExpired
+		}
+		return m, err
+	})
+	if errors.Is(err, errNoneExpired) || errors.Is(err, ErrNotFound) {
+		return 0, nil
+	}
+	return len(commit.Changes), err
+}
+
+// sweepTimes remembers when this process last finished a sweep, and a full one.
+type sweepTimes struct {
+	mu             sync.Mutex
+	last, lastFull time.Time
+}
+
+// lowerBound returns the expiry, in microseconds, after which the next sweep must look.
+func (t *sweepTimes) lowerBound(kind string, now time.Time) int64 {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if kind != sqldb.Cockroach || now.Sub(t.lastFull).Abs() > fullSweepInterval {
+		return math.MinInt64
+	}
+	return t.last.Add(-sweepOverlap).UnixMicro()
+}
+
+func (t *sweepTimes) done(lowerBound int64, now time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.last = now
+	if lowerBound == math.MinInt64 {
+		t.lastFull = now
+	}
+}
