@@ -3,20 +3,29 @@ package schema
 import (
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema/internal/syntax"
 )
 
+// The name of the explicit deny, and its Relation.Level.
 const (
-	denyLevel = "none"
-	noSources = "inherits nothing"
+	denyName  = "none"
+	denyLevel = -1
 )
+
+// source is one entry of an "inherits" or "overrides" clause.
+type source struct {
+	// through is the relation on the left of the arrow. If nil, name is on the same object.
+	through *Relation
+	name    string
+	// level follows "as". It is empty if name is a capability.
+	level string
+}
 
 func (c *compiler) declareLevels(s *syntax.Statement) {
 	if s.Broken {
-		c.doubtful["<"] = true
+		c.brokenLevels = true
 		return
 	}
 	if c.schema.Levels != nil {
@@ -26,159 +35,182 @@ func (c *compiler) declareLevels(s *syntax.Statement) {
 	if len(s.Levels) < 2 {
 		c.fail(s.Name, "levels needs two or more names, such as: levels read < write")
 	}
-	seen := map[string]bool{}
 	c.schema.Levels = []string{}
+	c.levelIndex = map[string]int{denyName: denyLevel}
 	for _, level := range s.Levels {
-		switch name := level.Token.Value; {
-		case name == denyLevel || name == "any" || name == "all":
-			c.fail(level.Token, `a level cannot be called %q: "none", "any" and "all" are reserved`, name)
-		case seen[name]:
-			c.fail(level.Token, "duplicate level %q", name)
-		default:
-			c.checkName(level.Token, nil, false)
-			c.schema.Levels, seen[name] = append(c.schema.Levels, name), true
+		name := level.Token.Value
+		if !c.checkLevelName(level.Token) {
+			continue
 		}
+		if _, duplicate := c.levelIndex[name]; duplicate {
+			c.fail(level.Token, "duplicate level %q", name)
+			continue
+		}
+		c.levelIndex[name] = len(c.schema.Levels)
+		c.schema.Levels = append(c.schema.Levels, name)
 	}
 }
 
-func (c *compiler) declareCapability(d *Definition, s *syntax.Statement) bool {
-	levels := c.schema.Levels
-	if levels == nil && !c.doubtful["<"] {
-		c.fail(s.Name, "capability %q needs levels: declare them at the top, such as: levels read < write < admin", s.Name.Value)
-	}
-	if len(levels) == 0 || !c.spend(s.Name, len(levels)*(8+len(levels)+len(s.Capability.Sources)+len(s.Capability.Subjects))) {
+// checkLevelName returns false for a name that is reserved among levels.
+func (c *compiler) checkLevelName(token syntax.Token) bool {
+	if name := token.Value; name == denyName || name == "any" || name == "all" {
+		c.fail(token, `a level cannot be called %q: "none", "any" and "all" are reserved`, name)
 		return false
 	}
-	capability := &Capability{Name: s.Name.Value, Overrides: s.Capability.Overrides, sources: describeSources(s.Capability)}
-	var all []*Relation
-	longest := ""
-	for i, level := range append([]string{denyLevel}, levels...) {
-		r := d.add(capability.Name+"."+level, s)
-		r.Capability, r.Level, all = capability, i-1, append(all, r)
-		if len(r.Name) > len(longest) {
-			longest = r.Name
-		}
-	}
-	if len(longest) > maxNameBytes && len(capability.Name) <= maxNameBytes {
-		c.fail(s.Name, "the name %q is %d bytes, and the limit is %d", longest, len(longest), maxNameBytes)
-	}
-	capability.Deny, capability.Levels, capability.ManagedBy = all[0], all[1:], all[len(all)-1]
-	d.Capabilities, d.capabilities[capability.Name] = append(d.Capabilities, capability), capability
+	c.checkName(token, nil)
 	return true
 }
 
-func describeSources(capability *syntax.Capability) string {
-	sources := lists.Map(capability.Sources, func(s *syntax.Source) string {
-		return strings.TrimSuffix(strings.TrimSuffix(s.Name.Value+"->"+s.Target.Value, "->")+" as "+s.Level.Value, " as ")
-	})
-	if slices.Sort(sources); len(sources) == 0 {
-		return noSources
-	} else if capability.Overrides {
-		return "overrides " + strings.Join(sources, ", ")
+// declareCapability adds one relation for the deny and one for each level.
+func (c *compiler) declareCapability(d *Definition, s *syntax.Statement) bool {
+	name := s.Name.Value
+	if c.schema.Levels == nil && !c.brokenLevels {
+		c.fail(s.Name,
+			"capability %q needs levels: declare them at the top, such as: levels read < write < admin", name)
 	}
-	return "inherits " + strings.Join(sources, ", ")
+	if len(c.schema.Levels) == 0 {
+		c.broken[d.Name+"#"+name] = true
+		return false
+	}
+	capability := &Capability{Name: name, Overrides: s.Capability.Overrides, Doc: s.Doc}
+	var longest string
+	addLevel := func(levelName string, level int) *Relation {
+		r := c.addRelation(d, name+"."+levelName, s)
+		r.Capability, r.Level = capability, level
+		if len(r.Name) > len(longest) {
+			longest = r.Name
+		}
+		return r
+	}
+	capability.Deny = addLevel(denyName, denyLevel)
+	for level, levelName := range c.schema.Levels {
+		capability.Levels = append(capability.Levels, addLevel(levelName, level))
+	}
+	if len(longest) > maxNameBytes && len(name) <= maxNameBytes {
+		c.fail(s.Name, "the name %q is %d bytes, and the limit is %d", longest, len(longest), maxNameBytes)
+	}
+	capability.ManagedBy = capability.Levels[len(capability.Levels)-1]
+	d.Capabilities = append(d.Capabilities, capability)
+	d.capabilities[name] = capability
+	return true
 }
 
-func (c *compiler) capability(m member) {
+// compileCapability gives the deny and each level their meaning.
+func (c *compiler) compileCapability(m member) {
 	capability := m.in.Capability(m.Name.Value)
-	inherited := map[int][]*Expr{} // by level, and -1 for the deny
-	for _, source := range m.Capability.Sources {
-		c.inherit(m.in, source, inherited)
-	}
-	capability.Deny.Expr = combine(OpUnion, append([]*Expr{capability.Deny.stored()}, inherited[-1]...)...)
-	for i, level := range capability.Levels {
-		grants, above := lists.Map(capability.Levels[i:], (*Relation).stored), inherited[i]
-		if capability.Overrides && i > 0 && len(above) > 0 {
-			above = []*Expr{without(combine(OpUnion, above...), lists.Map(capability.Levels[:i], (*Relation).stored)...)}
+	inherited := map[int][]*Expr{} // by level
+	for _, written := range m.Capability.Sources {
+		if from, ok := c.source(m.in, written); ok {
+			capability.sources = append(capability.sources, from)
+			c.inherit(m.in, from, position(written.Name.Pos), inherited)
 		}
-		level.Expr = without(combine(OpUnion, append(grants, above...)...), &Expr{Op: OpRef, Relation: capability.Deny, Position: level.Position})
+	}
+	deny := capability.Deny
+	deny.Expr = combine(OpUnion, append([]*Expr{deny.stored()}, inherited[denyLevel]...)...)
+	for i, level := range capability.Levels {
+		grants := lists.Map(capability.Levels[i:], (*Relation).stored)
+		if capability.Overrides && i > 0 && len(inherited[i]) > 0 {
+			// A lower grant on this object hides what is inherited.
+			lower := lists.Map(capability.Levels[:i], (*Relation).stored)
+			grants = append(grants, without(combine(OpUnion, inherited[i]...), lower...))
+		} else {
+			grants = append(grants, inherited[i]...)
+		}
+		denied := &Expr{Op: OpRef, Relation: deny, Position: level.Position}
+		level.Expr = without(combine(OpUnion, grants...), denied)
 	}
 	if name := m.Capability.ManagedBy; name.Value != "" {
-		if capability.ManagedBy = c.relation(m.in, name); capability.ManagedBy != nil && capability.ManagedBy.Level < 0 {
-			c.fail(name, "a capability cannot be managed by the deny %q", name.Value)
-		}
+		capability.ManagedBy = c.manager("capability", m.in, name)
 	}
 }
 
-// inherit adds what one source gives at each level.
-func (c *compiler) inherit(d *Definition, source *syntax.Source, inherited map[int][]*Expr) {
-	name, types := source.Name, []SubjectType{{Definition: d}}
-	var through *Relation
-	if source.Target.Value != "" {
-		if through = c.arrowStart(d, source.Name); through == nil {
-			return
+// source resolves one source of a capability of d, or says why not and returns false.
+func (c *compiler) source(d *Definition, written *syntax.Source) (source, bool) {
+	from := source{level: written.Level.Value}
+	name := written.Name
+	types := []SubjectType{{Definition: d}}
+	if written.Target.Value != "" {
+		from.through = c.arrowStart(d, written.Name)
+		if from.through == nil {
+			return from, false
 		}
-		name, types = source.Target, through.Subjects
+		name, types = written.Target, from.through.Subjects
 	}
+	from.name = name.Value
 	for _, t := range types {
-		if !c.checkSource(t.Definition, name, source.Level.Value != "") {
-			return
+		if !c.checkSource(t.Definition, name, from.level != "") {
+			return from, false
 		}
 	}
-	give := func(level int, target string) {
-		e := &Expr{Op: OpAny, Relation: through, Target: target, Position: position(source.Name.Pos)}
-		if through == nil {
-			e.Op, e.Relation, e.Target = OpRef, d.Relation(target), ""
-		}
-		inherited[level] = append(inherited[level], e)
+	if _, known := c.levelIndex[from.level]; !known && from.level != "" {
+		hint := c.hint(from.level, func() []string { return append([]string{denyName}, c.schema.Levels...) })
+		c.fail(written.Level, "unknown level %q%s", from.level, hint)
+		return from, false
 	}
-	levels := append([]string{denyLevel}, c.schema.Levels...)
-	switch fixed := slices.Index(levels, source.Level.Value); {
-	case source.Level.Value == "":
-		for i, level := range levels {
-			give(i-1, name.Value+"."+level)
-		}
-	case fixed < 0:
-		c.fail(source.Level, "unknown level %q%s", source.Level.Value, c.hint(source.Level.Value, func() []string { return levels }))
-	case fixed == 0:
-		give(-1, name.Value)
-	default:
-		for level := range fixed {
-			give(level, name.Value)
-		}
-	}
+	return from, true
 }
 
 // checkSource is stricter than an arrow: a source that one type lacks would drop a deny.
-func (c *compiler) checkSource(d *Definition, name syntax.Token, fixed bool) bool {
-	switch isCapability := d.Capability(name.Value) != nil; {
-	case fixed && isCapability:
-		c.fail(name, `%q is a capability on %q and brings its own levels, so it takes no "as"`, name.Value, d.Name)
-	case fixed:
-		return c.relation(d, name) != nil
+func (c *compiler) checkSource(d *Definition, token syntax.Token, hasLevel bool) bool {
+	name := token.Value
+	isCapability := d.Capability(name) != nil
+	switch {
+	case hasLevel && isCapability:
+		c.fail(token, `%q is a capability on %q and brings its own levels, so it takes no "as"`, name, d.Name)
+	case hasLevel:
+		return c.relation(d, token) != nil
 	case isCapability:
 		return true
-	case d.Relation(name.Value) != nil:
-		c.fail(name, `%q is not a capability on %q, so it needs a level, such as "%[1]s as %[3]s"`, name.Value, d.Name, c.schema.Levels[0])
-	case !c.doubtful[d.Name+"#"+name.Value]:
-		c.fail(name, "unknown capability %q on %q%s", name.Value, d.Name, c.hint(name.Value, func() []string {
-			return slices.AppendSeq(d.RelationNames(), maps.Keys(d.capabilities))
-		}))
+	case d.Relation(name) != nil:
+		c.fail(token, `%q is not a capability on %q, so it needs a level, such as "%[1]s as %[3]s"`,
+			name, d.Name, c.schema.Levels[0])
+	case !c.broken[d.Name+"#"+name]:
+		known := func() []string { return slices.AppendSeq(d.RelationNames(), maps.Keys(d.capabilities)) }
+		c.fail(token, "unknown capability %q on %q%s", name, d.Name, c.hint(name, known))
 	}
 	return false
 }
 
-func (c *compiler) preset(m member) {
-	if !c.spend(m.Name, len(m.Grants)) {
-		return
+// inherit adds what one source gives at each level.
+func (c *compiler) inherit(d *Definition, from source, at Position, inherited map[int][]*Expr) {
+	give := func(level int, name string) {
+		e := &Expr{Op: OpAny, Relation: from.through, Target: name, Position: at}
+		if from.through == nil {
+			e = &Expr{Op: OpRef, Relation: d.Relation(name), Position: at}
+		}
+		inherited[level] = append(inherited[level], e)
 	}
-	preset, seen := &Preset{Name: m.Name.Value}, map[*Capability]bool{}
+	switch from.level {
+	case "":
+		give(denyLevel, from.name+"."+denyName)
+		for level, levelName := range c.schema.Levels {
+			give(level, from.name+"."+levelName)
+		}
+	case denyName:
+		give(denyLevel, from.name)
+	default:
+		for level := range c.levelIndex[from.level] + 1 {
+			give(level, from.name)
+		}
+	}
+}
+
+func (c *compiler) compilePreset(m member) {
+	preset := &Preset{Name: m.Name.Value, Doc: m.Doc}
+	seen := map[*Capability]bool{}
 	for _, grant := range m.Grants {
-		switch r := c.relation(m.in, grant.Token); {
+		r := c.relation(m.in, grant.Token)
+		switch {
 		case r == nil:
 		case r.Capability == nil:
 			c.fail(grant.Token, "a preset holds levels of capabilities, and %q is a %s", r.Name, r.kind())
 		case seen[r.Capability]:
 			c.fail(grant.Token, "preset %q names capability %q twice", preset.Name, r.Capability.Name)
 		default:
-			preset.Grants, seen[r.Capability] = append(preset.Grants, r), true
+			seen[r.Capability] = true
+			preset.Grants = append(preset.Grants, r)
 		}
 	}
-	m.in.Presets, m.in.presets[preset.Name] = append(m.in.Presets, preset), preset
-}
-
-// title is the name that was declared: the capability's, for one of its levels.
-func (r *Relation) title() string {
-	name, _, _ := strings.Cut(r.Name, ".")
-	return r.Definition.Name + "#" + name
+	m.in.Presets = append(m.in.Presets, preset)
+	m.in.presets[preset.Name] = preset
 }

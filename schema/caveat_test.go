@@ -101,6 +101,27 @@ func TestStoredContextWinsAndGoValuesConvert(t *testing.T) {
 	}
 }
 
+func TestNoContextOverridesTheClock(t *testing.T) {
+	c := caveat(t, "now timestamp = now(), until timestamp", "now < until")
+	stored := map[string]any{"until": "2030-01-01T00:00:00Z", "now": "2020-01-01T00:00:00Z"}
+	request := map[string]any{"now": "2020-01-01T00:00:00Z"}
+	for now, want := range map[time.Time]string{
+		time.Date(2029, 1, 1, 0, 0, 0, 0, time.UTC): "true [] <nil>",
+		time.Date(2031, 1, 1, 0, 0, 0, 0, time.UTC): "false [] <nil>",
+		{}: "false [now] <nil>",
+	} {
+		if got := fmt.Sprint(c.EvaluateAt(t.Context(), now, stored, request)); got != want {
+			t.Errorf("at %v: got %s, want %s", now, got, want)
+		}
+	}
+	if got := evaluate(c, map[string]any{"until": "2021-01-01T00:00:00Z"}, request); got != "false" {
+		t.Errorf("by the real clock: got %s", got)
+	}
+	if !c.ReadsClock() || caveat(t, "now timestamp = now(), a bool", "a").ReadsClock() {
+		t.Error("ReadsClock does not follow the use of the parameter")
+	}
+}
+
 func TestBadContext(t *testing.T) {
 	for _, text := range []string{"null", "[]", "1", `{"a": 1} x`, `{"a": 1}{}`, "{a: 1}"} {
 		if _, err := schema.ParseContext(text); err == nil {

@@ -118,6 +118,11 @@ var accepted = []string{
 	users + "definition doc { relation a: user\n relation up: doc\n permission p = a - up->p }",
 	"definition levels {}\nlevels a < b\ndefinition preset { capability capability: levels\n preset preset = capability.a }",
 	"/** doc\n * more\n */\nlevels a<b // trailing\ndefinition user { /* inside */ }\ndefinition doc { // open\n\n\n capability c: user /* mid */ | user:* // end\n // last\n}\n// tail",
+	managed,
+	renaming,
+	"definition d { relation a: d require one a require acyclic a } rename c to d rename d#b to a",
+	"definition d {\n relation up: d\n  managed by\n up\n  on subject\n  on delete cascade\n require one up\n}",
+	"caveat c(preset timestamp = now(), now timestamp) { preset > now }",
 }
 
 func TestAccepted(t *testing.T) {
@@ -197,8 +202,11 @@ var refused = map[string]string{
 	ladder + "definition d { capability ^" + strings.Repeat("c", 59) + ": user }":                                    `limit is 64`,
 }
 
-func TestRefused(t *testing.T) {
-	for marked, message := range refused {
+func TestRefused(t *testing.T) { checkRefused(t, refused) }
+
+func checkRefused(t *testing.T, cases map[string]string) {
+	t.Helper()
+	for marked, message := range cases {
 		before, after, _ := strings.Cut(marked, "^")
 		line := before[strings.LastIndex(before, "\n")+1:]
 		at := fmt.Sprintf("s.veto:%d:%d: ", 1+strings.Count(before, "\n"), 1+len([]rune(line)))

@@ -24,8 +24,30 @@ definition doc {
   permission extra = owner
 }`
 
+func diffText(before, after *schema.Schema) string {
+	var lines []string
+	for _, change := range schema.Diff(before, after) {
+		lines = append(lines, fmt.Sprintf("%s: %s", change.Impact, change.Message))
+	}
+	return strings.Join(lines, "|")
+}
+
+// checkDiffs takes cases of a text to replace in source, its replacement, and the changes.
+func checkDiffs(t *testing.T, source string, cases [][3]string) {
+	t.Helper()
+	for _, c := range cases {
+		if !strings.Contains(source, c[0]) {
+			t.Fatalf("the schema lacks %q", c[0])
+		}
+		got := diffText(compile(t, source), compile(t, strings.Replace(source, c[0], c[1], 1)))
+		if got != c[2] {
+			t.Errorf("%q to %q:\n got %q\nwant %q", c[0], c[1], got, c[2])
+		}
+	}
+}
+
 func TestDiff(t *testing.T) {
-	for _, c := range [][3]string{
+	checkDiffs(t, evolving, [][3]string{
 		{"owner + parent->edit + guest", "(guest + owner) /* same */ + parent.any(edit)", ""},
 		{"n < 5 && ", "n<5 // same\n&&", ""},
 		{"owner as write, guest as read", "guest as read, owner as write", ""},
@@ -49,15 +71,7 @@ func TestDiff(t *testing.T) {
 		{"permission extra", "permission other", "breaking: permission doc#extra removed|safe: permission doc#other added"},
 		{"preset basic = data.read", "", "breaking: preset doc#basic removed"},
 		{" < admin", "", "breaking: level admin removed|changes meaning: capability doc#data is now managed by data.write, not data.admin"},
-	} {
-		var got []string
-		for _, change := range schema.Diff(compile(t, evolving), compile(t, strings.Replace(evolving, c[0], c[1], 1))) {
-			got = append(got, fmt.Sprintf("%s: %s", change.Impact, change.Message))
-		}
-		if strings.Join(got, "|") != c[2] {
-			t.Errorf("%q to %q:\n got %q\nwant %q", c[0], c[1], got, c[2])
-		}
-	}
+	})
 	if changes := schema.Diff(nil, compile(t, users)); len(changes) != 1 || changes[0].Impact != schema.Safe {
 		t.Errorf("from nothing: %v", changes)
 	}

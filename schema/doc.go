@@ -1,5 +1,5 @@
 // Package schema compiles Veto's schema language: SpiceDB's, with levels,
-// capabilities and presets added.
+// capabilities, presets, rules and renames added.
 //
 // [Compile] and [CompileFile] check a text and return a [Schema], in which every
 // relation, permission and capability level is an [Expr] of one small algebra.

@@ -25,6 +25,10 @@ func (p Position) String() string {
 	return strings.TrimPrefix(fmt.Sprintf("%s:%d:%d", p.File, p.Line, p.Column), ":")
 }
 
+func (p Position) compare(other Position) int {
+	return cmp.Or(cmp.Compare(p.File, other.File), p.Line-other.Line, p.Column-other.Column)
+}
+
 func position(at lexer.Position) Position { return Position{at.Filename, at.Line, at.Column} }
 
 // Error is one fault in a schema, or one of Lint's warnings.
@@ -40,11 +44,17 @@ type Error struct {
 	caret int // characters of SourceLine before the fault
 }
 
+func newError(at Position, rule, message string) *Error {
+	return &Error{File: at.File, Line: at.Line, Column: at.Column, Rule: rule, Message: printable(message)}
+}
+
+func (e *Error) position() Position { return Position{e.File, e.Line, e.Column} }
+
 // Error returns "file:line:column: message", and under it the source line with the place marked.
 func (e *Error) Error() string {
-	text := fmt.Sprintf("%s: %s", Position{e.File, e.Line, e.Column}, e.Message)
+	text := fmt.Sprintf("%s: %s", e.position(), e.Message)
 	if e.Rule != "" {
-		text = fmt.Sprintf("%s: warning: %s [%s]", Position{e.File, e.Line, e.Column}, e.Message, e.Rule)
+		text = fmt.Sprintf("%s: warning: %s [%s]", e.position(), e.Message, e.Rule)
 	}
 	if strings.TrimSpace(e.SourceLine) == "" {
 		return text
@@ -60,19 +70,21 @@ func (e Errors) Error() string { return strings.Join(lists.Map(e, (*Error).Error
 // Unwrap lets errors.As find the first *Error.
 func (e Errors) Unwrap() []error { return lists.Map(e, func(e *Error) error { return e }) }
 
+// maxHintWork bounds the pairs of letters that the hints of one run compare.
+const maxHintWork = 64_000_000
+
 // report collects faults, and quotes the files that they are in.
 type report struct {
-	texts  map[string]string
-	faults Errors
-	// compared counts the names that hints have looked at.
-	compared int
+	texts    map[string]string
+	faults   Errors
+	hintWork int
 }
 
 func (r *report) full() bool { return len(r.faults) > syntax.MaxFaults }
 
 func (r *report) add(at Position, rule, format string, args ...any) {
 	if !r.full() {
-		r.faults = append(r.faults, &Error{File: at.File, Line: at.Line, Column: at.Column, Rule: rule, Message: printable(fmt.Sprintf(format, args...))})
+		r.faults = append(r.faults, newError(at, rule, fmt.Sprintf(format, args...)))
 	}
 }
 
@@ -82,48 +94,69 @@ func (r *report) fail(at syntax.Token, format string, args ...any) {
 
 // hint takes a function so that the names are not gathered once hints have cost enough.
 func (r *report) hint(word string, known func() []string) string {
-	if r.full() || r.compared > 1_000_000 {
+	if r.full() || r.hintWork > maxHintWork {
 		return ""
 	}
 	names := known()
-	r.compared += len(names)
+	length := max(len(word), 8)
+	r.hintWork += len(names) * length * length
+	if r.hintWork > maxHintWork {
+		return ""
+	}
 	return suggest.Hint(word, names)
 }
 
-// sorted returns the faults in order and once each: a partial's are met at every use.
+// sorted returns the faults in order, each with its line. A fault in a partial
+// is met at every use, and is returned once.
 func (r *report) sorted() Errors {
 	order := func(a, b *Error) int {
-		return cmp.Or(cmp.Compare(a.File, b.File), a.Line-b.Line, a.Column-b.Column, cmp.Compare(a.Message, b.Message))
+		return cmp.Or(a.position().compare(b.position()), cmp.Compare(a.Message, b.Message))
 	}
-	full := r.full()
+	wasFull := r.full()
 	slices.SortFunc(r.faults, order)
 	faults := slices.CompactFunc(r.faults, func(a, b *Error) bool { return order(a, b) == 0 })
-	var lines []string
+	r.quoteLines(faults)
+	if wasFull {
+		last := faults[len(faults)-1]
+		faults = append(faults, newError(last.position(), last.Rule, "too many problems; the rest are not shown"))
+	}
+	return faults
+}
+
+// quoteLines fills in SourceLine. The faults are sorted, so it reads each file once.
+func (r *report) quoteLines(faults Errors) {
+	const (
+		shownBefore = 120 // characters before the fault
+		shown       = 200
+	)
+	var rest string // of the file, from line number on
+	var number int
 	var line []rune
 	for i, e := range faults {
 		newFile := i == 0 || e.File != faults[i-1].File
 		if newFile {
-			lines = strings.Split(r.texts[e.File], "\n")
+			rest, number = r.texts[e.File], 1
 		}
 		if newFile || e.Line != faults[i-1].Line {
-			line = []rune(lines[min(e.Line, len(lines))-1])
+			for ; number < e.Line; number++ {
+				_, rest, _ = strings.Cut(rest, "\n")
+			}
+			text, _, _ := strings.Cut(rest, "\n")
+			line = []rune(text)
 		}
-		from := min(max(e.Column-120, 0), len(line))
-		e.SourceLine, e.caret = printable(string(line[from:min(from+200, len(line))])), e.Column-1-from
+		from := min(max(e.Column-shownBefore, 0), len(line))
+		e.SourceLine = printable(string(line[from:min(from+shown, len(line))]))
+		e.caret = e.Column - 1 - from
 	}
-	if full {
-		last := faults[len(faults)-1]
-		faults = append(faults, &Error{File: last.File, Line: last.Line, Column: last.Column, Rule: last.Rule, Message: "too many problems; the rest are not shown"})
-	}
-	return faults
 }
 
 // printable keeps text from a schema from steering a terminal.
 func printable(text string) string {
 	return strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) {
+		switch {
+		case unicode.IsSpace(r):
 			return ' '
-		} else if !unicode.IsGraphic(r) {
+		case !unicode.IsGraphic(r):
 			return unicode.ReplacementChar
 		}
 		return r

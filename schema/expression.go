@@ -4,32 +4,38 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema/internal/syntax"
 )
 
 // expression applies precedence: "+" binds tightest, then "&", then "-".
 func (c *compiler) expression(m member, e *syntax.Expr) *Expr {
-	if !c.spend(m.Name, 1+len(e.Rest)) {
-		return &Expr{}
+	// Each list holds the operands that are complete so far, for one operator.
+	var differences, intersections []*Expr
+	unions := []*Expr{c.term(m, e.First)}
+	endUnion := func() {
+		intersections = append(intersections, combine(OpUnion, unions...))
+		unions = nil
 	}
-	var excluded, intersected []*Expr
-	united := []*Expr{c.term(m, e.First)}
+	endIntersection := func() {
+		endUnion()
+		differences = append(differences, combine(OpIntersection, intersections...))
+		intersections = nil
+	}
+	mixed := false
 	for _, next := range e.Rest {
-		if next.Operator != "+" {
-			intersected, united = append(intersected, combine(OpUnion, united...)), nil
+		switch next.Operator {
+		case "&":
+			endUnion()
+		case "-":
+			endIntersection()
 		}
-		if next.Operator == "-" {
-			excluded, intersected = append(excluded, combine(OpIntersection, intersected...)), nil
-		}
-		united = append(united, c.term(m, next.Term))
+		unions = append(unions, c.term(m, next.Term))
+		mixed = mixed || next.Operator != e.Rest[0].Operator
 	}
-	excluded = append(excluded, combine(OpIntersection, append(intersected, combine(OpUnion, united...))...))
+	endIntersection()
 	// a - b - c is a - (b + c), which keeps a long chain shallow.
-	result := without(excluded[0], excluded[1:]...)
-	if slices.ContainsFunc(e.Rest, func(o *syntax.Operation) bool { return o.Operator != e.Rest[0].Operator }) {
-		result.mixed = true
-	}
+	result := without(differences[0], differences[1:]...)
+	result.mixed = result.mixed || mixed
 	return result
 }
 
@@ -48,24 +54,29 @@ func without(base *Expr, excluded ...*Expr) *Expr {
 	return combine(OpExclusion, base, combine(OpUnion, excluded...))
 }
 
+// term gives "nil" for a term that has a fault.
 func (c *compiler) term(m member, t *syntax.Term) *Expr {
 	if t.Group != nil {
 		return c.expression(m, t.Group)
 	}
-	e := &Expr{Position: position(t.Name.Pos), Target: t.Target.Value}
+	e := &Expr{Op: OpNil, Position: position(t.Name.Pos)}
 	switch {
-	case e.Target != "":
-		if e.Relation = c.arrowStart(m.in, t.Name); e.Relation != nil {
-			if e.Op = OpAny; t.All {
-				e.Op = OpAll
-			}
-			c.checkTarget(e, t.Target)
+	case t.Target.Value != "":
+		e.Relation = c.arrowStart(m.in, t.Name)
+		if e.Relation == nil {
+			break
 		}
+		e.Op, e.Target = OpAny, t.Target.Value
+		if t.All {
+			e.Op = OpAll
+		}
+		c.checkTarget(e, t.Target)
 	case t.Name.Value == "nil":
 	case t.Name.Value == "self" && m.Flags["self"]:
 		e.Op = OpSelf
 	default:
-		if e.Relation = c.relation(m.in, t.Name); e.Relation != nil {
+		e.Relation = c.relation(m.in, t.Name)
+		if e.Relation != nil {
 			e.Op = OpRef
 		}
 	}
@@ -74,9 +85,10 @@ func (c *compiler) term(m member, t *syntax.Term) *Expr {
 
 // arrowStart finds the relation on the left of an arrow, or says why not and returns nil.
 func (c *compiler) arrowStart(d *Definition, name syntax.Token) *Relation {
-	switch r := c.relation(d, name); {
-	case r == nil || !c.spend(name, len(r.Subjects)):
-	case r.Expr.Op != OpStored || r.Capability != nil:
+	r := c.relation(d, name)
+	switch {
+	case r == nil:
+	case r.kind() != "relation":
 		c.fail(name, "the left of an arrow must be a relation, and %q is a %s", r.Name, r.kind())
 	case slices.ContainsFunc(r.Subjects, func(t SubjectType) bool { return t.Wildcard }):
 		c.fail(name, "relation %q allows a wildcard, so an arrow cannot follow it", r.Name)
@@ -86,8 +98,8 @@ func (c *compiler) arrowStart(d *Definition, name syntax.Token) *Relation {
 	return nil
 }
 
-// checkTarget lets a type lack the target, but not have it as a capability
-// without that level: such an arrow would silently find nobody.
+// checkTarget lets a type lack the target. But if the type has it as a capability,
+// the level must exist: otherwise the arrow would silently find nobody.
 func (c *compiler) checkTarget(arrow *Expr, target syntax.Token) {
 	base, _, _ := strings.Cut(arrow.Target, ".")
 	for _, t := range arrow.Relation.Subjects {
@@ -100,49 +112,58 @@ func (c *compiler) checkTarget(arrow *Expr, target syntax.Token) {
 	}
 }
 
-func (r *Relation) kind() string {
-	switch {
-	case r.Capability != nil:
-		return "capability"
-	case r.Expr.Op == OpStored:
-		return "relation"
+// refuseAliasCycles finds permissions such as "a = b" and "b = a".
+func (c *compiler) refuseAliasCycles() {
+	// reachedFrom holds the permission from which each alias was first reached.
+	reachedFrom := make([]*Relation, len(c.schema.relations))
+	for _, start := range c.schema.relations {
+		var path []string
+		r := start
+		for r.Expr.Op == OpRef && reachedFrom[r.index] == nil {
+			reachedFrom[r.index] = start
+			path = append(path, r.Name)
+			r = r.Expr.Relation
+		}
+		if len(path) > 0 && reachedFrom[r.index] == start {
+			cycle := strings.Join(append(path[slices.Index(path, r.Name):], r.Name), " = ")
+			c.add(r.Position, "", "permission %q is only an alias of itself, in a cycle: %.300s", r.Name, cycle)
+		}
 	}
-	return "permission"
 }
 
-func (c *compiler) refuseAliasCycles() {
-	walk := map[*Relation]*Relation{} // the permission from which each was first reached
-	for r := range c.schema.relations() {
-		var path []string
-		at := r
-		for ; at.Expr.Op == OpRef && walk[at] == nil; at = at.Expr.Relation {
-			walk[at], path = r, append(path, at.Name)
-		}
-		if len(path) > 0 && walk[at] == r {
-			path = append(path[slices.Index(path, at.Name):], at.Name)
-			c.add(at.Position, "", "permission %q is only an alias of itself, in a cycle: %.300s", at.Name, strings.Join(path, " = "))
-		}
-	}
-}
+var operatorText = map[Op]string{OpUnion: " + ", OpIntersection: " & ", OpExclusion: " - "}
 
 // String returns the expression as a schema spells it, with every group in parentheses.
 func (e *Expr) String() string {
+	var text strings.Builder
+	e.writeTo(&text)
+	return text.String()
+}
+
+func (e *Expr) writeTo(text *strings.Builder) {
 	switch e.Op {
 	case OpNil:
-		return "nil"
+		text.WriteString("nil")
 	case OpSelf:
-		return "self"
+		text.WriteString("self")
 	case OpStored, OpRef:
-		return e.Relation.Name
+		text.WriteString(e.Relation.Name)
 	case OpAny:
-		return e.Relation.Name + "->" + e.Target
+		text.WriteString(e.Relation.Name + "->" + e.Target)
 	case OpAll:
-		return e.Relation.Name + ".all(" + e.Target + ")"
-	}
-	return strings.Join(lists.Map(e.Operands, func(operand *Expr) string {
-		if len(operand.Operands) > 0 {
-			return "(" + operand.String() + ")"
+		text.WriteString(e.Relation.Name + ".all(" + e.Target + ")")
+	case OpUnion, OpIntersection, OpExclusion:
+		for i, operand := range e.Operands {
+			if i > 0 {
+				text.WriteString(operatorText[e.Op])
+			}
+			if len(operand.Operands) == 0 {
+				operand.writeTo(text)
+				continue
+			}
+			text.WriteByte('(')
+			operand.writeTo(text)
+			text.WriteByte(')')
 		}
-		return operand.String()
-	}), map[Op]string{OpUnion: " + ", OpIntersection: " & ", OpExclusion: " - "}[e.Op])
+	}
 }

@@ -4,10 +4,12 @@ package schema
 // only that the text parses, and follows no imports. The error, if any, is an [Errors].
 func Format(name, source string) (string, error) {
 	var r report
-	if r.fits(name, len(source)) {
-		if file := r.parse(name, source); len(r.faults) == 0 {
-			return file.Format(), nil
-		}
+	if !r.checkSourceSize(name, len(source)) {
+		return "", r.sorted()
 	}
-	return "", r.sorted()
+	file := r.parse(name, source)
+	if len(r.faults) > 0 {
+		return "", r.sorted()
+	}
+	return file.Format(), nil
 }

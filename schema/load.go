@@ -46,9 +46,13 @@ func (l *loader) compile(name, source string) (*Schema, error) {
 		return nil, l.sorted()
 	}
 	s := build(&l.report, l.statements)
-	if s.Source = source; len(l.files) > 1 {
+	s.Source = source
+	if len(l.files) > 1 {
 		s.Source = l.bundle()
-		l.fits(name, len(s.Source))
+		l.checkSourceSize(name, len(s.Source))
+	}
+	for _, file := range l.files {
+		s.ignores = append(s.ignores, file.Ignores...)
 	}
 	if len(l.faults) > 0 {
 		return nil, l.sorted()
@@ -56,9 +60,10 @@ func (l *loader) compile(name, source string) (*Schema, error) {
 	return s, nil
 }
 
-func (r *report) fits(name string, size int) bool {
+func (r *report) checkSourceSize(name string, size int) bool {
 	if size > maxSourceBytes {
-		r.add(Position{name, 1, 1}, "", "the schema is %d bytes, and the limit is 4 MiB (%d bytes)", size, maxSourceBytes)
+		start := Position{name, 1, 1}
+		r.add(start, "", "the schema is %d bytes, and the limit is 4 MiB (%d bytes)", size, maxSourceBytes)
 	}
 	return size <= maxSourceBytes
 }
@@ -77,12 +82,14 @@ func (r *report) parse(name, source string) *syntax.File {
 }
 
 func (l *loader) load(name, source string) {
-	if l.size += len(source); !l.fits(name, l.size) {
+	l.size += len(source)
+	if !l.checkSourceSize(name, l.size) {
 		l.incomplete = true
 		return
 	}
 	file := l.parse(name, source)
-	l.files, l.open = append(l.files, file), append(l.open, filepath.Clean(name))
+	l.files = append(l.files, file)
+	l.open = append(l.open, filepath.Clean(name))
 	for _, s := range file.Statements {
 		if s.Keyword != "import" {
 			l.statements = append(l.statements, s)
@@ -93,6 +100,7 @@ func (l *loader) load(name, source string) {
 	l.open = l.open[:len(l.open)-1]
 }
 
+// follow loads an imported file, or says why not and returns false.
 func (l *loader) follow(from string, quoted syntax.Token) bool {
 	name := quoted.Value[1 : len(quoted.Value)-1]
 	path := filepath.Join(filepath.Dir(from), name)
@@ -122,18 +130,25 @@ func (l *loader) follow(from string, quoted syntax.Token) bool {
 // bundle joins the files into one text, without their imports. It is the same
 // from whichever directory the first file was named.
 func (l *loader) bundle() string {
+	root := filepath.Dir(l.files[0].Name)
 	var out strings.Builder
 	for _, file := range l.files {
-		name, _ := filepath.Rel(filepath.Dir(l.files[0].Name), file.Name) // every import lies beneath
-		var text strings.Builder
-		from := 0
-		for _, s := range file.Statements {
-			if s.Keyword == "import" || s.Keyword == "use" && s.Name.Value == "import" {
-				text.WriteString(file.Text[from:s.Start])
-				from = s.Name.Pos.Offset + len(s.Name.Value)
-			}
-		}
-		out.WriteString(syntax.Section + printable(filepath.ToSlash(name)) + "\n" + strings.TrimSpace(text.String()+file.Text[from:]) + "\n\n")
+		name, _ := filepath.Rel(root, file.Name) // every import lies beneath the root
+		out.WriteString(syntax.Section + printable(filepath.ToSlash(name)) + "\n")
+		out.WriteString(withoutImports(file) + "\n\n")
 	}
 	return strings.TrimSuffix(out.String(), "\n")
+}
+
+func withoutImports(file *syntax.File) string {
+	var text strings.Builder
+	from := 0
+	for _, s := range file.Statements {
+		if s.Keyword == "import" || s.Keyword == "use" && s.Name.Value == "import" {
+			text.WriteString(file.Text[from:s.Start.Offset])
+			from = s.Name.Pos.Offset + len(s.Name.Value)
+		}
+	}
+	text.WriteString(file.Text[from:])
+	return strings.TrimSpace(text.String())
 }

@@ -1,5 +1,7 @@
 package schema
 
+import "github.com/veto/veto/schema/internal/syntax"
+
 // Schema is a checked and compiled schema. It is safe for concurrent use and
 // nothing reachable from it may be modified.
 type Schema struct {
@@ -9,10 +11,20 @@ type Schema struct {
 	Levels      []string
 	Definitions []*Definition
 	Caveats     []*Caveat
+	// Renames lists the "rename" statements. [Schema.CurrentName] and [Schema.CurrentRelation] apply them.
+	Renames []*Rename
 
 	definitions map[string]*Definition
 	caveats     map[string]*Caveat
-	texts       map[string]string // by file name, for Lint to quote
+	relations   []*Relation // of every definition, in order
+	newNames    map[oldName]string
+	hasRules    bool
+	parts       int
+	usages      func() []usage // by Relation.index, worked out when first needed
+
+	// For Lint.
+	texts   map[string]string // by file name
+	ignores []syntax.Ignore
 }
 
 // Definition is one type of object.
@@ -24,7 +36,14 @@ type Definition struct {
 	Capabilities []*Capability
 	Presets      []*Preset
 	Position     Position
+	// Doc is the comment directly above the declaration, without its slashes.
+	Doc string
+	// Rules must hold for the stored tuples of this type after every write.
+	Rules []*Rule
+	// ManagedBy is what an actor must hold on an object to change its record or delete it. If nil, no actor may.
+	ManagedBy *Relation
 
+	schema       *Schema
 	relations    map[string]*Relation
 	capabilities map[string]*Capability
 	presets      map[string]*Preset
@@ -43,6 +62,17 @@ type Relation struct {
 	// Level indexes Capability.Levels, and is -1 for the deny.
 	Level    int
 	Position Position
+	// Doc is the comment directly above the declaration, without its slashes.
+	Doc string
+	// ManagedBy names what an actor must hold to write or delete a tuple. If it is
+	// empty, no actor may. A level goes by its Capability's ManagedBy instead.
+	ManagedBy string
+	// OnSubject means that ManagedBy must be held on the tuple's subject, and not on its resource.
+	OnSubject bool
+	// Cascade means that deleting a tuple's subject as an object deletes its resource too.
+	Cascade bool
+
+	index int // in Schema.relations
 }
 
 // SubjectType is one alternative in a relation's list of subjects.
@@ -65,14 +95,18 @@ type Capability struct {
 	Overrides bool
 	// ManagedBy is what an actor must hold to grant or revoke it.
 	ManagedBy *Relation
+	// Doc is the comment directly above the declaration, without its slashes.
+	Doc string
 
-	sources string // its "inherits" or "overrides" clause, sorted
+	sources []source
 }
 
 // Preset is a bundle of capability levels.
 type Preset struct {
 	Name   string
 	Grants []*Relation
+	// Doc is the comment directly above the declaration, without its slashes.
+	Doc string
 }
 
 // Op is the kind of an Expr.

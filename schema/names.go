@@ -1,6 +1,10 @@
 package schema
 
-import "github.com/veto/veto/internal/lists"
+import (
+	"strings"
+
+	"github.com/veto/veto/internal/lists"
+)
 
 // Definition returns the named type, or nil.
 func (s *Schema) Definition(name string) *Definition { return s.definitions[name] }
@@ -30,21 +34,45 @@ func (d *Definition) RelationNames() []string {
 // String returns "type#name".
 func (r *Relation) String() string { return r.Definition.Name + "#" + r.Name }
 
-// String returns the alternative as a schema spells it.
-func (t SubjectType) String() string {
-	text := t.Definition.Name
-	if t.Relation != nil {
-		text = t.Relation.String()
-	} else if t.Wildcard {
-		text += ":*"
-	}
-	switch {
-	case t.Caveat != nil && t.Expiring:
-		return text + " with " + t.Caveat.Name + " and expiration"
-	case t.Caveat != nil:
-		return text + " with " + t.Caveat.Name
-	case t.Expiring:
-		return text + " with expiration"
-	}
-	return text
+// declaredName is the name in the schema's text: the capability's, for one of its levels.
+func (r *Relation) declaredName() string {
+	name, _, _ := strings.Cut(r.Name, ".")
+	return name
 }
+
+// title is "type#name", with the declared name.
+func (r *Relation) title() string { return r.Definition.Name + "#" + r.declaredName() }
+
+// kind is the keyword that declared r.
+func (r *Relation) kind() string {
+	switch {
+	case r.Capability != nil:
+		return "capability"
+	case r.Expr.Op == OpStored:
+		return "relation"
+	}
+	return "permission"
+}
+
+// member finds a relation, permission or capability by its declared name, or returns nil.
+// A capability is given as its lowest level.
+func (d *Definition) member(name string) *Relation {
+	if capability := d.Capability(name); capability != nil {
+		return capability.Levels[0]
+	}
+	return d.Relation(name)
+}
+
+// members lists one Relation for each relation, permission and capability, as member gives it.
+func (d *Definition) members() []*Relation {
+	var members []*Relation
+	for _, r := range d.Relations {
+		if r.Level == 0 {
+			members = append(members, r)
+		}
+	}
+	return members
+}
+
+// String returns the alternative as a schema spells it.
+func (t SubjectType) String() string { return asDeclared.subjectType(t) }

@@ -61,20 +61,20 @@ func (t *Type) String() string {
 	return t.Name
 }
 
-// SetUnsigned chooses whether CEL sees a uint as its uint or as its int.
-func (t *Type) SetUnsigned(unsigned bool) {
+// setUnsigned chooses whether CEL sees a uint as its uint or as its int.
+func (t *Type) setUnsigned(unsigned bool) {
 	for ; t != nil; t = t.Element {
 		t.unsigned = unsigned
 	}
 }
 
-// CEL returns the type that CEL's checker sees.
-func (t *Type) CEL() *cel.Type {
+// celType returns the type that CEL's checker sees.
+func (t *Type) celType() *cel.Type {
 	switch {
 	case t.Name == "list":
-		return cel.ListType(t.Element.CEL())
+		return cel.ListType(t.Element.celType())
 	case t.Name == "map":
-		return cel.MapType(cel.StringType, t.Element.CEL())
+		return cel.MapType(cel.StringType, t.Element.celType())
 	case t.Name == "uint" && t.unsigned:
 		return cel.UintType
 	}

@@ -25,8 +25,8 @@ var base = sync.OnceValues(func() (*cel.Env, error) {
 	)
 })
 
-// Environment returns the CEL environment of a caveat with these variables.
-func Environment(variables []cel.EnvOption) (*cel.Env, error) {
+// environment returns the CEL environment of a caveat with these variables.
+func environment(variables []cel.EnvOption) (*cel.Env, error) {
 	env, err := base()
 	if err != nil {
 		return nil, err

@@ -13,10 +13,11 @@ import (
 type Token = lexer.Token
 
 const (
-	word  lexer.TokenType = iota + 1 // a name, with its prefixes or its level
-	quote                            // the path of an import
-	code                             // a caveat's CEL, without its braces
-	mark                             // punctuation, or a character that has no meaning
+	blank lexer.TokenType = iota // white space, which makes no token
+	word                         // a name, with its prefixes or its level
+	quote                        // the path of an import
+	code                         // a caveat's CEL, without its braces
+	mark                         // punctuation, or a character that has no meaning
 	comment
 	section
 )
@@ -27,69 +28,81 @@ const Section = "//veto:file "
 
 // Normalize drops a byte-order mark and ends every line with LF.
 func Normalize(text string) string {
-	text = strings.ReplaceAll(strings.TrimPrefix(text, "\ufeff"), "\r\n", "\n")
+	text = strings.TrimPrefix(text, "\ufeff")
+	text = strings.ReplaceAll(text, "\r\n", "\n")
 	return strings.ReplaceAll(text, "\r", "\n")
 }
 
-// scan splits the text into tokens and, apart from them, comments.
-func (f *File) scan() {
-	at := lexer.Position{Filename: f.Name, Line: 1, Column: 1}
-	f.tokens = make([]Token, 0, len(f.Text)/6)
-	take := func(kind lexer.TokenType, size int) {
-		text := f.Text[at.Offset : at.Offset+size]
-		if kind == comment {
-			f.comments = append(f.comments, Token{Type: kind, Value: text, Pos: at})
-		} else if kind != 0 {
-			f.tokens = append(f.tokens, Token{Type: kind, Value: text, Pos: at})
-		}
-		at.Advance(text)
-	}
-	inCaveat := false
-	for at.Offset < len(f.Text) {
-		rest := f.Text[at.Offset:]
-		r, size := utf8.DecodeRuneInString(rest)
-		switch {
-		case unicode.IsSpace(r):
-			take(0, size)
-		case isWordRune(r):
-			size = wordSize(rest)
-			inCaveat = inCaveat || rest[:size] == "caveat"
-			take(word, size)
-		case at.Column == 1 && strings.HasPrefix(rest, Section):
-			take(section, lineSize(rest))
-		case strings.HasPrefix(rest, "//"):
-			take(comment, lineSize(rest))
-		case strings.HasPrefix(rest, "/*"):
-			if size = strings.Index(rest[2:], "*/") + 4; size < 4 {
-				f.fail(at, `this comment has no closing "*/"`)
-				size = len(rest)
-			}
-			take(comment, size)
-		case strings.HasPrefix(rest, "->"):
-			take(mark, 2)
-		case strings.HasPrefix(rest, "..."):
-			take(mark, 3)
-		case r == '"' || r == '\'':
-			if end := strings.IndexAny(rest[1:], rest[:1]+"\n") + 1; end > 0 && rest[end] != '\n' {
-				take(quote, end+1)
-			} else {
-				take(mark, 1)
-			}
-		case r == '{' && len(f.tokens) > 0 && (inCaveat && !f.followsBlockName() || f.tokens[len(f.tokens)-1].Value == ")"):
-			take(mark, 1)
-			take(code, codeSize(rest[1:], func(int, int) {}))
-			inCaveat = false
-		default:
-			inCaveat = inCaveat && r != '{' && r != '}'
-			take(mark, size)
-		}
+// scanner splits text into tokens, comments included.
+type scanner struct {
+	text string
+	at   lexer.Position
+	emit func(Token)
+	// last and beforeLast are the latest tokens that are not comments.
+	last, beforeLast string
+	// inCaveat holds from the word "caveat" to the next brace.
+	inCaveat bool
+}
+
+func scan(name, text string, emit func(Token)) {
+	s := scanner{text: text, at: lexer.Position{Filename: name, Line: 1, Column: 1}, emit: emit}
+	for s.at.Offset < len(text) {
+		s.next()
 	}
 }
 
-// followsBlockName tells a body of members from CEL, after a stray word "caveat".
-func (f *File) followsBlockName() bool {
-	keyword := f.tokens[max(len(f.tokens)-2, 0)].Value
-	return keyword == "definition" || keyword == "partial"
+func (s *scanner) next() {
+	rest := s.text[s.at.Offset:]
+	r, size := utf8.DecodeRuneInString(rest)
+	switch {
+	case unicode.IsSpace(r):
+		s.take(blank, size)
+	case isWordRune(r):
+		s.take(word, wordSize(rest))
+		s.inCaveat = s.inCaveat || s.last == "caveat"
+	case s.at.Column == 1 && strings.HasPrefix(rest, Section):
+		s.take(section, lineSize(rest))
+	case strings.HasPrefix(rest, "//"):
+		s.take(comment, lineSize(rest))
+	case strings.HasPrefix(rest, "/*"):
+		size, _ = blockCommentSize(rest)
+		s.take(comment, size)
+	case strings.HasPrefix(rest, "->"):
+		s.take(mark, 2)
+	case strings.HasPrefix(rest, "..."):
+		s.take(mark, 3)
+	case r == '"' || r == '\'':
+		end := strings.IndexAny(rest[1:], rest[:1]+"\n") + 1
+		if end > 0 && rest[end] != '\n' {
+			s.take(quote, end+1)
+		} else {
+			s.take(mark, 1)
+		}
+	case r == '{' && s.opensCode():
+		s.take(mark, 1)
+		s.take(code, codeSize(rest[1:], nil))
+		s.inCaveat = false
+	default:
+		s.inCaveat = s.inCaveat && r != '{' && r != '}'
+		s.take(mark, size)
+	}
+}
+
+func (s *scanner) take(kind lexer.TokenType, size int) {
+	text := s.text[s.at.Offset : s.at.Offset+size]
+	if kind != blank {
+		s.emit(Token{Type: kind, Value: text, Pos: s.at})
+	}
+	if kind != blank && kind != comment {
+		s.beforeLast, s.last = s.last, text
+	}
+	s.at.Advance(text)
+}
+
+// opensCode tells whether the "{" that comes next starts CEL or a body of members.
+func (s *scanner) opensCode() bool {
+	namesBlock := s.beforeLast == "definition" || s.beforeLast == "partial"
+	return s.last == ")" || s.inCaveat && !namesBlock
 }
 
 func isWordRune(r rune) bool { return r == '_' || unicode.IsLetter(r) || unicode.IsDigit(r) }
@@ -99,16 +112,25 @@ func lineSize(text string) int {
 	return len(line)
 }
 
+// blockCommentSize measures a /* */ comment. One that is not closed takes the rest of the text.
+func blockCommentSize(text string) (size int, closed bool) {
+	inner, _, closed := strings.Cut(text[len("/*"):], "*/")
+	if !closed {
+		return len(text), false
+	}
+	return len("/*") + len(inner) + len("*/"), true
+}
+
 // wordSize measures a name such as doc, org/doc or task_data.write. It stops before ".any" and ".all".
 func wordSize(text string) int {
 	size := 0
 	for {
-		size += letters(text[size:])
+		size += lettersSize(text[size:])
 		if size == len(text) || text[size] != '/' && text[size] != '.' {
 			return size
 		}
 		next := text[size+1:]
-		next = next[:letters(next)]
+		next = next[:lettersSize(next)]
 		if next == "" || text[size] == '.' && (next == "any" || next == "all") {
 			return size
 		}
@@ -116,68 +138,7 @@ func wordSize(text string) int {
 	}
 }
 
-func letters(text string) int { return len(text) - len(strings.TrimLeftFunc(text, isWordRune)) }
-
-// CEL returns a caveat's code with blanks in place of its /* */ comments, which CEL lacks.
-func CEL(text string) string {
-	blanked := []byte(text)
-	codeSize(text, func(from, to int) {
-		for i := from; i < to; i++ {
-			if blanked[i] != '\n' {
-				blanked[i] = ' '
-			}
-		}
-	})
-	return string(blanked)
-}
-
-// codeSize measures CEL up to the brace that closes it, passing over strings and comments.
-func codeSize(text string, blockComment func(from, to int)) int {
-	depth := 0
-	for i := 0; i < len(text); i++ {
-		switch text[i] {
-		case '{':
-			depth++
-		case '}':
-			if depth--; depth < 0 {
-				return i
-			}
-		case '/':
-			if strings.HasPrefix(text[i:], "//") {
-				i += lineSize(text[i:])
-			} else if strings.HasPrefix(text[i:], "/*") {
-				size := strings.Index(text[i+2:], "*/") + 4
-				if size < 4 {
-					return len(text)
-				}
-				blockComment(i, i+size)
-				i += size - 1
-			}
-		case '"', '\'':
-			prefix := strings.TrimRight(text[max(i-2, 0):i], "bB")
-			i += stringSize(text[i:], strings.HasSuffix(prefix, "r") || strings.HasSuffix(prefix, "R")) - 1
-		}
-	}
-	return len(text)
-}
-
-// stringSize measures a CEL string. An unclosed one ends with its line, and CEL reports it.
-func stringSize(text string, raw bool) int {
-	closer := text[:1]
-	if triple := strings.Repeat(closer, 3); strings.HasPrefix(text, triple) {
-		closer = triple
-	}
-	i := len(closer)
-	for ; i < len(text) && (text[i] != '\n' || len(closer) == 3); i++ {
-		if strings.HasPrefix(text[i:], closer) {
-			return i + len(closer)
-		}
-		if text[i] == '\\' && !raw {
-			i++
-		}
-	}
-	return i
-}
+func lettersSize(text string) int { return len(text) - len(strings.TrimLeftFunc(text, isWordRune)) }
 
 // replay hands participle the tokens of one statement.
 type replay struct {
