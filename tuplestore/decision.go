@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/veto/veto/internal/refs"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
@@ -28,7 +28,22 @@ var buckets = []int64{0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15}
 // bucketShift is where in a decision's ID its bucket stands.
 const bucketShift = 16
 
-const decisionColumns = `id, tenant, decided_at, allowed, resource, permission, subject, level, reason, caller, ip`
+const (
+	decisionColumns = `id, tenant, decided_at, allowed, resource, permission, subject, level, reason, caller, ip`
+	fromDecisions   = ` FROM veto_decisions /*cockroach @veto_decisions_pkey */ WHERE `
+)
+
+func decisionFields(d *Decision) []any {
+	return []any{
+		&d.ID, &d.Tenant, micros{&d.Time}, &d.Allowed, &d.Resource, &d.Permission, &d.Subject,
+		&d.Level, &d.Reason, &d.Caller, &d.IP,
+	}
+}
+
+func decisionBytes(d *Decision) int {
+	question := len(d.Resource) + len(d.Permission) + len(d.Subject)
+	return rowOverhead + question + len(d.Level) + len(d.Reason) + len(d.Caller) + len(d.IP)
+}
 
 // RecordDecisions stores decisions of any tenants. It sets their IDs in place,
 // so passing the same slice again after a failure stores none twice.
@@ -50,7 +65,7 @@ func (s *Store) RecordDecisions(ctx context.Context, decisions []Decision) error
 		column(decisions, func(d *Decision) string { return strconv.FormatBool(d.Allowed) }),
 		text(func(d *Decision) string { return d.Resource }),
 		text(func(d *Decision) string { return d.Permission }),
-		text(func(d *Decision) string { return refs.Plain(d.Subject) }),
+		text(func(d *Decision) string { return tuple.CanonicalSubject(d.Subject) }),
 		text(func(d *Decision) string { return d.Level }),
 		text(func(d *Decision) string { return d.Reason }),
 		text(func(d *Decision) string { return d.Caller }),
@@ -70,20 +85,26 @@ type DecisionQuery struct {
 	Limit  int
 }
 
-// Decisions returns a page of a tenant's decisions, oldest first, and a cursor if there are more.
-func (s *Store) Decisions(ctx context.Context, tenant TenantID, q DecisionQuery) (page []Decision, next string, err error) {
+// Decisions returns a page of a tenant's decisions, oldest first, and a cursor
+// if there are more. A page of large decisions ends before its limit.
+func (s *Store) Decisions(
+	ctx context.Context, tenant TenantID, q DecisionQuery,
+) (page []Decision, next string, err error) {
 	after, err := parseCursor(q.Cursor, 2)
-	if err := cmp.Or(err, checkSearch(q.Resource, q.Subject)); err != nil {
+	if err != nil {
 		return nil, "", err
 	}
-	limit, beyond, order, sign := pageSize(q.Limit), ">", `decided_at, id`, 1
+	if err := checkSearch(q.Resource, q.Subject); err != nil {
+		return nil, "", err
+	}
+	beyond, order := ">", `decided_at, id`
 	if q.Descending {
-		beyond, order, sign = "<", `decided_at DESC, id DESC`, -1
+		beyond, order = "<", `decided_at DESC, id DESC`
 	}
 	var where conditions
 	where.add(`bucket = ? AND tenant = ?`, buckets, tenant)
 	where.addIf(q.Resource != "", `resource = ?`, q.Resource)
-	where.addIf(q.Subject != "", `subject = ?`, refs.Plain(q.Subject))
+	where.addIf(q.Subject != "", `subject = ?`, tuple.CanonicalSubject(q.Subject))
 	where.addIf(q.DeniedOnly, `NOT allowed`)
 	// A cursor takes the place of the bound that it moves away from.
 	where.addIf(!q.Since.IsZero() && (after == nil || q.Descending), `decided_at >= ?`, q.Since.UnixMicro())
@@ -91,17 +112,65 @@ func (s *Store) Decisions(ctx context.Context, tenant TenantID, q DecisionQuery)
 	if after != nil {
 		where.add(`(decided_at, id) `+beyond+` (?, ?)`, after[0], after[1])
 	}
-	err = s.read(ctx, sqldb.Query(&page, func(d *Decision) []any {
-		return []any{&d.ID, &d.Tenant, micros{&d.Time}, &d.Allowed, &d.Resource, &d.Permission, &d.Subject, &d.Level, &d.Reason, &d.Caller, &d.IP}
-	}, `SELECT `+decisionColumns+` FROM veto_decisions WHERE `+where.String()+` ORDER BY `+order+` LIMIT ?`, append(where.args, limit+1)...))
-	if err != nil {
+
+	merged := decisionPage{limit: pageSize(q.Limit), descending: q.Descending}
+	query := sqldb.Collect(&merged, decisionFields,
+		`SELECT `+decisionColumns+fromDecisions+where.String()+` ORDER BY `+order+` LIMIT ?`,
+		append(where.args, merged.limit+1)...)
+	if err := s.readFor(tenant)(ctx, query.Slow()); err != nil {
 		return nil, "", err
 	}
-	slices.SortFunc(page, func(a, b Decision) int { return sign * cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.ID, b.ID)) })
-	if len(page) > limit {
-		page, next = page[:limit], formatCursor(page[limit-1].Time.UnixMicro(), page[limit-1].ID)
+	merged.trim()
+	if merged.firstLeftOut != nil {
+		last := merged.decisions[len(merged.decisions)-1]
+		next = formatCursor(last.Time.UnixMicro(), last.ID)
 	}
-	return page, next, nil
+	return merged.decisions, next, nil
+}
+
+// decisionPage merges the rows of all buckets into one page. It never holds more than two pages.
+type decisionPage struct {
+	limit      int
+	descending bool
+
+	decisions    []Decision
+	bytes        int
+	firstLeftOut *Decision // this one and all after it belong to later pages
+}
+
+func (p *decisionPage) Reset() { *p = decisionPage{limit: p.limit, descending: p.descending} }
+
+func (p *decisionPage) Add(d Decision) bool {
+	if p.firstLeftOut != nil && p.compare(d, *p.firstLeftOut) >= 0 {
+		return true
+	}
+	p.decisions = append(p.decisions, d)
+	p.bytes += decisionBytes(&d)
+	if len(p.decisions)/2 > p.limit || p.bytes/2 > maxPageBytes {
+		p.trim()
+	}
+	return true
+}
+
+// trim sorts the decisions, and drops those that do not fit on the page.
+func (p *decisionPage) trim() {
+	slices.SortFunc(p.decisions, p.compare)
+	p.bytes = 0
+	for i, d := range p.decisions {
+		if i == p.limit || p.bytes >= maxPageBytes {
+			p.firstLeftOut = &d
+			p.decisions = slices.Delete(p.decisions, i, len(p.decisions))
+			return
+		}
+		p.bytes += decisionBytes(&d)
+	}
+}
+
+func (p *decisionPage) compare(a, b Decision) int {
+	if p.descending {
+		a, b = b, a
+	}
+	return cmp.Or(a.Time.Compare(b.Time), cmp.Compare(a.ID, b.ID))
 }
 
 // LastAllowed returns when each subject was last allowed something, since a time.
@@ -109,10 +178,10 @@ func (s *Store) LastAllowed(ctx context.Context, tenant TenantID, since time.Tim
 	latest := map[string]time.Time{}
 	for _, bucket := range buckets {
 		var rows []Decision
-		err := s.read(ctx, sqldb.Query(&rows, func(d *Decision) []any { return []any{&d.Subject, micros{&d.Time}} },
-			`SELECT subject, MAX(decided_at) FROM veto_decisions WHERE bucket = ? AND tenant = ? AND decided_at >= ? AND allowed GROUP BY subject`,
-			bucket, tenant, since.UnixMicro()))
-		if err != nil {
+		query := sqldb.Query(&rows, func(d *Decision) []any { return []any{&d.Subject, micros{&d.Time}} },
+			`SELECT subject, MAX(decided_at)`+fromDecisions+`bucket = ? AND tenant = ? AND decided_at >= ? AND allowed
+			GROUP BY subject`, bucket, tenant, since.UnixMicro())
+		if err := s.readFor(tenant)(ctx, query.Slow()); err != nil {
 			return nil, err
 		}
 		for _, row := range rows {

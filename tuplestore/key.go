@@ -20,10 +20,16 @@ type Key struct {
 	CreatedAt, ExpiresAt, RevokedAt time.Time
 }
 
+func keyFields(k *Key) []any {
+	return []any{
+		&k.ID, &k.Tenant, &k.TenantName, &k.Name, &k.Scope,
+		micros{&k.CreatedAt}, micros{&k.ExpiresAt}, micros{&k.RevokedAt},
+	}
+}
+
 func selectKeys(into *[]Key, where string, args ...any) sqldb.Statement {
-	return sqldb.Query(into, func(k *Key) []any {
-		return []any{&k.ID, &k.Tenant, &k.TenantName, &k.Name, &k.Scope, micros{&k.CreatedAt}, micros{&k.ExpiresAt}, micros{&k.RevokedAt}}
-	}, `SELECT k.id, k.tenant, t.name, k.name, k.scope, k.created_at, k.expires_at, k.revoked_at
+	return sqldb.Query(into, keyFields,
+		`SELECT k.id, k.tenant, t.name, k.name, k.scope, k.created_at, k.expires_at, k.revoked_at
 		FROM veto_keys k JOIN veto_tenants t ON t.tenant = k.tenant WHERE t.deleted_at IS NULL AND `+where, args...)
 }
 
@@ -33,34 +39,51 @@ func (s *Store) CreateKey(ctx context.Context, template Key, origin Origin) (key
 	if err := cmp.Or(checkText("key's name", template.Name), checkText("scope", template.Scope)); err != nil {
 		return Key{}, "", err
 	}
-	key = Key{ID: fmt.Sprintf("%x", randomBytes(8)), Tenant: template.Tenant, Name: template.Name, Scope: template.Scope, ExpiresAt: storedTime(template.ExpiresAt)}
+	key = Key{
+		ID:        fmt.Sprintf("%x", randomBytes(8)),
+		Tenant:    template.Tenant,
+		Name:      template.Name,
+		Scope:     template.Scope,
+		ExpiresAt: storedTime(template.ExpiresAt),
+	}
 	if !template.ExpiresAt.IsZero() && !key.ExpiresAt.After(s.now()) {
-		return Key{}, "", explain(ErrInvalid, "the key's expiry %s has already passed", key.ExpiresAt.Format(time.RFC3339))
+		expiry := key.ExpiresAt.Format(time.RFC3339)
+		return Key{}, "", explain(ErrInvalid, "the key's expiry %s has already passed", expiry)
 	}
 	var tenants []Tenant
-	err = s.read(ctx, selectTenants(&tenants, `AND tenant = ?`, key.Tenant))
+	err = s.readFor(key.Tenant)(ctx, selectTenants(&tenants, `AND tenant = ?`, key.Tenant))
 	tenant, err := first(tenants, err, errTenantGone)
 	if err != nil {
 		return Key{}, "", err
 	}
+
 	secret = fmt.Sprintf("veto_%x", randomBytes(32))
-	note := Change{Action: ActionKey, Detail: fmt.Sprintf("created key %s %q with scope %s", key.ID, key.Name, key.Scope)}
-	insert := `INSERT INTO veto_keys (tenant, id, digest, name, scope, expires_at, created_at) VALUES (?, ?, ?, ?, ?, NULLIF(?, ?), ?)`
-	args := []any{key.Tenant, key.ID, digest(secret), key.Name, key.Scope, key.ExpiresAt.UnixMicro(), never}
+	stored, storedDigest := key, digest(secret) // copies, because a write may outlast this call
 	commit, err := s.Write(ctx, key.Tenant, origin, func(tx *Tx) (Mutation, error) {
-		return Mutation{notes: []Change{note}, statements: []sqldb.Statement{sqldb.Exec(insert, append(args, tx.Now.UnixMicro())...)}}, nil
+		insert := sqldb.Exec(`INSERT INTO veto_keys (tenant, id, digest, name, scope, expires_at, created_at)
+			VALUES (?, ?, ?, ?, ?, NULLIF(?, ?), ?)`,
+			stored.Tenant, stored.ID, storedDigest, stored.Name, stored.Scope,
+			stored.ExpiresAt.UnixMicro(), never, tx.Now.UnixMicro())
+		detail := fmt.Sprintf("created key %s %q with scope %s", stored.ID, stored.Name, stored.Scope)
+		return keyMutation(detail, insert), nil
 	})
 	if err != nil {
 		return Key{}, "", err
 	}
-	key.TenantName, key.CreatedAt = tenant.Name, commit.Time
+	key.TenantName = tenant.Name
+	key.CreatedAt = commit.Time
 	return key, secret, nil
+}
+
+// keyMutation runs a statement on the keys, and says in the audit what it did.
+func keyMutation(detail string, statement sqldb.Statement) Mutation {
+	return Mutation{notes: []Change{{Action: ActionKey, Detail: detail}}, statements: []sqldb.Statement{statement}}
 }
 
 // Keys lists a tenant's keys by ID, revoked and expired ones too.
 func (s *Store) Keys(ctx context.Context, tenant TenantID) ([]Key, error) {
 	var keys []Key
-	err := s.read(ctx, selectKeys(&keys, `k.tenant = ? ORDER BY k.id`, tenant))
+	err := s.readFor(tenant)(ctx, selectKeys(&keys, `k.tenant = ? ORDER BY k.id`, tenant))
 	return all(keys, err)
 }
 
@@ -73,10 +96,9 @@ func (s *Store) RevokeKey(ctx context.Context, tenant TenantID, id string, origi
 		if err != nil || !key.RevokedAt.IsZero() {
 			return Mutation{}, err
 		}
-		return Mutation{
-			notes:      []Change{{Action: ActionKey, Detail: fmt.Sprintf("revoked key %s %q", key.ID, key.Name)}},
-			statements: []sqldb.Statement{sqldb.Exec(`UPDATE veto_keys SET revoked_at = ? WHERE tenant = ? AND id = ?`, tx.Now.UnixMicro(), tenant, id)},
-		}, nil
+		revoke := sqldb.Exec(`UPDATE veto_keys SET revoked_at = ? WHERE tenant = ? AND id = ?`,
+			tx.Now.UnixMicro(), tenant, id)
+		return keyMutation(fmt.Sprintf("revoked key %s %q", key.ID, key.Name), revoke), nil
 	})
 	return err
 }
@@ -85,6 +107,14 @@ func (s *Store) RevokeKey(ctx context.Context, tenant TenantID, id string, origi
 // the key is unknown, revoked or expired, or its tenant has been deleted.
 func (s *Store) Authenticate(ctx context.Context, secret string) (Key, error) {
 	var keys []Key
-	err := s.read(ctx, selectKeys(&keys, `k.digest = ? AND k.revoked_at IS NULL AND (k.expires_at IS NULL OR k.expires_at > ?)`, digest(secret), s.now().UnixMicro()))
+	err := s.readToAdmit(ctx, selectKeys(&keys,
+		`k.digest = ? AND k.revoked_at IS NULL AND (k.expires_at IS NULL OR k.expires_at > ?)`,
+		digest(secret), s.now().UnixMicro()))
 	return first(keys, err, explain(ErrNotFound, "the key is unknown, revoked or expired"))
+}
+
+// readToAdmit reads on connections of its own. So slow reads cannot keep a
+// caller from being admitted, and a flood of wrong keys cannot hold up reads.
+func (s *Store) readToAdmit(ctx context.Context, statements ...sqldb.Statement) error {
+	return s.db.Read(ctx, sqldb.Admitting, statements...)
 }

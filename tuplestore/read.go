@@ -1,14 +1,31 @@
 package tuplestore
 
 import (
+	"cmp"
 	"context"
-	"slices"
-	"strings"
+	"math"
 	"time"
 
-	"github.com/veto/veto/internal/refs"
-	"github.com/veto/veto/tuplestore/internal/sqldb"
+	"github.com/veto/veto/tuple"
 )
+
+const (
+	defaultPageRows = 1000
+	// A page of any list takes no further row once it holds maxPageBytes. That
+	// keeps a reply below the 4 MiB that gRPC's clients accept by default.
+	maxPageBytes = 3 << 20
+	// rowOverhead is what a row costs beside its text.
+	rowOverhead = 64
+
+	maxScanRows = 5000
+)
+
+func pageSize(limit int) int {
+	if limit <= 0 {
+		return defaultPageRows
+	}
+	return limit
+}
 
 // Query asks for one page of tuples.
 type Query struct {
@@ -24,121 +41,112 @@ type Query struct {
 // Read returns a page, which is short only if it is the last. Tuples are in byte
 // order of resource, relation and subject, except that those found through a
 // subject's type or prefix, or as an Object's subject, may be ordered by subject first.
-func (s Snapshot) Read(ctx context.Context, q Query) ([]Tuple, error) { return s.readInto(ctx, q, nil) }
+func (s Snapshot) Read(ctx context.Context, q Query) ([]Tuple, error) {
+	page := tuplePage{maxBytes: math.MaxInt}
+	err := s.fill(ctx, &page, q)
+	return all(page.tuples, err)
+}
 
-func (s Snapshot) readInto(ctx context.Context, q Query, page []Tuple) ([]Tuple, error) {
+// ReadPage is Read in bounded memory. If the tuples are large, the page ends
+// before the query's limit, and cutShort is true.
+func (s Snapshot) ReadPage(ctx context.Context, q Query) (tuples []Tuple, cutShort bool, err error) {
+	page := tuplePage{maxBytes: maxPageBytes}
+	if err := s.fill(ctx, &page, q); err != nil {
+		return nil, false, err
+	}
+	return page.tuples, page.cutShort, nil
+}
+
+// Scan calls each for every tuple that matches, in the order of [Snapshot.Read].
+// A now other than zero hides what has expired by then. The next page is fetched
+// while each runs, but no connection waits for it.
+func (s Snapshot) Scan(ctx context.Context, filter Filter, now time.Time, each func(Tuple) error) error {
+	query := Query{Filter: filter, Now: now, Limit: defaultPageRows}
+	page := &tuplePage{maxBytes: maxPageBytes}
+	next := &tuplePage{maxBytes: maxPageBytes}
+	if err := s.fill(ctx, page, query); err != nil {
+		return err
+	}
+	for page.cutShort || len(page.tuples) == query.Limit {
+		query.After = page.tuples[len(page.tuples)-1]
+		// A server sends all the rows that it is asked for, so ask for few if few fit.
+		query.Limit = min(maxScanRows, 2*len(page.tuples))
+		fetched := make(chan error)
+		go func() { fetched <- s.fill(ctx, next, query) }()
+		err := page.visit(each)
+		if err := cmp.Or(err, <-fetched); err != nil {
+			return err
+		}
+		page, next = next, page
+	}
+	return page.visit(each)
+}
+
+// fill replaces the page's tuples with those of the query.
+func (s Snapshot) fill(ctx context.Context, page *tuplePage, q Query) error {
 	if err := q.Filter.Validate(); err != nil {
-		return nil, explain(ErrInvalid, "%v", err)
+		return explain(ErrInvalid, "%v", err)
 	}
 	if after := q.After.Resource + q.After.Relation + q.After.Subject; after != storable(after, 4*maxID) {
-		return nil, explain(ErrInvalid, "the page's start is not a tuple")
+		return explain(ErrInvalid, "the page's start is not a tuple")
 	}
-	q.Limit, q.Filter.Subject = pageSize(q.Limit), refs.Plain(q.Filter.Subject)
-	f := q.Filter
-	if f.Object == "" || f.Resource != "" || f.Subject != "" {
-		err := s.run(ctx, s.selectPage(&page, q))
-		return all(page, err)
-	}
+	q.Limit = pageSize(q.Limit)
+	q.Filter.Subject = tuple.CanonicalSubject(q.Filter.Subject)
+	page.settled = 0
+
 	// No one index finds an object on both sides: first come the tuples on it, then those that name it.
-	if page = page[:0]; q.After.Resource == "" || q.After.Resource == f.Object {
+	if searchesBothSides(q.Filter) && (q.After.Resource == "" || q.After.Resource == q.Filter.Object) {
 		onObject := q
-		onObject.Filter.Resource = f.Object
-		if err := s.run(ctx, s.selectPage(&page, onObject)); err != nil || len(page) == q.Limit {
-			return all(page, err)
+		onObject.Filter.Resource = q.Filter.Object
+		err := s.run(ctx, s.selectPage(page, onObject))
+		if err != nil || page.cutShort || len(page.tuples) == q.Limit {
+			return err
 		}
-		q.After, q.Limit = Tuple{}, q.Limit-len(page)
+		page.settled = len(page.tuples)
+		q.After = Tuple{}
+		q.Limit -= len(page.tuples)
 	}
-	var naming []Tuple
-	err := s.run(ctx, s.selectPage(&naming, q))
-	return all(append(page, naming...), err)
+	return s.run(ctx, s.selectPage(page, q))
 }
 
-func pageSize(limit int) int {
-	if limit <= 0 {
-		return 1000
-	}
-	return limit
+// tuplePage collects tuples until it holds maxBytes.
+type tuplePage struct {
+	tuples   []Tuple
+	settled  int // how many came from an earlier query
+	bytes    int
+	maxBytes int
+	cutShort bool
 }
 
-// conditions builds a WHERE clause.
-type conditions struct {
-	terms []string
-	args  []any
-}
-
-func (c *conditions) add(term string, args ...any) {
-	c.terms, c.args = append(c.terms, term), append(c.args, args...)
-}
-
-func (c *conditions) addIf(wanted bool, term string, args ...any) {
-	if wanted {
-		c.add(term, args...)
+func (p *tuplePage) Reset() {
+	clear(p.tuples[p.settled:])
+	p.tuples = p.tuples[:p.settled]
+	p.cutShort = false
+	p.bytes = 0
+	for i := range p.tuples {
+		p.bytes += tupleBytes(&p.tuples[i])
 	}
 }
 
-func (c *conditions) String() string { return strings.Join(c.terms, " AND ") }
-
-// afterAnyID sorts after all that can follow the start of an id.
-var afterAnyID = strings.Repeat("\U0010FFFF", maxID/4+1)
-
-// span is what a filter demands of one column of the key.
-type span struct {
-	column, equal, after string
-	prefixes             []string
+func (p *tuplePage) Add(t Tuple) bool {
+	if p.bytes >= p.maxBytes {
+		p.cutShort = true
+		return false
+	}
+	p.tuples = append(p.tuples, t)
+	p.bytes += tupleBytes(&t)
+	return true
 }
 
-func (s Snapshot) selectPage(into *[]Tuple, q Query) sqldb.Statement {
-	f := q.Filter
-	var where conditions
-	where.add(inRevision, s.tenant, s.revision, s.revision)
-	where.addIf(!q.Now.IsZero(), `(expires_at IS NULL OR expires_at > ?)`, q.Now.UnixMicro())
-	resource := span{"resource", f.Resource, q.After.Resource, []string{f.ResourcePrefix, typePrefix(f.ResourceType)}}
-	relation := span{"relation", f.Relation, q.After.Relation, nil}
-	subject := span{"subject", f.Subject, q.After.Subject, []string{f.SubjectPrefix, typePrefix(f.SubjectType)}}
-	namesObject := f.Object != "" && f.Resource == "" && f.Subject == ""
-	if namesObject { // "$" follows "#", so this spans the object and its usersets
-		where.add(`resource <> ? AND subject < ? AND (subject = ? OR subject > ?)`, f.Object, f.Object+"$", f.Object, f.Object+"#")
-		subject.prefixes = append(subject.prefixes, f.Object)
-	} else if f.Object != "" {
-		where.add(`(resource = ? OR subject = ? OR strpos(subject, ?) = 1)`, f.Object, f.Object, f.Object+"#")
-	}
-	selection, key, lastOrder := selectByResource, []span{resource, relation, subject}, ""
-	onlySubjectType := f.SubjectType != "" && f.ResourceType == "" && f.ResourcePrefix == ""
-	if f.Resource == "" && (f.Subject != "" || f.SubjectPrefix != "" || onlySubjectType || namesObject) {
-		selection, key, lastOrder = selectBySubject, []span{subject, resource, relation}, ", created DESC"
-	}
-	var order []string
-	var after []any
-	resumes := q.After.Resource != ""
-	for _, part := range key {
-		for _, prefix := range part.prefixes {
-			switch {
-			case prefix == "":
-			case part.equal != "":
-				where.add(`strpos(`+part.column+`, ?) = 1`, prefix)
-			case resumes && order == nil: // given two lower bounds, a database may seek to the wrong one
-				where.add(`strpos(`+part.column+`, ?) = 1 AND `+part.column+` < ?`, prefix, prefix+afterAnyID)
-			default:
-				where.add(part.column+` >= ? AND `+part.column+` < ?`, prefix, prefix+afterAnyID)
-			}
-		}
-		if where.addIf(part.equal != "", part.column+` = ?`, part.equal); part.equal == "" {
-			order, after = append(order, part.column), append(after, part.after)
+func (p *tuplePage) visit(each func(Tuple) error) error {
+	for _, t := range p.tuples {
+		if err := each(t); err != nil {
+			return err
 		}
 	}
-	if order == nil {
-		order, after = []string{"subject"}, []any{q.After.Subject}
-	}
-	columns := strings.Join(order, ", ")
-	where.addIf(resumes, `(`+columns+`) > (`+placeholders(len(order))+`)`, after...)
-	return sqldb.Query(into, tupleFields, selection+where.String()+` ORDER BY `+columns+lastOrder+` LIMIT ?`, append(where.args, q.Limit)...)
+	return nil
 }
 
-func typePrefix(typ string) string {
-	if typ == "" {
-		return ""
-	}
-	return typ + ":"
+func tupleBytes(t *Tuple) int {
+	return rowOverhead + len(t.Resource) + len(t.Relation) + len(t.Subject) + len(t.Caveat) + len(t.Context)
 }
-
-func placeholders(n int) string { return strings.Join(slices.Repeat([]string{"?"}, n), ", ") }

@@ -27,7 +27,8 @@ var tenantName = regexp.MustCompile(`^\w[\w.-]{0,63}$`)
 
 func checkTenantName(name string) error {
 	if !tenantName.MatchString(name) {
-		return explain(ErrInvalid, "%s is not a valid tenant name: use 1 to 64 letters, digits, _, - and ., and neither - nor . first", quote(name))
+		return explain(ErrInvalid, "%s is not a valid tenant name: "+
+			"use 1 to 64 letters, digits, _, - and ., and neither - nor . first", quote(name))
 	}
 	return nil
 }
@@ -48,7 +49,7 @@ func findTenant(ctx context.Context, run sqldb.Runner, name string) (Tenant, err
 
 // Tenant finds a tenant by its name.
 func (s *Store) Tenant(ctx context.Context, name string) (Tenant, error) {
-	return findTenant(ctx, s.read, name)
+	return findTenant(ctx, s.readToAdmit, name)
 }
 
 // Tenants lists all tenants by name.
@@ -60,14 +61,16 @@ func (s *Store) Tenants(ctx context.Context) ([]Tenant, error) {
 
 // CreateTenant adds an empty tenant, whose first revision records its creation.
 func (s *Store) CreateTenant(ctx context.Context, name string, origin Origin) (Tenant, error) {
-	id, notes := TenantID(randomID()), []Change{{Action: ActionTenant, Detail: "created tenant " + name}}
+	id := TenantID(randomID())
+	notes := []Change{{Action: ActionTenant, Detail: "created tenant " + name}}
 	commit, err := s.Write(ctx, defaultTenantID, origin, func(tx *Tx) (Mutation, error) {
 		if _, err := findTenant(ctx, tx.run, name); !errors.Is(err, ErrNotFound) {
 			return Mutation{}, cmp.Or(err, explain(ErrExists, "tenant %q already exists", name))
 		}
 		birth := Entry{Revision: 1, ID: randomID(), Time: tx.Now, Origin: origin.storable(), Changes: notes}
 		return Mutation{notes: notes, statements: []sqldb.Statement{
-			sqldb.Exec(`INSERT INTO veto_tenants (tenant, name, created_at) VALUES (?, ?, ?)`, id, name, tx.Now.UnixMicro()),
+			sqldb.Exec(`INSERT INTO veto_tenants (tenant, name, created_at) VALUES (?, ?, ?)`,
+				id, name, tx.Now.UnixMicro()),
 			sqldb.Exec(`INSERT INTO veto_heads (tenant, revision, write_id) VALUES (?, 1, ?)`, id, birth.ID),
 			insertLog(id, birth.rows()),
 		}}, nil
@@ -75,7 +78,7 @@ func (s *Store) CreateTenant(ctx context.Context, name string, origin Origin) (T
 	if err != nil {
 		return Tenant{}, err
 	}
-	return Tenant{id, name, commit.Time}, nil
+	return Tenant{ID: id, Name: name, CreatedAt: commit.Time}, nil
 }
 
 // DeleteTenant ends a tenant and its keys at once, and frees its name.
@@ -86,10 +89,14 @@ func (s *Store) DeleteTenant(ctx context.Context, name string, origin Origin) er
 	}
 	_, err := s.Write(ctx, defaultTenantID, origin, func(tx *Tx) (Mutation, error) {
 		tenant, err := findTenant(ctx, tx.run, name)
-		return Mutation{notes: []Change{{Action: ActionTenant, Detail: "deleted tenant " + name}}, statements: []sqldb.Statement{
+		if err != nil {
+			return Mutation{}, err
+		}
+		notes := []Change{{Action: ActionTenant, Detail: "deleted tenant " + name}}
+		return Mutation{notes: notes, statements: []sqldb.Statement{
 			sqldb.Exec(`DELETE FROM veto_heads WHERE tenant = ?`, tenant.ID),
 			sqldb.Exec(`UPDATE veto_tenants SET deleted_at = ? WHERE tenant = ?`, tx.Now.UnixMicro(), tenant.ID),
-		}}, err
+		}}, nil
 	})
 	return err
 }

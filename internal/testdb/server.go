@@ -1,5 +1,5 @@
-// Package testdb runs throwaway PostgreSQL servers from the installed binaries,
-// for tests and benchmarks, and a proxy that breaks their connections.
+// Package testdb runs throwaway PostgreSQL servers, standbys and poolers from the installed
+// binaries, for tests and benchmarks. Its proxies break connections and imitate CockroachDB.
 package testdb
 
 import (
@@ -43,16 +43,23 @@ func Start(dir string, settings ...string) (*Server, error) {
 		if err := errors.Join(os.MkdirAll(dir, 0o700), handOver(dir)); err != nil {
 			return nil, err
 		}
-		if output, err := s.command("initdb", "--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync").CombinedOutput(); err != nil {
+		initdb := s.command("initdb",
+			"--username=postgres", "--auth=trust", "--encoding=UTF8", "--locale=C", "--no-sync")
+		if output, err := initdb.CombinedOutput(); err != nil {
 			return nil, fmt.Errorf("initdb: %w: %s", err, output)
 		}
 	}
-	var port int
-	if port, s.reservation, err = reservePort(); err != nil {
+	port, reservation, err := reservePort()
+	if err != nil {
 		return nil, err
 	}
+	s.reservation = reservation
 	s.URL = fmt.Sprintf("postgres://postgres@127.0.0.1:%d/postgres?sslmode=disable", port)
-	for _, setting := range append([]string{fmt.Sprint("port=", port), "listen_addresses=127.0.0.1", "unix_socket_directories=", "fsync=off", "max_connections=300"}, settings...) {
+	defaults := []string{
+		fmt.Sprint("port=", port), "listen_addresses=127.0.0.1", "unix_socket_directories=",
+		"fsync=off", "max_connections=300",
+	}
+	for _, setting := range append(defaults, settings...) {
 		s.args = append(s.args, "-c", setting)
 	}
 	if err := s.Start(); err != nil {
@@ -61,12 +68,17 @@ func Start(dir string, settings ...string) (*Server, error) {
 	return s, nil
 }
 
+var usualPlaces = []string{
+	"/usr/lib/postgresql/[1-9][0-9]/bin", "/usr/pgsql-*/bin", "/usr/local/pgsql/bin",
+	"/opt/homebrew/opt/postgresql*/bin",
+}
+
 func findBinaries() (string, error) {
 	if initdb, err := exec.LookPath("initdb"); err == nil {
 		initdb, err = filepath.EvalSymlinks(initdb)
 		return filepath.Dir(initdb), err
 	}
-	for _, pattern := range []string{"/usr/lib/postgresql/[1-9][0-9]/bin", "/usr/pgsql-*/bin", "/usr/local/pgsql/bin", "/opt/homebrew/opt/postgresql*/bin"} {
+	for _, pattern := range usualPlaces {
 		if found, _ := filepath.Glob(pattern + "/initdb"); len(found) > 0 {
 			return filepath.Dir(slices.Max(found)), nil
 		}
@@ -76,7 +88,8 @@ func findBinaries() (string, error) {
 
 func (s *Server) command(name string, args ...string) *exec.Cmd {
 	cmd := exec.Command(filepath.Join(s.binaries, name), append([]string{"-D", s.data}, args...)...)
-	cmd.Dir, cmd.SysProcAttr = os.TempDir(), processAttributes()
+	cmd.Dir = os.TempDir()
+	cmd.SysProcAttr = processAttributes()
 	return cmd
 }
 
@@ -87,7 +100,8 @@ func (s *Server) Start() error {
 		return err
 	}
 	defer log.Close()
-	cmd, exited := s.command("postgres", s.args...), make(chan struct{})
+	cmd := s.command("postgres", s.args...)
+	exited := make(chan struct{})
 	cmd.Stdout, cmd.Stderr = log, log
 	if err := cmd.Start(); err != nil {
 		return err
@@ -104,7 +118,8 @@ func (s *Server) Start() error {
 			return fmt.Errorf("postgres did not start: %s", output)
 		case <-time.After(20 * time.Millisecond):
 		}
-		if err = execute(s.URL, "SELECT 1"); err == nil {
+		err = execute(s.URL, "SELECT 1")
+		if err == nil {
 			return nil
 		}
 	}

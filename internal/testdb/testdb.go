@@ -56,7 +56,7 @@ func Postgres(t testing.TB, options ...string) string {
 	require(t, execute(cluster, "CREATE DATABASE "+name+" "+strings.Join(options, " ")))
 	if External() { // a throwaway server takes its databases with it
 		t.Cleanup(func() {
-			if execute(cluster, "DROP DATABASE "+name+" WITH (FORCE)") != nil { // CockroachDB spells it differently
+			if execute(cluster, "DROP DATABASE "+name+" WITH (FORCE)") != nil { // CockroachDB has other words
 				require(t, execute(cluster, "DROP DATABASE "+name+" CASCADE"))
 			}
 		})
@@ -80,7 +80,8 @@ func startTemporary(settings ...string) (server *Server, remove func(), err erro
 	if err != nil {
 		return nil, nil, err
 	}
-	if server, err = Start(dir, settings...); err != nil {
+	server, err = Start(dir, settings...)
+	if err != nil {
 		return nil, nil, errors.Join(err, os.RemoveAll(dir))
 	}
 	return server, func() {
@@ -90,11 +91,20 @@ func startTemporary(settings ...string) (server *Server, remove func(), err erro
 	}, nil
 }
 
+// Missing skips a test aloud because it lacks something, or fails it if the environment variable is set.
+func Missing(t testing.TB, variable, why string) {
+	t.Helper()
+	if os.Getenv(variable) != "" {
+		t.Fatal(why)
+	}
+	fmt.Fprintf(os.Stderr, "SKIPPED %s: %s\n", t.Name(), why)
+	t.Skip(why)
+}
+
 func require(t testing.TB, err error) {
 	t.Helper()
-	if errors.Is(err, ErrNotInstalled) && os.Getenv("VETO_REQUIRE_POSTGRES") == "" {
-		fmt.Fprintf(os.Stderr, "SKIPPED %s: %v\n", t.Name(), err)
-		t.Skip(err)
+	if errors.Is(err, ErrNotInstalled) {
+		Missing(t, "VETO_REQUIRE_POSTGRES", err.Error())
 	}
 	if err != nil {
 		t.Fatal(err)

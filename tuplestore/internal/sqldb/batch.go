@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/jackc/pgx/v5"
 )
@@ -21,6 +22,8 @@ const (
 type batcher struct {
 	cockroach    bool
 	translations sync.Map // from translationKey to translation
+	// joinRefused is set once CockroachDB could not plan a lookup join. The runs of queries then go one by one.
+	joinRefused atomic.Bool
 }
 
 type translationKey struct{ sql, argumentTypes string }
@@ -45,7 +48,7 @@ func (b *batcher) batch(statements []Statement) *pgx.Batch {
 		}
 		translated := b.translate(s)
 		runs := s.runs()
-		if translated.joined == "" {
+		if translated.joined == "" || s.scan != nil && b.joinRefused.Load() {
 			for i := range runs {
 				queue(translated.single, s.argumentsOfRun(i))
 			}

@@ -14,117 +14,26 @@ import (
 	"github.com/cockroachdb/cockroach-go/v2/crdb"
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
-	"github.com/jackc/pgx/v5/pgconn/ctxwatch"
 	"github.com/jackc/pgx/v5/pgxpool"
 )
 
+// The SQLSTATE codes that need more than a retry.
 const (
-	writerName  = "veto-writer"
-	lockTimeout = "55P03"
+	lockTimeout         = "55P03"
+	readOnlyTransaction = "25006"
 )
 
+// postgresDriver serves CockroachDB too.
 type postgresDriver struct {
 	batcher
-	pools   [writing + 1]*pgxpool.Pool
-	timeout time.Duration
+	pools      [laneCount]*pgxpool.Pool
+	timeout    time.Duration
+	searchPath string // from the URL
+	log        *slog.Logger
 }
 
-// OpenPostgres connects to PostgreSQL or CockroachDB, and finds out which it is.
-func OpenPostgres(ctx context.Context, url string, timeout time.Duration, log *slog.Logger) (*DB, error) {
-	config, err := poolConfig(url, timeout)
-	if err != nil {
-		return nil, err
-	}
-	d := &postgresDriver{timeout: timeout}
-	db := &DB{Postgres, d, timeout}
-	if err := db.retry(ctx, timeout/10, func() error { return d.detect(ctx, config.ConnConfig) }); err != nil {
-		return nil, err
-	}
-	if d.cockroach {
-		db.Kind = Cockroach
-	}
-	for lane, name := range [...]string{Reading: "veto-reader", Urgent: "veto-heads", writing: writerName} {
-		config := config.Copy()
-		config.ConnConfig.RuntimeParams["application_name"] = name
-		config.AfterConnect = func(ctx context.Context, conn *pgx.Conn) error {
-			return d.session(conn).Exec(ctx, d.settings(Lane(lane)))
-		}
-		if Lane(lane) == Urgent {
-			config.MaxConns = min(config.MaxConns, 4)
-		}
-		if d.pools[lane], err = pgxpool.NewWithConfig(context.Background(), config); err != nil {
-			d.close()
-			return nil, err
-		}
-	}
-	var isolation []string
-	if d.cockroach && db.Read(ctx, Reading, Query(&isolation, Column, "SHOW transaction_isolation")) == nil && !slices.Contains(isolation, "read committed") {
-		log.Warn("reads will wait for writes; set sql.txn.read_committed_isolation.enabled on the cluster")
-	}
-	return db, nil
-}
-
-func poolConfig(url string, timeout time.Duration) (*pgxpool.Config, error) {
-	config, err := pgxpool.ParseConfig(url)
-	if err != nil {
-		// The driver's message quotes the URL, and cannot always find the password in a broken one.
-		return nil, errors.New("the URL or one of its options is not valid; write postgres://user:password@host:port/database?sslmode=… with special characters percent-encoded")
-	}
-	if !strings.Contains(url, "pool_max_conns=") {
-		config.MaxConns = 8
-	}
-	if !strings.Contains(url, "pool_max_conn_lifetime=") {
-		config.MaxConnLifetime, config.MaxConnLifetimeJitter = 5*time.Minute, 30*time.Second
-	}
-	config.ShouldPing = func(context.Context, pgxpool.ShouldPingParams) bool { return false } // a dead connection costs one retry
-	conn := config.ConnConfig
-	conn.RuntimeParams["client_encoding"] = "UTF8"
-	if conn.ConnectTimeout == 0 {
-		conn.ConnectTimeout = timeout / 2
-	}
-	conn.ValidateConnect = pgconn.ValidateConnectTargetSessionAttrsReadWrite // a standby's head is stale
-	// A short query whose caller has left may finish, which saves its connection.
-	conn.BuildContextWatcherHandler = func(c *pgconn.PgConn) ctxwatch.Handler {
-		return &pgconn.DeadlineContextWatcherHandler{Conn: c.Conn(), DeadlineDelay: 50 * time.Millisecond}
-	}
-	return config, nil
-}
-
-func (d *postgresDriver) detect(ctx context.Context, config *pgx.ConnConfig) error {
-	ctx, cancel := context.WithTimeout(ctx, d.timeout)
-	defer cancel()
-	conn, err := pgx.ConnectConfig(ctx, config)
-	if err != nil {
-		return err
-	}
-	defer conn.Close(ctx)
-	if encoding := conn.PgConn().ParameterStatus("server_encoding"); !slices.Contains([]string{"UTF8", "SQL_ASCII", ""}, encoding) {
-		return fmt.Errorf("the database's encoding is %s, which cannot hold every id; create one with ENCODING 'UTF8'", encoding)
-	}
-	var version string
-	err = conn.QueryRow(ctx, "SELECT version()", pgx.QueryExecModeSimpleProtocol).Scan(&version)
-	d.cockroach = strings.Contains(version, "CockroachDB")
-	return err
-}
-
-func (d *postgresDriver) settings(lane Lane) string {
-	isolation := "read committed"
-	if d.cockroach && lane == writing {
-		isolation = "serializable"
-	}
-	sql := fmt.Sprintf("SET default_transaction_isolation = '%s'; SET idle_in_transaction_session_timeout = '%dms'; SET lock_timeout = '%dms'; SET statement_timeout = '%dms'",
-		isolation, d.timeout.Milliseconds(), d.timeout.Milliseconds()/4, 2*d.timeout.Milliseconds())
-	if d.cockroach {
-		return sql + "; SET default_transaction_use_follower_reads = off"
-	}
-	// Every query is written for one index. Statistics, which lag far behind an import, must not change that.
-	return sql + `; SET enable_seqscan = off; SET enable_bitmapscan = off; SET enable_sort = off; SET enable_incremental_sort = off;
-		SET jit = off; SET plan_cache_mode = force_generic_plan; SET max_parallel_workers_per_gather = 0;
-		SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'`
-}
-
-// use lends a connection of the lane to work.
-func (d *postgresDriver) use(ctx context.Context, lane Lane, work func(*session) error) error {
+// withSession lends a connection of the lane to work.
+func (d *postgresDriver) withSession(ctx context.Context, lane Lane, work func(*session) error) error {
 	timeout := d.timeout
 	if lane == Urgent {
 		timeout /= 5
@@ -138,40 +47,49 @@ func (d *postgresDriver) use(ctx context.Context, lane Lane, work func(*session)
 	s := d.session(conn.Conn())
 	s.timeout = timeout
 	err = work(s)
-	if !s.conn.IsClosed() {
-		conn.Release()
-		return err
+	if refusesLookupJoin(err) && !d.joinRefused.Swap(true) {
+		d.log.Warn("CockroachDB refused a lookup join, so reads of many tuples will be slower", "error", err)
 	}
-	conn.Hijack() // frees its place now, where the pool would wait for a stalled peer to say goodbye
-	if ctx.Err() == nil {
+
+	lost := s.conn.IsClosed()
+	if lost {
+		conn.Hijack() // frees its place now, where the pool would wait for a stalled peer to say goodbye
+	} else {
+		conn.Release()
+	}
+	// If this connection broke, the others most likely did too. If its server has stopped
+	// taking writes, another host may be the primary now, and the readers must move as well.
+	if lost && ctx.Err() == nil || sqlState(err) == readOnlyTransaction {
 		for _, pool := range d.pools {
-			pool.Reset() // the others went the same way, most likely
+			pool.Reset()
 		}
 	}
 	return err
 }
 
 func (d *postgresDriver) run(ctx context.Context, lane Lane, statements []Statement) error {
-	return d.use(ctx, lane, func(s *session) error { return s.run(ctx, statements...) })
+	return d.withSession(ctx, lane, func(s *session) error { return s.run(ctx, statements...) })
 }
 
 func (d *postgresDriver) transact(ctx context.Context, body func(Runner) error) error {
-	return d.use(ctx, writing, func(s *session) error {
-		err := s.Exec(ctx, "BEGIN")
-		if err != nil {
+	return d.withSession(ctx, writing, func(s *session) error {
+		if err := s.Exec(ctx, "BEGIN"); err != nil {
 			return err
 		}
 		if d.cockroach {
-			if err = crdb.ExecuteInTx(crdb.WithMaxRetries(ctx, 10), s, func() error { return body(s.run) }); err != nil {
+			err := crdb.ExecuteInTx(crdb.WithMaxRetries(ctx, 10), s, func() error { return body(s.run) })
+			if err != nil {
 				return err
 			}
 			return s.commitErr
 		}
-		if err = body(s.run); err == nil {
+		err := body(s.run)
+		if err == nil {
 			return s.Commit(ctx)
 		}
 		if s.Rollback(ctx) == nil && sqlState(err) == lockTimeout {
-			_ = s.run(ctx, Exec(endStalledWriters, writerName, d.timeout.Milliseconds())) // the retry shows whether it helped
+			// Its error is ignored, because the retry shows whether it helped.
+			_ = s.run(ctx, Exec(endStalledWriters, writerName, d.timeout.Milliseconds()))
 		}
 		return err
 	})
@@ -183,42 +101,104 @@ const endStalledWriters = `SELECT pg_terminate_backend(pid) FROM pg_stat_activit
 	WHERE application_name = ? AND datname = current_database() AND usename = current_user AND backend_xid IS NOT NULL
 	AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < now() - ? * INTERVAL '1 millisecond'`
 
+// creationRaces are how IF NOT EXISTS fails while another server creates the same thing.
+var creationRaces = []string{"23505", "42P07", "42701", "42710"}
+
 // define uses no transaction, because CockroachDB's DDL is not atomic in one.
+//
+// A step has no time limit, since building an index takes as long as the table
+// is large. It keeps the limit on waiting for a lock, because all other users of
+// the table queue up behind a step that waits.
 func (d *postgresDriver) define(ctx context.Context, steps []string) error {
-	return d.use(ctx, writing, func(s *session) error {
-		s.timeout = 2 * d.timeout
-		for _, step := range steps {
-			step = forDialect(step, d.dialect())
-			if strings.TrimSpace(step) == "" {
-				continue
-			}
-			if err := s.Exec(ctx, step); slices.Contains([]string{"23505", "42P07", "42710"}, sqlState(err)) {
-				return lostRace{err}
-			} else if err != nil {
-				return err
-			}
+	connecting, cancel := context.WithTimeout(ctx, d.timeout)
+	pooled, err := d.pools[writing].Acquire(connecting)
+	cancel()
+	if err != nil {
+		return err
+	}
+	conn := pooled.Hijack() // so that no write gets a session without a time limit
+	defer conn.Close(ctx)
+	if err := d.session(conn).Exec(ctx, "SET statement_timeout = 0"); err != nil {
+		return err
+	}
+	for _, step := range steps {
+		step = forDialect(step, d.dialect())
+		if strings.TrimSpace(step) == "" {
+			continue
 		}
-		return nil
-	})
+		_, err := conn.Exec(ctx, step)
+		if slices.Contains(creationRaces, sqlState(err)) {
+			// The other server has finished by now, so a second failure is no race.
+			_, err = conn.Exec(ctx, step)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
-// lostRace is how IF NOT EXISTS fails while another server creates the same thing.
-type lostRace struct{ error }
+func (d *postgresDriver) hasTable(ctx context.Context, name string) (bool, error) {
+	var current, holders []string
+	err := d.run(ctx, Reading, []Statement{
+		Query(&current, Column, `SELECT COALESCE(current_schema(), '')`),
+		Query(&holders, Column, `SELECT table_schema FROM information_schema.tables
+			WHERE table_name = ? AND table_schema = ANY (current_schemas(FALSE))`, name),
+	})
+	if err != nil || len(holders) == 0 {
+		return false, err
+	}
+	if !slices.Contains(holders, current[0]) {
+		return false, fmt.Errorf("the search path begins with the schema %q, but leads on to the tables in %q; "+
+			"add search_path=%[1]s to the URL for a separate store, or search_path=%[2]s for that one",
+			current[0], holders[0])
+	}
+	return true, nil
+}
+
+// outageStates are the SQLSTATE codes and classes of a server that cannot work just now.
+var outageStates = []string{
+	"08",    // the connection failed
+	"25P03", // the transaction was idle for too long
+	"53",    // out of disk, memory or connections
+	"57014", // the statement was cancelled, or timed out
+	"57P",   // the server is stopping or starting
+	"58030", // its disk failed
+	"58C00", // CockroachDB: a range has lost its replicas
+	"58C01", // CockroachDB: one node cannot reach another
+	"XXC02", // CockroachDB: throttled for want of a licence
+	readOnlyTransaction,
+}
+
+// outageErrors are the same without a code.
+var outageErrors = []error{
+	io.EOF, io.ErrUnexpectedEOF, errUnreplicated,
+	pgconn.ErrConnClosed, pgconn.ErrReadOnlyConnection, pgconn.ErrStandbyConnection,
+}
 
 func (*postgresDriver) classify(err error) failure {
 	state := sqlState(err)
-	_, raced := errors.AsType[lostRace](err)
-	_, network := errors.AsType[net.Error](err) // timeouts too
-	switch {
-	case raced, strings.HasPrefix(state, "40"), state == lockTimeout:
+	if strings.HasPrefix(state, "40") || state == lockTimeout || refusesLookupJoin(err) {
 		return conflict
-	case strings.HasPrefix(state, "08"), strings.HasPrefix(state, "57"), state == "53300", state == "25P03", state == "25006", state == "XXC00":
+	}
+	if slices.ContainsFunc(outageStates, func(prefix string) bool { return strings.HasPrefix(state, prefix) }) {
 		return outage
-	case state == "" && (network || errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, pgconn.ErrConnClosed) ||
-		errors.Is(err, pgconn.ErrReadOnlyConnection) || pgconn.SafeToRetry(err)):
+	}
+	if state != "" {
+		return permanent
+	}
+	_, network := errors.AsType[net.Error](err) // timeouts too
+	known := slices.ContainsFunc(outageErrors, func(target error) bool { return errors.Is(err, target) })
+	if network || known || pgconn.SafeToRetry(err) {
 		return outage
 	}
 	return permanent
+}
+
+// refusesLookupJoin recognises CockroachDB's error for a hint that it cannot follow, which has no code of its own.
+func refusesLookupJoin(err error) bool {
+	e, ok := errors.AsType[*pgconn.PgError](err)
+	return ok && strings.Contains(e.Message, "conforming to the LOOKUP JOIN hint")
 }
 
 func sqlState(err error) string {
@@ -266,12 +246,33 @@ func (s *session) Exec(ctx context.Context, sql string, args ...any) error {
 }
 
 func (s *session) Commit(ctx context.Context) error {
-	if s.conn.PgConn().TxStatus() == 'E' && !s.conn.IsClosed() { // COMMIT would roll back and report success
-		s.commitErr = errors.Join(errors.New("the transaction was aborted"), s.Rollback(ctx))
-	} else {
-		s.commitErr = s.Exec(ctx, "COMMIT")
-	}
+	s.commitErr = s.commit(ctx)
 	return s.commitErr
 }
 
+func (s *session) commit(ctx context.Context) error {
+	if s.conn.PgConn().TxStatus() == 'E' && !s.conn.IsClosed() { // COMMIT would roll back and report success
+		return errors.Join(errors.New("the transaction was aborted"), s.Rollback(ctx))
+	}
+	notes := s.conn.PgConn().CustomData()
+	delete(notes, unreplicatedNote)
+	err := s.Exec(ctx, "COMMIT")
+	if err == nil && notes[unreplicatedNote] != nil {
+		return errUnreplicated
+	}
+	return err
+}
+
 func (s *session) Rollback(ctx context.Context) error { return s.Exec(ctx, "ROLLBACK") }
+
+var errUnreplicated = errors.New("the commit has not reached the synchronous standby")
+
+const unreplicatedNote = "unreplicated"
+
+// noteUnreplicatedCommit catches the warning of a COMMIT that was cancelled while
+// it waited for a standby. Such a COMMIT reports success, though a failover would undo it.
+func noteUnreplicatedCommit(conn *pgconn.PgConn, notice *pgconn.Notice) {
+	if notice.Routine == "SyncRepWaitForLSN" { // unlike the message, this is never translated
+		conn.CustomData()[unreplicatedNote] = true
+	}
+}

@@ -4,108 +4,20 @@ import (
 	"context"
 	"database/sql"
 	"errors"
-	"fmt"
-	"io/fs"
-	"net/url"
-	"os"
-	"path/filepath"
 	"regexp"
-	"runtime"
 	"strings"
-	"time"
 
 	"modernc.org/sqlite"
 )
 
+// SQLite's result codes.
 const (
-	applicationID = 0x5665746f // "Veto", in the file's header
-	sqliteBusy    = 5
-	sqliteNotADB  = 26
+	sqliteBusy         = 5
+	sqliteNotADatabase = 26
 )
 
-var errForeignFile = errors.New("the file is not a Veto datastore; it was left as it is")
-
 // sqliteDriver has a pool for each lane.
-type sqliteDriver [writing + 1]*sql.DB
-
-// OpenMemory opens an empty database that lives until it is closed.
-func OpenMemory(timeout time.Duration) (*DB, error) {
-	db, err := openPool(":memory:", 1) // a second connection would be a second database
-	return &DB{SQLite, sqliteDriver{db, db, db}, timeout}, err
-}
-
-// OpenFile opens an SQLite file, unless it belongs to another program.
-func OpenFile(ctx context.Context, path string, create bool, timeout time.Duration) (*DB, error) {
-	path, err := filepath.Abs(path)
-	if err != nil {
-		return nil, err
-	}
-	if err := prepareFile(path, create); err != nil {
-		return nil, err
-	}
-	dsn := "file:" + (&url.URL{Path: filepath.ToSlash(path)}).EscapedPath() + "?mode=rw&_pragma=busy_timeout(1000)"
-	var d sqliteDriver
-	for lane, size := range [...]int{Reading: max(4, runtime.GOMAXPROCS(0)), Urgent: 2, writing: 1} {
-		if Lane(lane) == writing {
-			dsn += "&_pragma=synchronous(FULL)&_pragma=cache_size(-32768)"
-		}
-		if d[lane], err = openPool(dsn, size); err != nil {
-			return nil, err // no pool has connected yet
-		}
-	}
-	db := &DB{SQLite, d, timeout}
-	if err := db.retry(ctx, 0, func() error { return d.claim(ctx) }); err != nil {
-		d.close()
-		return nil, err
-	}
-	return db, nil
-}
-
-func openPool(dsn string, size int) (*sql.DB, error) {
-	db, err := sql.Open("sqlite", dsn)
-	if err == nil {
-		db.SetMaxOpenConns(size)
-		db.SetMaxIdleConns(size)
-	}
-	return db, err
-}
-
-// prepareFile never opens a file that exists: closing it would drop the locks
-// that SQLite holds on it elsewhere in this process.
-func prepareFile(path string, create bool) error {
-	info, err := os.Stat(path)
-	switch {
-	case errors.Is(err, fs.ErrNotExist) && create:
-		var file *os.File
-		if file, err = os.OpenFile(path, os.O_CREATE|os.O_WRONLY, 0o600); err == nil {
-			return file.Close()
-		}
-	case err == nil && info.IsDir():
-		return errors.New("it is a directory, not a file")
-	case err == nil && (!info.Mode().IsRegular() || info.Size() == 1): // SQLite takes one byte for an empty database
-		return errForeignFile
-	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		return pathErr.Err
-	}
-	return err
-}
-
-// claim changes nothing before it knows that the file is ours or empty.
-func (d sqliteDriver) claim(ctx context.Context) error {
-	var owner, tables int
-	err := d[writing].QueryRowContext(ctx, `SELECT application_id, (SELECT COUNT(*) FROM sqlite_schema) FROM pragma_application_id`).Scan(&owner, &tables)
-	if sqliteCode(err) == sqliteNotADB || err == nil && owner != applicationID && (owner != 0 || tables > 0) {
-		return errForeignFile
-	}
-	if err == nil && owner == 0 {
-		_, err = d[writing].ExecContext(ctx, fmt.Sprintf("PRAGMA application_id = %d", applicationID))
-	}
-	if err == nil {
-		_, err = d[writing].ExecContext(ctx, "PRAGMA journal_mode = WAL")
-	}
-	return err
-}
+type sqliteDriver [laneCount]*sql.DB
 
 func (d sqliteDriver) run(ctx context.Context, lane Lane, statements []Statement) error {
 	conn, err := d[lane].Conn(ctx)
@@ -126,13 +38,20 @@ func (d sqliteDriver) transact(ctx context.Context, body func(Runner) error) err
 	if err := run(ctx, Exec("BEGIN IMMEDIATE")); err != nil {
 		return err
 	}
-	if err = body(run); err == nil {
+	err = body(run)
+	if err == nil {
 		err = run(ctx, Exec("COMMIT"))
 	}
 	if err != nil {
 		_ = run(context.Background(), Exec("ROLLBACK")) // fails if SQLite has rolled back by itself
 	}
 	return err
+}
+
+func (d sqliteDriver) hasTable(ctx context.Context, name string) (bool, error) {
+	var found []int
+	err := d.run(ctx, Reading, []Statement{Query(&found, Column, `SELECT 1 FROM sqlite_schema WHERE name = ?`, name)})
+	return len(found) > 0, err
 }
 
 func (d sqliteDriver) define(ctx context.Context, steps []string) error {
@@ -188,40 +107,67 @@ func (d sqliteDriver) close() {
 
 type sqliteConn struct{ *sql.Conn }
 
-// run looks at ctx only between statements: interrupting one would cost the
-// connection, and with it a database in memory.
 func (c sqliteConn) run(ctx context.Context, statements ...Statement) error {
 	resetAll(statements)
 	for _, s := range statements {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if err := c.runOne(s); err != nil {
+		if err := c.runStatement(ctx, s); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-var sqliteDialect = strings.NewReplacer("{rows}", "WHERE TRUE", "strpos(", "instr(")
+var sqliteSpelling = strings.NewReplacer("{rows}", "WHERE TRUE", "strpos(", "instr(")
 
-func (c sqliteConn) runOne(s Statement) error {
-	count := s.runs()
-	if count == 0 {
-		return nil
+// runStatement looks at ctx before each run, and lets it interrupt only a slow
+// query: watching ctx costs a goroutine, which is more than a point lookup does.
+func (c sqliteConn) runStatement(ctx context.Context, s Statement) error {
+	runs := s.runs()
+	if runs == 0 {
+		return ctx.Err()
 	}
-	prepared, err := c.PrepareContext(context.Background(), sqliteDialect.Replace(forDialect(s.SQL, "sqlite")))
+	text := sqliteSpelling.Replace(forDialect(s.SQL, "sqlite"))
+	interrupt := context.Background()
+	if s.slow {
+		// The driver can interrupt a query only up to its first row, so all the work must come before that.
+		text = "WITH found AS MATERIALIZED (" + text + ") SELECT * FROM found"
+		interrupt = ctx
+	}
+	prepared, err := c.PrepareContext(context.Background(), text)
 	if err != nil {
 		return err
 	}
 	defer prepared.Close()
-	for i := 0; i < count && err == nil; i++ {
-		var rows *sql.Rows
+	for i := range runs {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
 		if s.scan == nil {
-			_, err = prepared.Exec(s.argumentsOfRun(i)...)
-		} else if rows, err = prepared.Query(s.argumentsOfRun(i)...); err == nil {
-			err = errors.Join(s.consume(rows), rows.Close())
+			if _, err := prepared.Exec(s.argumentsOfRun(i)...); err != nil {
+				return err
+			}
+			continue
+		}
+		rows, err := prepared.QueryContext(interrupt, s.argumentsOfRun(i)...)
+		if err != nil {
+			return err
+		}
+		if err := errors.Join(s.consume(cancellableRows{rows, ctx}), rows.Close()); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
+}
+
+// cancellableRows ends a long result when its context does.
+type cancellableRows struct {
+	*sql.Rows
+	ctx context.Context
+}
+
+func (r cancellableRows) Scan(into ...any) error {
+	if err := r.ctx.Err(); err != nil {
+		return err
+	}
+	return r.Rows.Scan(into...)
 }
