@@ -106,16 +106,13 @@ func (s *Store) migrateFrom(ctx context.Context, format int) error {
 
 // readFormat returns 0 for a database without a store, and also loads the secret.
 func (s *Store) readFormat(ctx context.Context) (int, error) {
-	find := `SELECT 1 FROM information_schema.tables WHERE table_name = 'veto_store' AND table_schema = ANY (current_schemas(FALSE))`
-	if s.db.Kind == sqldb.SQLite {
-		find = `SELECT 1 FROM sqlite_schema WHERE name = 'veto_store'`
-	}
-	var found []int
-	if err := s.read(ctx, sqldb.Query(&found, sqldb.Column, find)); err != nil || len(found) == 0 {
+	exists, err := s.db.HasTable(ctx, "veto_store")
+	if err != nil || !exists {
 		return 0, err
 	}
 	var formats []int
-	err := s.read(ctx, sqldb.Query(&formats, func(format *int) []any { return []any{format, &s.secret} }, `SELECT format, secret FROM veto_store WHERE id = 1`))
+	err = s.read(ctx, sqldb.Query(&formats, func(format *int) []any { return []any{format, &s.secret} },
+		`SELECT format, secret FROM veto_store WHERE id = 1`))
 	if err != nil {
 		return 0, fmt.Errorf("its table veto_store cannot be read as Veto's: %w", err)
 	}

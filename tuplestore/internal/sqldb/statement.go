@@ -79,9 +79,6 @@ func (s Statement) Slow() Statement {
 	return s
 }
 
-// Apart does nothing: a query with a LIMIT is always kept out of joins on CockroachDB.
-func (s Statement) Apart() Statement { return s }
-
 // runs returns how often the statement runs.
 func (s Statement) runs() int {
 	for _, arg := range s.Args {
