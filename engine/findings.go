@@ -56,12 +56,12 @@ func (t *Tenant) Findings(ctx context.Context, f Filter, c Consistency, page Pag
 }
 
 func examine(ctx context.Context, view eval.View, relation *schema.Relation, grant Tuple) (*Finding, error) {
-	q := Question{Resource: grant.Resource, Permission: grant.Relation, Subject: grant.Subject}
+	q := eval.Question{Resource: grant.Resource, Permission: grant.Relation, Subject: grant.Subject}
 	with, err := view.Check(ctx, q)
 	if err != nil {
 		return nil, err
 	}
-	if with.Reason != Denied {
+	if with.Reason != eval.Denied {
 		// An overriding grant to a team may be what holds its members down.
 		if relation.Capability != nil && relation.Capability.Overrides && strings.Contains(grant.Subject, "#") {
 			return nil, nil
@@ -77,5 +77,5 @@ func examine(ctx context.Context, view eval.View, relation *schema.Relation, gra
 		}
 	}
 	why, err := view.Explain(ctx, q)
-	return &Finding{grant, with.Reason == Denied, why.Tuples}, err
+	return &Finding{grant, with.Reason == eval.Denied, why.Tuples}, err
 }

@@ -104,13 +104,16 @@ func TestARemovedAdminCannotSlipAGrantIn(t *testing.T) {
 	onBothDatabases(t, func(t *testing.T, datastore string) {
 		_, first := open(t, datastore, engine.Config{})
 		_, second := open(t, datastore, engine.Config{})
-		seed(t, first)
+		seed(t, first, "doc:a#body.admin@user:boss")
+		byBoss := engine.Grant{Resource: "doc:a", Permission: "body.read", Subject: "user:friend"}
+		byBoss.Origin.Actor = "user:boss"
+		must(second.Grant(t.Context(), byBoss)) // with no race it is accepted
 		for range 10 {
 			write(t, first, "doc:a#body.admin@user:boss", "-doc:a#body.read@user:friend")
 			wantAllowed(t, second, "doc:a body.admin user:boss", latest, true)
 			slipped := make(chan error)
 			go func() {
-				slipped <- failure(second.Grant(t.Context(), engine.Grant{Resource: "doc:a", Permission: "body.read", Subject: "user:friend", Origin: engine.Origin{Actor: "user:boss"}}))
+				slipped <- failure(second.Grant(t.Context(), byBoss))
 			}()
 			removed := write(t, first, "-doc:a#body.admin@user:boss")
 			// A grant that was accepted must be from before the removal.

@@ -10,6 +10,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/cache"
 	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/internal/lists"
 )
 
 // ResourceLookup asks on which resources of a type a subject holds a permission.
@@ -38,9 +39,16 @@ type IDs struct {
 	NextCursor, Zookie string
 }
 
-// Holding is a Permission that a subject holds on a Resource, with the
-// effective Level if it is a capability. It may be Conditional on context.
-type Holding = eval.Holding
+// Holding is a permission, relation or capability that a subject holds on a resource.
+type Holding struct {
+	Resource string
+	// Permission names a relation, a permission, or a capability without its level.
+	Permission string
+	// Level is a capability's effective level, "none" when denied, and otherwise empty.
+	Level string
+	// Conditional is set when nothing is sure, and missing context might grant it.
+	Conditional bool
+}
 
 // LookupResources lists exactly the resources that Check would allow.
 func (t *Tenant) LookupResources(ctx context.Context, q ResourceLookup, o Options, page Page) (IDs, error) {
@@ -79,7 +87,7 @@ func (t *Tenant) LookupPermissions(ctx context.Context, resource, subject string
 	if err != nil {
 		return List[Holding]{}, err
 	}
-	return List[Holding]{slices.Clone(found.holdings[found.start:found.end]), found.nextCursor, found.zookie}, nil
+	return List[Holding]{lists.Map(found.holdings[found.start:found.end], func(h eval.Holding) Holding { return Holding(h) }), found.nextCursor, found.zookie}, nil
 }
 
 // listing is a whole lookup. It is kept between pages, so that paging costs
@@ -90,7 +98,7 @@ type listing struct {
 	from, until time.Time
 
 	entries        []eval.Entry
-	holdings       []Holding
+	holdings       []eval.Holding
 	allowed, bytes int
 }
 

@@ -48,7 +48,7 @@ func (t *Tenant) readPage(ctx context.Context, purpose string, f Filter, c Consi
 		return list, p, translate(err)
 	}
 	if list.Zookie = p.zookie(); len(list.Items) > p.limit {
-		list.Items, list.NextCursor = list.Items[:p.limit], p.next(identityText(list.Items[p.limit-1]))
+		list.Items, list.NextCursor = list.Items[:p.limit], p.next(list.Items[p.limit-1].Identity().String())
 	}
 	return list, p, nil
 }

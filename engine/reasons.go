@@ -11,7 +11,7 @@ const (
 	ReasonUnknownPermission = "UNKNOWN_PERMISSION"  // the definition has no such relation, permission or level
 	ReasonUnknownPreset     = "UNKNOWN_PRESET"      // the definition has no such preset
 	ReasonInvalidTuple      = "INVALID_TUPLE"       // a tuple is malformed, or the schema does not allow it
-	ReasonInvalidSchema     = "INVALID_SCHEMA"      // a schema does not compile
+	ReasonInvalidSchema     = "INVALID_SCHEMA"      // a schema does not compile; FailedPrecondition if stored
 	ReasonCaveatFailed      = "CAVEAT_FAILED"       // the answer depends on a caveat that failed to evaluate
 	ReasonZookieMalformed   = "ZOOKIE_MALFORMED"    // the text is not a zookie
 	ReasonZookieOtherStore  = "ZOOKIE_OTHER_STORE"  // the zookie is of another store or an earlier epoch

@@ -119,7 +119,7 @@ func refuseOrphans(ctx context.Context, old, next *schema.Schema, tuples tuplest
 		return nil
 	}
 	return newError(FailedPrecondition, "ORPHANED_TUPLES", "the schema would orphan %d stored tuple(s), which must be deleted first, such as %s: %v",
-		count, identityText(example), ValidateTuple(next, example))
+		count, example.Identity(), ValidateTuple(next, example))
 }
 
 // stillAllows reports whether next surely accepts every tuple that r does. After

@@ -27,6 +27,8 @@ type snapshot struct {
 	schemaID       int64
 	schemaRevision tuplestore.Revision
 	schema         *schema.Schema // nil until one is written
+	// schemaErr is set, and schema is nil, if the stored schema does not compile.
+	schemaErr error
 	// plan is the schema prepared for a graph that numbers its shapes by shapes.
 	plan   *eval.Plan
 	shapes *graph.Kinds
@@ -61,15 +63,35 @@ func (s *snapshot) readSchema(ctx context.Context, from tuplestore.Snapshot) err
 	}
 	s.schemaID = stored.ID
 	s.schemaRevision = stored.Revision
-	s.schema = nil
-	if stored.ID != 0 {
-		s.schema, err = schema.Compile("schema", stored.Source)
-		if err != nil {
-			return fmt.Errorf("compiling the stored schema: %w", err)
-		}
-	}
+	s.schema, s.schemaErr = compileStored(stored)
 	s.replan()
 	return nil
+}
+
+// compileStored returns nil for the zero Schema. An earlier release may have stored
+// a schema that is beyond today's limits. The tenant must open all the same, so
+// that the schema can be replaced.
+func compileStored(stored tuplestore.Schema) (*schema.Schema, error) {
+	if stored.ID == 0 {
+		return nil, nil
+	}
+	compiled, err := schema.Compile("schema", stored.Source)
+	if err != nil {
+		message := fmt.Sprintf("the stored schema cannot be loaded, so write one in its place: %v", err)
+		return nil, wrapError(err, FailedPrecondition, ReasonInvalidSchema, message)
+	}
+	return compiled, nil
+}
+
+// requireSchema returns nil if s has a schema, and otherwise says why not.
+func (s *snapshot) requireSchema() error {
+	switch {
+	case s.schema != nil:
+		return nil
+	case s.schemaErr != nil:
+		return s.schemaErr
+	}
+	return errNoSchema
 }
 
 // setIndex makes s resident.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -117,8 +118,8 @@ func (tx transaction) check(ctx context.Context, q Question, o Options) (Decisio
 		if err != nil {
 			return Decision{}, err
 		}
-		if decision, err := view.Check(ctx, q); !errors.Is(err, errIndexLoaded) {
-			return decision, err
+		if decision, err := view.Check(ctx, eval.Question(q)); !errors.Is(err, errIndexLoaded) {
+			return decisionOf(decision), err
 		}
 		// Only this very state will do: the revision before the write may not be committed yet.
 		if head := tx.tenant.replica.head.Load(); head.graph != nil && head.is(tx.Head) {

@@ -42,7 +42,11 @@ func TestRandomWorldsThroughADatastore(t *testing.T) {
 				}
 			}
 			for source, tenant := range tenants {
-				results, _, err := tenant.BatchCheck(t.Context(), questions, options)
+				var asked []engine.Question
+				for _, q := range questions {
+					asked = append(asked, engine.Question(q))
+				}
+				results, _, err := tenant.BatchCheck(t.Context(), asked, options)
 				for i, result := range must(results, err) {
 					if q := questions[i]; result.Err != nil || result.Allowed != want.Sure(q.Resource, q.Permission) || result.Level != want.Level(q.Resource, q.Permission) {
 						t.Fatalf("source %d: %v gave %+v", source, q, result)
