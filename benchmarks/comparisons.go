@@ -12,7 +12,13 @@ import (
 	"github.com/veto/veto/benchmarks/internal/world"
 )
 
-const hotQuestions, batchSize, writesPerSecond = 100, 50, 1000
+const (
+	hotQuestions    = 100
+	batchSize       = 50
+	writesPerSecond = 1000
+	// steadyInFlight is the most calls of one kind that the steady scenario has open at once.
+	steadyInFlight = 128
+)
 
 // mainScenarios run in this order; those that write come late, so that the rest see the data as loaded.
 var mainScenarios = []scenario{
@@ -44,11 +50,21 @@ func mainNames() (names []string) {
 
 var (
 	shapeNames  = []string{"documents", "bigteam", "manyteams", "manygrants"}
-	shapeLabels = []string{"deep folders, intersection, caveat", "a team of 100,000", "a user in 5,000 teams", "a resource with 10,000 grants"}
+	shapeLabels = []string{
+		"deep folders, intersection, caveat",
+		"a team of 100,000",
+		"a user in 5,000 teams",
+		"a resource with 10,000 grants",
+	}
 )
 
 func shapes(percent int) []world.World {
-	return []world.World{world.Documents(percent), world.BigTeam(percent), world.ManyTeams(percent), world.ManyGrants(percent)}
+	return []world.World{
+		world.Documents(percent),
+		world.BigTeam(percent),
+		world.ManyTeams(percent),
+		world.ManyGrants(percent),
+	}
 }
 
 func checkShape(label string) func(*trial, context.Context) error {
@@ -60,7 +76,7 @@ func checkShape(label string) func(*trial, context.Context) error {
 	}
 }
 
-// compareRate reports a rate of calls that each did so many things.
+// compareRate reports how many things were done a second, where each call did perCall of them.
 func (t *trial) compareRate(label string, goal, perCall float64, stats load.Stats) error {
 	t.compare(comparison{label: label, goal: goal}, t.engine.Name, stats.Rate()*perCall, describe(stats))
 	return nil
@@ -86,19 +102,19 @@ func (t *trial) hot(ctx context.Context) error {
 }
 
 func (t *trial) consistent(ctx context.Context) error {
-	return t.compareRate("Check/s, fully consistent", 30, 1, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
-		return t.server.Check(t.world.Ask(random), true)
-	}))
+	source := func(random *rand.Rand) load.Call { return t.server.Check(t.world.Ask(random), true) }
+	return t.compareRate("Check/s, fully consistent", 30, 1, t.saturate(ctx, t.server, source))
 }
 
 func (t *trial) batch(ctx context.Context) error {
-	return t.compareRate("Checks/s in batches of 50", 800, batchSize, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
+	source := func(random *rand.Rand) load.Call {
 		questions := make([]world.Question, batchSize)
 		for i := range questions {
 			questions[i] = t.world.Ask(random)
 		}
 		return t.server.BatchCheck(questions)
-	}))
+	}
+	return t.compareRate("Checks/s in batches of 50", 800, batchSize, t.saturate(ctx, t.server, source))
 }
 
 // lookups keeps a digest of every answer, to be verified once the timing is over.
@@ -120,15 +136,19 @@ func digest(ids []string) (sum uint64) {
 
 func (l *lookups) from(clients ...target.Client) load.Source {
 	return func(random *rand.Rand) load.Call {
-		client, lookup := clients[random.IntN(len(clients))], l.platform.Lookup(random)
+		client := clients[random.IntN(len(clients))]
+		lookup := l.platform.Lookup(random)
 		return func(ctx context.Context) error {
 			ids, err := client.Lookup(ctx, lookup)
-			if sum := digest(ids); err == nil {
-				l.lock.Lock()
-				defer l.lock.Unlock()
-				l.asked, l.digests = append(l.asked, lookup), append(l.digests, sum)
+			if err != nil {
+				return err
 			}
-			return err
+			sum := digest(ids)
+			l.lock.Lock()
+			defer l.lock.Unlock()
+			l.asked = append(l.asked, lookup)
+			l.digests = append(l.digests, sum)
+			return nil
 		}
 	}
 }
@@ -153,54 +173,71 @@ func (t *trial) lookup(ctx context.Context) error {
 
 func (t *trial) memory(context.Context) error {
 	now, peak, err := t.server.Memory()
-	if err == nil {
-		t.compare(comparison{label: "Resident memory, MB", goal: 2, lowerIsBetter: true}, t.engine.Name, now, "peak "+number(peak))
+	if err != nil {
+		return err
 	}
-	return err
+	measure := comparison{label: "Resident memory, MB", goal: 2, lowerIsBetter: true}
+	t.compare(measure, t.engine.Name, now, "peak "+number(peak))
+	return nil
 }
 
 // steady offers checks at a fixed rate, first alone and then while single tuples are written.
 func (t *trial) steady(ctx context.Context) error {
-	const inFlight = 128
 	checks := t.checks(t.server)
 	capacity := t.audit(load.Closed(ctx, t.callers, t.duration/3, checks))
 	rate := max(1, min(float64(t.rate), capacity.Rate()/2))
-	alone := t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks))
+	alone := t.audit(load.Paced(ctx, rate, steadyInFlight, t.duration, checks))
 
 	var added newcomers
-	besideWrites := func(added *newcomers, to *target.Server) (disturbed, writes load.Stats) {
-		writing := make(chan load.Stats)
-		go func() {
-			writing <- load.Paced(ctx, writesPerSecond, inFlight, t.duration, func(random *rand.Rand) load.Call {
-				return added.write(to, t.platform.Newcomer(random, random.IntN(2) == 0))
-			})
-		}()
-		return t.audit(load.Paced(ctx, rate, inFlight, t.duration, checks)), t.audit(<-writing)
-	}
-	profiled := t.startProfile(ctx, t.server)
-	disturbed, writes := besideWrites(&added, t.server)
-	profiled()
+	waitForProfile := t.startProfile(ctx, t.server)
+	disturbed, writes := t.checkBesideWrites(ctx, rate, &added, t.server)
+	waitForProfile()
 
-	p99 := func(label string, stats load.Stats, note string) float64 {
-		value := milliseconds(stats.Right.Percentile(99))
-		note = fmt.Sprintf("p50 %s ms at %s/s%s%s", number(milliseconds(stats.Right.Percentile(50))), number(stats.Rate()), describeErrors(stats), note)
-		t.compare(comparison{label: label, goal: 1, lowerIsBetter: true}, t.engine.Name, value, note)
-		return value
-	}
-	before := p99("Check p99 at a fixed rate, ms", alone, "")
-	after := p99("The same under 1,000 writes/s, ms", disturbed, "; "+number(writes.Rate())+" writes/s landed"+describeErrors(writes))
+	landed := number(writes.Rate()) + " writes/s landed"
+	before := t.compareP99("Check p99 at a fixed rate, ms", alone, "")
+	after := t.compareP99("The same under 1,000 writes/s, ms", disturbed, "; "+landed+describeErrors(writes))
 	if t.engine.Name == veto {
 		keptUp := float64(len(writes.Right)) >= 0.95*writesPerSecond*t.duration.Seconds()
-		t.find("Check p99 with 1,000 writes/s over p99 without", number(after/before)+"×", "≤ 2×", verdicts[after <= 2*before && keptUp], number(writes.Rate())+" writes/s landed")
-
-		// The control: these writes share nothing with the checks but the machine.
-		elsewhere, server, err := t.emptyTwin(ctx, "elsewhere")
-		defer elsewhere.stopOthers()
-		if err != nil {
+		met := verdicts[after <= 2*before && keptUp]
+		t.find("Check p99 with 1,000 writes/s over p99 without", number(after/before)+"×", "≤ 2×", met, landed)
+		if err := t.steadyControl(ctx, rate, before); err != nil {
 			return err
 		}
-		control, _ := besideWrites(new(newcomers), server)
-		t.find("The same, with the writes sent to an unrelated server and database", number(milliseconds(control.Right.Percentile(99))/before)+"×", "", "", describe(control))
 	}
 	return added.remove(ctx, t.server)
+}
+
+// steadyControl repeats the measurement with writes that share nothing with the checks but the machine.
+func (t *trial) steadyControl(ctx context.Context, rate, p99Alone float64) error {
+	elsewhere, server, err := t.emptyTwin(ctx, "elsewhere")
+	defer elsewhere.stopOthers()
+	if err != nil {
+		return err
+	}
+	checks, _ := t.checkBesideWrites(ctx, rate, new(newcomers), server)
+	t.observe("The same, with the writes sent to an unrelated server and database",
+		number(percentile(checks.Right, 99)/p99Alone)+"×", describe(checks))
+	return nil
+}
+
+// checkBesideWrites offers checks to the trial's server while it sends writes to writeTo.
+func (t *trial) checkBesideWrites(
+	ctx context.Context, rate float64, added *newcomers, writeTo *target.Server,
+) (checks, writes load.Stats) {
+	write := func(random *rand.Rand) load.Call {
+		return added.write(writeTo, t.platform.Newcomer(random, random.IntN(2) == 0))
+	}
+	written := make(chan load.Stats)
+	go func() { written <- load.Paced(ctx, writesPerSecond, steadyInFlight, t.duration, write) }()
+	checks = t.audit(load.Paced(ctx, rate, steadyInFlight, t.duration, t.checks(t.server)))
+	return checks, t.audit(<-written)
+}
+
+// compareP99 reports the 99th percentile of the latencies, and returns it in milliseconds.
+func (t *trial) compareP99(label string, stats load.Stats, extraNote string) float64 {
+	p99 := percentile(stats.Right, 99)
+	note := fmt.Sprintf("p50 %s ms at %s/s", number(percentile(stats.Right, 50)), number(stats.Rate()))
+	note += describeErrors(stats) + extraNote
+	t.compare(comparison{label: label, goal: 1, lowerIsBetter: true}, t.engine.Name, p99, note)
+	return p99
 }

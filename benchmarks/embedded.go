@@ -31,7 +31,8 @@ func liveHeap() float64 {
 }
 
 func checkInProcess(ctx context.Context, tenant *engine.Tenant, q *world.Question) error {
-	answer, err := tenant.Check(ctx, engine.Question{Resource: q.Resource, Permission: q.Permission, Subject: q.Subject}, engine.Options{Context: q.Context})
+	question := engine.Question{Resource: q.Resource, Permission: q.Permission, Subject: q.Subject}
+	answer, err := tenant.Check(ctx, question, engine.Options{Context: q.Context})
 	if err != nil {
 		return err
 	}
@@ -40,41 +41,49 @@ func checkInProcess(ctx context.Context, tenant *engine.Tenant, q *world.Questio
 
 // embedded opens the engine as a library, on the database that the server uses.
 func (t *trial) embedded(ctx context.Context) error {
-	before := liveHeap()
+	heapBefore := liveHeap()
 	opened, err := engine.Open(ctx, t.database.urlOf(t.databaseName()), engine.Config{})
 	if err != nil {
 		return err
 	}
 	defer opened.Close()
 	tenant, err := opened.Tenant(ctx, "")
-	if err == nil {
-		err = tenant.Warm(ctx)
-	}
 	if err != nil {
 		return err
 	}
-	t.atMost("Heap a tuple, the whole engine", (liveHeap()-before)/float64(t.organizations*world.TuplesPerOrganization), 100, " bytes", "")
+	if err := tenant.Warm(ctx); err != nil {
+		return err
+	}
+	heapPerTuple := (liveHeap() - heapBefore) / float64(t.organizations*world.TuplesPerOrganization)
+	t.atMost("Heap a tuple, the whole engine", heapPerTuple, 100, " bytes", "")
 
 	questions := draw(t.world, min(uniformQuestions, 5000*t.organizations))
-	for _, c := range []struct {
-		label string
-		count int
-		goal  float64
-	}{{"uniform", len(questions), 5}, {"hot", hotQuestions, 1}} {
-		var first, last runtime.MemStats
-		runtime.GC()
-		runtime.ReadMemStats(&first)
-		checks, began := 0.0, time.Now()
-		for ; checks == 0 || time.Since(began) < t.duration/3; checks += float64(c.count) {
-			for i := range c.count {
-				if err := checkInProcess(ctx, tenant, &questions[i]); err != nil {
-					return err
-				}
+	if err := t.timeInProcess(ctx, tenant, "uniform", questions, 5); err != nil {
+		return err
+	}
+	return t.timeInProcess(ctx, tenant, "hot", questions[:hotQuestions], 1)
+}
+
+// timeInProcess asks the questions round and round. goal is in microseconds a check.
+func (t *trial) timeInProcess(
+	ctx context.Context, tenant *engine.Tenant, label string, questions []world.Question, goal float64,
+) error {
+	var before, after runtime.MemStats
+	runtime.GC()
+	runtime.ReadMemStats(&before)
+	checks := 0.0
+	began := time.Now()
+	for checks == 0 || time.Since(began) < t.duration/3 {
+		for i := range questions {
+			if err := checkInProcess(ctx, tenant, &questions[i]); err != nil {
+				return err
 			}
 		}
-		elapsed := time.Since(began)
-		runtime.ReadMemStats(&last)
-		t.atMost("In-process check, "+c.label, 1000*milliseconds(elapsed)/checks, c.goal, " µs", number(float64(last.Mallocs-first.Mallocs)/checks)+" allocations a check")
+		checks += float64(len(questions))
 	}
+	elapsed := time.Since(began)
+	runtime.ReadMemStats(&after)
+	note := number(float64(after.Mallocs-before.Mallocs)/checks) + " allocations a check"
+	t.atMost("In-process check, "+label, 1000*milliseconds(elapsed)/checks, goal, " µs", note)
 	return nil
 }

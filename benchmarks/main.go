@@ -50,17 +50,24 @@ func main() {
 func parseFlags(arguments []string, usage io.Writer) (o options, err error) {
 	flags := flag.NewFlagSet("benchmarks", flag.ContinueOnError)
 	flags.SetOutput(usage)
-	flags.StringVar(&o.run, "run", "main", "scenarios to run: main ("+strings.Join(mainNames(), ", ")+"), shapes ("+strings.Join(shapeNames, ", ")+"), or single ones, with commas")
+	flags.StringVar(&o.run, "run", "main", fmt.Sprintf(
+		"scenarios to run: main (%s), shapes (%s), or single ones, with commas",
+		strings.Join(mainNames(), ", "), strings.Join(shapeNames, ", ")))
 	flags.StringVar(&o.skip, "skip", "", "scenarios to leave out; leave out write to reuse the data in -postgres")
-	flags.StringVar(&o.engines, "engines", "", "engines to measure, of veto, spicedb and openfga (default veto and the peers on PATH)")
+	flags.StringVar(&o.engines, "engines", "",
+		"engines to measure, of veto, spicedb and openfga (default veto and the peers on PATH)")
 	flags.StringVar(&o.veto, "veto", "", "the veto `binary` (default: build it)")
-	flags.StringVar(&o.postgres, "postgres", "", "a postgres:// URL, or a folder to run PostgreSQL in; the loaded data stays there (default: a throwaway)")
+	flags.StringVar(&o.postgres, "postgres", "",
+		"a postgres:// URL, or a folder to run PostgreSQL in; the loaded data stays there (default: a throwaway)")
 	flags.StringVar(&o.chart, "chart", "", "SVG `file` to draw the comparison in")
 	flags.StringVar(&o.profile, "cpuprofile", "", "`folder` for a CPU profile of Veto in each scenario")
-	flags.IntVar(&o.organizations, "organizations", 100, "size of the world, at 10,183 tuples each; for the shapes, percent of their standard size")
+	flags.IntVar(&o.organizations, "organizations", 100,
+		"size of the world, at 10,183 tuples each; for the shapes, percent of their standard size")
 	flags.IntVar(&o.callers, "callers", 16, "concurrent callers")
-	flags.IntVar(&o.rate, "rate", 2000, "checks a second in the steady scenario, or half of what an engine can serve if that is less")
-	flags.DurationVar(&o.duration, "duration", 6*time.Second, "length of one measurement; a third as long again warms up")
+	flags.IntVar(&o.rate, "rate", 2000,
+		"checks a second in the steady scenario, or half of what an engine can serve if that is less")
+	flags.DurationVar(&o.duration, "duration", 6*time.Second,
+		"length of one measurement; a third as long again warms up")
 	if err := flags.Parse(arguments); err != nil {
 		return o, err
 	}
@@ -77,20 +84,39 @@ func split(list string) []string {
 	return strings.FieldsFunc(strings.ToLower(list), func(r rune) bool { return r == ',' || r == ' ' })
 }
 
+// scenarios returns the scenarios that -run names and -skip does not.
 func (o options) scenarios() (map[string]bool, error) {
-	groups, chosen := map[string][]string{"main": mainNames(), "shapes": shapeNames}, map[string]bool{}
-	known := slices.Concat(groups["main"], shapeNames)
-	for i, list := range []string{o.run, o.skip} {
-		for _, name := range split(list) {
-			if groups[name] == nil && !slices.Contains(known, name) {
-				return nil, fmt.Errorf("unknown scenario %q: there are main, shapes, %s", name, strings.Join(known, ", "))
-			}
-			for _, member := range append(groups[name], name) {
-				chosen[member] = i == 0
-			}
-		}
+	toRun, err := expandScenarios(o.run)
+	if err != nil {
+		return nil, err
+	}
+	toSkip, err := expandScenarios(o.skip)
+	if err != nil {
+		return nil, err
+	}
+	chosen := map[string]bool{}
+	for _, name := range toRun {
+		chosen[name] = !slices.Contains(toSkip, name)
 	}
 	return chosen, nil
+}
+
+// expandScenarios splits a list of names, and replaces each group by its scenarios.
+func expandScenarios(list string) (names []string, err error) {
+	known := slices.Concat(mainNames(), shapeNames)
+	for _, name := range split(list) {
+		switch {
+		case name == "main":
+			names = append(names, mainNames()...)
+		case name == "shapes":
+			names = append(names, shapeNames...)
+		case slices.Contains(known, name):
+			names = append(names, name)
+		default:
+			return nil, fmt.Errorf("unknown scenario %q: there are main, shapes, %s", name, strings.Join(known, ", "))
+		}
+	}
+	return names, nil
 }
 
 func (o options) findEngines(ctx context.Context, scratch string) (engines []target.Engine, err error) {
@@ -106,7 +132,8 @@ func (o options) findEngines(ctx context.Context, scratch string) (engines []tar
 		}
 		if engine.Binary == "" {
 			engine.Binary = filepath.Join(scratch, "veto")
-			build := exec.CommandContext(ctx, "go", "build", "-o", engine.Binary, "github.com/veto/veto/cmd/veto")
+			const program = "github.com/veto/veto/cmd/veto"
+			build := exec.CommandContext(ctx, "go", "build", "-o", engine.Binary, program)
 			if output, err := build.CombinedOutput(); err != nil {
 				return nil, fmt.Errorf("building veto: %w\n%s", err, output)
 			}
@@ -144,17 +171,26 @@ func run(ctx context.Context, arguments []string, stdout, progress io.Writer) er
 	results := &report{progress: progress, began: time.Now()}
 	platform := world.NewPlatform(o.organizations)
 	for _, engine := range engines {
-		base := trial{options: o, report: results, database: database, engine: engine, platform: platform, world: platform.World}
+		base := trial{
+			options:  o,
+			report:   results,
+			database: database,
+			engine:   engine,
+			platform: platform,
+			world:    platform.World,
+		}
 		base.run(ctx, slices.DeleteFunc(slices.Clone(mainScenarios), func(s scenario) bool {
-			return !chosen[s.name] || s.vetoOnly && engine.Name != veto
+			return !chosen[s.name] || (s.vetoOnly && engine.Name != veto)
 		}))
 		for i, shape := range shapes(o.organizations) {
-			if base.world = shape; chosen[shapeNames[i]] {
+			if chosen[shapeNames[i]] {
+				base.world = shape
 				base.run(ctx, []scenario{{name: shapeNames[i], measure: checkShape(shapeLabels[i])}})
 			}
 		}
 	}
-	setting := fmt.Sprintf("%s, PostgreSQL %s; %d callers, %v a measurement", describeMachine(), database.version, o.callers, o.duration)
+	setting := fmt.Sprintf("%s, PostgreSQL %s; %d callers, %v a measurement",
+		describeMachine(), database.version, o.callers, o.duration)
 	if slices.ContainsFunc(mainScenarios, func(s scenario) bool { return chosen[s.name] }) {
 		setting += "; " + number(float64(o.organizations*world.TuplesPerOrganization)) + " tuples"
 	}

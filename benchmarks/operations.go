@@ -21,43 +21,56 @@ import (
 // The scenarios here concern Veto alone.
 
 // metric sums the series of one of a server's metrics.
-func metric(ctx context.Context, server *target.Server, name string) (sum float64, err error) {
+func metric(ctx context.Context, server *target.Server, name string) (float64, error) {
 	text, err := server.Get(ctx, "/metrics")
+	if err != nil {
+		return 0, err
+	}
 	series := regexp.MustCompile(`(?m)^`+name+`(?:\{.*\})? (\S+)$`).FindAllSubmatch(text, -1)
-	if err == nil && series == nil {
-		err = fmt.Errorf("there is no metric %s", name)
+	if series == nil {
+		return 0, fmt.Errorf("there is no metric %s", name)
 	}
+	sum := 0.0
 	for _, match := range series {
-		value, malformed := strconv.ParseFloat(string(match[1]), 64)
-		sum, err = sum+value, errors.Join(err, malformed)
+		value, err := strconv.ParseFloat(string(match[1]), 64)
+		if err != nil {
+			return 0, err
+		}
+		sum += value
 	}
-	return sum, err
+	return sum, nil
 }
 
 func (t *trial) startup(ctx context.Context) error {
 	resident, err := metric(ctx, t.server, "veto_index_tuples")
-	if err == nil && resident < float64(t.organizations*world.TuplesPerOrganization) {
-		err = fmt.Errorf("the server was ready with only %.0f tuples in memory", resident)
+	if err != nil {
+		return err
 	}
-	if err == nil {
-		t.atMost("Start-up until the index is in memory", t.server.Startup.Seconds(), 5*max(1, float64(t.organizations)/100), " s", "")
+	if resident < float64(t.organizations*world.TuplesPerOrganization) {
+		return fmt.Errorf("the server was ready with only %.0f tuples in memory", resident)
 	}
-	return err
+	goal := 5 * max(1, float64(t.organizations)/100)
+	t.atMost("Start-up until the index is in memory", t.server.Startup.Seconds(), goal, " s", "")
+	return nil
 }
 
 // alternate measures two sources in short turns, so that a slow spell of the
 // machine falls on both. It gives the first's rate in percent of the second's.
 func (t *trial) alternate(ctx context.Context, first, second load.Source) (percent float64, note string) {
 	const turns = 6
-	var totals [2]load.Stats
-	for turn := range turns + 1 {
-		for i, source := range []load.Source{first, second} {
-			if stats := t.audit(load.Closed(ctx, t.callers, t.duration/turns, source)); turn > 0 { // the first turn warms up
-				totals[i].Add(stats)
-			}
-		}
+	takeTurn := func(source load.Source) load.Stats {
+		return t.audit(load.Closed(ctx, t.callers, t.duration/turns, source))
 	}
-	return 100 * totals[0].Rate() / totals[1].Rate(), number(totals[0].Rate()) + "/s against " + number(totals[1].Rate()) + "/s"
+	// One turn of each warms up.
+	takeTurn(first)
+	takeTurn(second)
+	var firstTotal, secondTotal load.Stats
+	for range turns {
+		firstTotal.Add(takeTurn(first))
+		secondTotal.Add(takeTurn(second))
+	}
+	note = number(firstTotal.Rate()) + "/s against " + number(secondTotal.Rate()) + "/s"
+	return 100 * firstTotal.Rate() / secondTotal.Rate(), note
 }
 
 func (t *trial) empty(ctx context.Context) error {
@@ -84,7 +97,8 @@ func (t *trial) empty(ctx context.Context) error {
 func (t *trial) keys(ctx context.Context) error {
 	t.engine.Key = fmt.Sprintf("%016x%016x", rand.Uint64(), rand.Uint64())
 	server, err := t.start(ctx, "--admin-key", t.engine.Key)
-	if t.engine.Key = ""; err != nil {
+	t.engine.Key = ""
+	if err != nil {
 		return err
 	}
 	var key vetov1.CreateKeyResponse
@@ -100,7 +114,10 @@ func (t *trial) keys(ctx context.Context) error {
 	scraped := make(chan load.Stats)
 	go func() {
 		scraped <- load.Paced(ctx, 1, 1, 2*t.duration, func(*rand.Rand) load.Call {
-			return func(ctx context.Context) error { _, err := server.Get(ctx, "/metrics"); return err }
+			return func(ctx context.Context) error {
+				_, err := server.Get(ctx, "/metrics")
+				return err
+			}
 		})
 	}()
 	percent, note := t.alternate(ctx, t.checks(target.VetoClient{Connection: connection}), t.checks(t.server))
@@ -118,11 +135,13 @@ func (t *trial) decisionLog(ctx context.Context) error {
 	}
 	with := t.saturate(ctx, server, t.checks(server))
 	dropped, err := metric(ctx, server, "veto_decision_log_dropped_total")
-	if err == nil {
-		note := fmt.Sprintf("%s/s against %s/s, %s records dropped", number(with.Rate()), number(without.Rate()), number(dropped))
-		t.atMost("Cost of `--decision-log all`, of Check/s", 100-100*with.Rate()/without.Rate(), 30, "%", note)
+	if err != nil {
+		return err
 	}
-	return err
+	note := fmt.Sprintf("%s/s against %s/s, %s records dropped",
+		number(with.Rate()), number(without.Rate()), number(dropped))
+	t.atMost("Cost of `--decision-log all`, of Check/s", 100-100*with.Rate()/without.Rate(), 30, "%", note)
+	return nil
 }
 
 // startReadThrough gives a server a tenth or so of the memory that the index would take.
@@ -135,15 +154,20 @@ func (t *trial) readThrough(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	profiled := t.startProfile(ctx, server)
-	stats := t.audit(load.Closed(ctx, t.callers, t.duration, t.checks(server))) // no warm-up
-	profiled()
-	now, _, err := server.Memory()
-	if resident, _ := metric(ctx, server, "veto_index_tuples"); resident > 0 { // it may have no series
+	waitForProfile := t.startProfile(ctx, server)
+	stats := t.audit(load.Closed(ctx, t.callers, t.duration, t.checks(server))) // No warm-up: the cache is to be cold.
+	waitForProfile()
+	memory, _, err := server.Memory()
+	if err != nil {
+		return err
+	}
+	resident, _ := metric(ctx, server, "veto_index_tuples") // Without an index the metric may be absent.
+	if resident > 0 {
 		return errors.New("the tenant fitted in memory")
 	}
-	t.atLeast("Check/s reading through, cold cache", stats.Rate(), 1000, "", describe(stats)+", "+number(now)+" MB resident")
-	return err
+	note := describe(stats) + ", " + number(memory) + " MB resident"
+	t.atLeast("Check/s reading through, cold cache", stats.Rate(), 1000, "", note)
+	return nil
 }
 
 // overload uses the costliest small request, a lookup that reads through, since
@@ -168,18 +192,21 @@ func (t *trial) overload(ctx context.Context) error {
 	before := t.audit(load.Closed(ctx, t.callers, t.duration/2, source))
 	// More callers and a warmer cache raise the capacity, so a first flood finds it.
 	first := load.Paced(ctx, max(1, 10*before.Rate()), inFlight, t.duration/2, source)
-	profiled := t.startProfile(ctx, server)
+	waitForProfile := t.startProfile(ctx, server)
 	flood := load.Paced(ctx, max(1, 10*before.Rate(), 10*first.Rate()), inFlight, t.duration, source)
-	profiled()
+	waitForProfile()
 	after := t.audit(load.Closed(ctx, t.callers, t.duration/2, source))
 	_, peak, err := server.Memory()
 	offered := float64(len(flood.Right)+len(flood.Refused)+flood.Failed) / t.duration.Seconds()
-	t.observe("Overload: calls offered over calls served", number(offered/flood.Rate())+"×",
-		fmt.Sprintf("%s/s offered, %s/s served%s, %s MB resident at most", number(offered), number(flood.Rate()), describeErrors(flood), number(peak)))
+	note := fmt.Sprintf("%s/s offered, %s/s served%s, %s MB resident at most",
+		number(offered), number(flood.Rate()), describeErrors(flood), number(peak))
+	t.observe("Overload: calls offered over calls served", number(offered/flood.Rate())+"×", note)
 	if len(flood.Refused) > 0 {
-		t.observe("Overload: time to a refusal, p50", number(milliseconds(flood.Refused.Percentile(50)))+" ms", "p99 "+number(milliseconds(flood.Refused.Percentile(99)))+" ms")
+		t.observe("Overload: time to a refusal, p50", number(percentile(flood.Refused, 50))+" ms",
+			"p99 "+number(percentile(flood.Refused, 99))+" ms")
 	}
-	t.observe("Overload: lookups/s right afterwards", number(after.Rate()), describe(after)+"; "+number(before.Rate())+"/s before, with a cold cache")
+	t.observe("Overload: lookups/s right afterwards", number(after.Rate()),
+		describe(after)+"; "+number(before.Rate())+"/s before, with a cold cache")
 	return errors.Join(err, answers.verify())
 }
 
@@ -190,24 +217,35 @@ func (t *trial) propagation(ctx context.Context) error {
 		return err
 	}
 	var added newcomers
-	const rate = 47 // out of step with any polling interval
+	const rate = 47 // This is out of step with any polling interval.
 	stats := t.audit(load.Paced(ctx, rate, rate, t.duration, func(random *rand.Rand) load.Call {
 		grant := t.platform.Newcomer(random, true)
 		write := added.write(t.server, grant)
-		check := second.Check(world.Question{Resource: grant.Resource, Permission: grant.Relation, Subject: grant.Subject, Allowed: true}, false)
+		question := world.Question{
+			Resource:   grant.Resource,
+			Permission: grant.Relation,
+			Subject:    grant.Subject,
+			Allowed:    true,
+		}
+		check := second.Check(question, false)
 		return func(ctx context.Context) error {
 			if err := write(ctx); err != nil {
 				return err
 			}
-			for ; ; time.Sleep(2 * time.Millisecond) {
-				if err := check(ctx); !errors.Is(err, load.ErrWrong) {
-					return err
-				}
-			}
+			return repeatWhileWrong(ctx, check)
 		}
 	}))
-	t.atMost("A write reaching a second server, p99", milliseconds(stats.Right.Percentile(99)), 250, " ms", describe(stats))
+	t.atMost("A write reaching a second server, p99", percentile(stats.Right, 99), 250, " ms", describe(stats))
 	return added.remove(ctx, t.server)
+}
+
+func repeatWhileWrong(ctx context.Context, call load.Call) error {
+	for {
+		if err := call(ctx); !errors.Is(err, load.ErrWrong) {
+			return err
+		}
+		time.Sleep(2 * time.Millisecond)
+	}
 }
 
 // idleTenants compares the transactions of two idle servers: the usual one, and
@@ -215,21 +253,33 @@ func (t *trial) propagation(ctx context.Context) error {
 func (t *trial) idleTenants(ctx context.Context) error {
 	crowded, server, err := t.emptyTwin(ctx, "tenants")
 	defer crowded.stopOthers()
-	for n := 0; err == nil && n < 200; n++ {
-		name := fmt.Sprint("idle", n)
-		within := metadata.AppendToOutgoingContext(ctx, "veto-tenant", name)
-		err = errors.Join(
-			server.Invoke(ctx, vetov1connect.AdminServiceCreateTenantProcedure, &vetov1.CreateTenantRequest{Name: name}, &vetov1.CreateTenantResponse{}),
-			server.WriteModel(within, t.world),
-			server.Check(world.Question{Resource: "team:a", Permission: "member", Subject: "user:b"}, false)(within))
-	}
 	if err != nil {
 		return err
 	}
-	time.Sleep(2 * t.duration) // a connection may hold back its counts for ten seconds
-	rates, err := t.database.transactionRates(ctx, t.duration/2, crowded.databaseName(), t.databaseName())
-	if err == nil {
-		t.observe("Transactions/s of an idle server with 200 tenants", number(rates[0]), number(rates[1])+" with one")
+	for n := range 200 {
+		if err := t.useNewTenant(ctx, server, fmt.Sprint("idle", n)); err != nil {
+			return err
+		}
 	}
-	return err
+	time.Sleep(2 * t.duration) // A connection may hold back its counts for ten seconds.
+	rates, err := t.database.transactionRates(ctx, t.duration/2, crowded.databaseName(), t.databaseName())
+	if err != nil {
+		return err
+	}
+	t.observe("Transactions/s of an idle server with 200 tenants", number(rates[0]), number(rates[1])+" with one")
+	return nil
+}
+
+// useNewTenant creates a tenant and asks it one question, so that the server keeps it up to date from then on.
+func (t *trial) useNewTenant(ctx context.Context, server *target.Server, name string) error {
+	request := &vetov1.CreateTenantRequest{Name: name}
+	err := server.Invoke(ctx, vetov1connect.AdminServiceCreateTenantProcedure, request, &vetov1.CreateTenantResponse{})
+	if err != nil {
+		return err
+	}
+	ctx = metadata.AppendToOutgoingContext(ctx, "veto-tenant", name)
+	if err := server.WriteModel(ctx, t.world); err != nil {
+		return err
+	}
+	return server.Check(world.Question{Resource: "team:a", Permission: "member", Subject: "user:b"}, false)(ctx)
 }

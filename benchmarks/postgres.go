@@ -43,8 +43,12 @@ func openPostgres(ctx context.Context, place string) (_ *postgres, err error) {
 		if err != nil {
 			return nil, err
 		}
-		remove := p.close
-		place, p.close = server.URL, func() { _ = server.Stop(); remove() } // the results are out by then
+		place = server.URL
+		removeFolder := p.close
+		p.close = func() {
+			_ = server.Stop() // The results are printed by then.
+			removeFolder()
+		}
 	}
 	if p.url, err = url.Parse(place); err != nil {
 		return nil, errors.New("-postgres is not a valid URL") // the cause would quote its password
@@ -87,18 +91,29 @@ func (p *postgres) execute(ctx context.Context, database string, statements ...s
 
 // transactionRates gives each database's transactions a second.
 func (p *postgres) transactionRates(ctx context.Context, length time.Duration, databases ...string) ([]float64, error) {
+	before, err := p.transactionCounts(ctx, databases)
+	if err != nil {
+		return nil, err
+	}
+	time.Sleep(length)
+	after, err := p.transactionCounts(ctx, databases)
+	if err != nil {
+		return nil, err
+	}
 	rates := make([]float64, len(databases))
-	for _, sign := range []float64{-1, 1} {
-		for i, database := range databases {
-			var count float64
-			if err := p.query(ctx, "", "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '"+database+"'", &count); err != nil {
-				return nil, err
-			}
-			rates[i] += sign * count / length.Seconds()
-		}
-		if sign < 0 {
-			time.Sleep(length)
-		}
+	for i := range rates {
+		rates[i] = (after[i] - before[i]) / length.Seconds()
 	}
 	return rates, nil
+}
+
+func (p *postgres) transactionCounts(ctx context.Context, databases []string) ([]float64, error) {
+	counts := make([]float64, len(databases))
+	for i, database := range databases {
+		statement := "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '" + database + "'"
+		if err := p.query(ctx, "", statement, &counts[i]); err != nil {
+			return nil, err
+		}
+	}
+	return counts, nil
 }

@@ -17,7 +17,7 @@ import (
 	"github.com/veto/veto/benchmarks/internal/load"
 )
 
-// report gathers the figures of one run, and tells of each as it comes.
+// report gathers the figures of one run, and logs each to progress as it comes.
 type report struct {
 	progress    io.Writer
 	began       time.Time
@@ -48,7 +48,8 @@ func (r *report) compare(c comparison, engine string, value float64, note string
 	at := slices.IndexFunc(r.comparisons, func(other comparison) bool { return other.label == c.label })
 	if at < 0 {
 		c.figures = map[string]figure{}
-		at, r.comparisons = len(r.comparisons), append(r.comparisons, c)
+		at = len(r.comparisons)
+		r.comparisons = append(r.comparisons, c)
 	}
 	r.comparisons[at].figures[engine] = figure{value, note}
 	if !slices.Contains(r.engines, engine) {
@@ -61,7 +62,8 @@ func (r *report) compare(c comparison, engine string, value float64, note string
 func (c comparison) lead() (least float64) {
 	own := c.figures[veto].value
 	for engine, peer := range c.figures {
-		if engine == veto || own == 0 || peer.value == 0 && c.lowerIsBetter { // no latency without an answer
+		hasNoLatency := c.lowerIsBetter && peer.value == 0 // It gave no answer at all.
+		if engine == veto || own == 0 || hasNoLatency {
 			continue
 		}
 		ratio := own / peer.value // infinite over a peer that gave no answer in time
@@ -143,16 +145,18 @@ func number(value float64) string {
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 func describe(stats load.Stats) string {
-	return fmt.Sprintf("p50 %s, p99 %s ms%s", number(milliseconds(stats.Right.Percentile(50))), number(milliseconds(stats.Right.Percentile(99))), describeErrors(stats))
+	p50, p99 := percentile(stats.Right, 50), percentile(stats.Right, 99)
+	return fmt.Sprintf("p50 %s, p99 %s ms%s", number(p50), number(p99), describeErrors(stats))
 }
 
-func describeErrors(stats load.Stats) (text string) {
-	for i, count := range []int{stats.Wrong, stats.Failed, len(stats.Refused)} {
-		if count > 0 {
-			text += fmt.Sprintf(", %s %s", humanize.Comma(int64(count)), []string{"wrong", "failed", "refused"}[i])
+func describeErrors(stats load.Stats) string {
+	clause := func(count int, outcome string) string {
+		if count == 0 {
+			return ""
 		}
+		return fmt.Sprintf(", %s %s", humanize.Comma(int64(count)), outcome)
 	}
-	return text
+	return clause(stats.Wrong, "wrong") + clause(stats.Failed, "failed") + clause(len(stats.Refused), "refused")
 }
 
 func describeMachine() string {
@@ -162,4 +166,9 @@ func describeMachine() string {
 		processor = string(match[1])
 	}
 	return fmt.Sprintf("%d cores of %s, %s", runtime.NumCPU(), processor, runtime.Version())
+}
+
+// percentile is in milliseconds.
+func percentile(latencies load.Latencies, p int) float64 {
+	return milliseconds(latencies.Percentile(p))
 }

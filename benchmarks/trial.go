@@ -67,10 +67,12 @@ func (t trial) run(ctx context.Context, scenarios []scenario) {
 	defer t.server.Stop()
 	t.others = nil
 	for _, s := range scenarios {
-		if t.scenario = s.name; ctx.Err() == nil {
-			t.fail(s.measure(&t, ctx))
-			t.stopOthers()
+		if ctx.Err() != nil {
+			return
 		}
+		t.scenario = s.name
+		t.fail(s.measure(&t, ctx))
+		t.stopOthers()
 	}
 }
 
@@ -97,7 +99,9 @@ func (t *trial) start(ctx context.Context, flags ...string) (*target.Server, err
 // The caller stops it with the twin's stopOthers, after an error too.
 func (t *trial) emptyTwin(ctx context.Context, name string) (*trial, *target.Server, error) {
 	twin := *t
-	twin.world.Name, twin.world.Tuples, twin.others = name, func(func(tuplestore.Tuple) bool) {}, nil
+	twin.world.Name = name
+	twin.world.Tuples = slices.Values([]tuplestore.Tuple{})
+	twin.others = nil
 	if err := twin.loadWorld(ctx, true); err != nil {
 		return &twin, nil, err
 	}
@@ -115,13 +119,16 @@ func (t *trial) stopOthers() {
 // loadWorld fills an empty database from one caller, unless an earlier run has
 // and afresh is false. A comment on the database marks a load that finished.
 func (t *trial) loadWorld(ctx context.Context, afresh bool) error {
-	name, loaded := t.databaseName(), false
-	err := t.database.query(ctx, "", "SELECT count(*) > 0 FROM pg_database WHERE datname = '"+name+"' AND shobj_description(oid, 'pg_database') = 'loaded'", &loaded)
-	if err != nil || loaded && !afresh {
+	name := t.databaseName()
+	var loaded bool
+	err := t.database.query(ctx, "", `SELECT count(*) > 0 FROM pg_database
+		WHERE datname = '`+name+`' AND shobj_description(oid, 'pg_database') = 'loaded'`, &loaded)
+	if err != nil || (loaded && !afresh) {
 		return err
 	}
 	t.logf("%s: loading %s", t.engine.Name, t.world.Name)
-	if err := t.database.execute(ctx, "", "DROP DATABASE IF EXISTS "+name+" WITH (FORCE)", "CREATE DATABASE "+name); err != nil {
+	err = t.database.execute(ctx, "", "DROP DATABASE IF EXISTS "+name+" WITH (FORCE)", "CREATE DATABASE "+name)
+	if err != nil {
 		return err
 	}
 	if err := t.engine.Migrate(ctx, t.database.urlOf(name)); err != nil {
@@ -157,7 +164,8 @@ func batches[T any](items iter.Seq[T], size int) iter.Seq[[]T] {
 	return func(yield func([]T) bool) {
 		var batch []T
 		for item := range items {
-			if batch = append(batch, item); len(batch) == size {
+			batch = append(batch, item)
+			if len(batch) == size {
 				if !yield(batch) {
 					return
 				}
@@ -176,22 +184,28 @@ func (t *trial) startProfile(ctx context.Context, server *target.Server) (wait f
 		return func() {}
 	}
 	done := make(chan error)
-	go func() {
-		profile, err := server.Get(ctx, fmt.Sprint("/debug/pprof/profile?seconds=", max(1, int(t.duration.Seconds()))))
-		if err == nil {
-			err = errors.Join(os.MkdirAll(t.profile, 0o755), os.WriteFile(filepath.Join(t.profile, t.scenario+".pprof"), profile, 0o644))
-		}
-		done <- err
-	}()
+	go func() { done <- t.saveProfile(ctx, server) }()
 	return func() { t.fail(<-done) }
 }
 
-// audit makes a fault of a wrong answer, and of any call to Veto that failed. A
-// peer's failures only show beside its figure, unless it did nothing but fail
-// at once, which points to the driver.
+func (t *trial) saveProfile(ctx context.Context, server *target.Server) error {
+	seconds := max(1, int(t.duration.Seconds()))
+	profile, err := server.Get(ctx, fmt.Sprint("/debug/pprof/profile?seconds=", seconds))
+	if err != nil {
+		return err
+	}
+	if err := os.MkdirAll(t.profile, 0o755); err != nil {
+		return err
+	}
+	return os.WriteFile(filepath.Join(t.profile, t.scenario+".pprof"), profile, 0o644)
+}
+
+// audit fails the run on a wrong answer, and on any call to Veto that failed. A peer's failures are only shown beside
+// its figure, unless all of its calls failed at once, which points to a fault of this program.
 func (t *trial) audit(stats load.Stats) load.Stats {
-	broken := len(stats.Right) == 0 && stats.Elapsed < load.Patience
-	if stats.Wrong > 0 || stats.Failed > 0 && (t.engine.Name == veto || broken) {
+	allFailedAtOnce := len(stats.Right) == 0 && stats.Elapsed < load.Patience
+	failuresCount := t.engine.Name == veto || allFailedAtOnce
+	if stats.Wrong > 0 || (stats.Failed > 0 && failuresCount) {
 		t.fail(fmt.Errorf("%d wrong answers and %d failed calls, such as: %w", stats.Wrong, stats.Failed, stats.Err))
 	}
 	return stats

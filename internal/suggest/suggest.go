@@ -23,7 +23,8 @@ func Closest(word string, known []string) string {
 	if word == "" || len(word) > longestWord {
 		return ""
 	}
-	best, fewest := "", min((len(word)+2)/3, 3)
+	best := ""
+	fewest := min((len(word)+2)/3, 3) // A close name is one edit away for every three letters, and at most three.
 	lower := strings.ToLower(word)
 	for _, name := range known {
 		if name == word || max(len(name)-len(word), len(word)-len(name)) > fewest {
@@ -33,7 +34,7 @@ func Closest(word string, known []string) string {
 		if edits >= max(len(word), len(name)) {
 			continue // nothing in common
 		}
-		if edits < fewest || edits == fewest && (best == "" || name < best) {
+		if edits < fewest || (edits == fewest && (best == "" || name < best)) {
 			best, fewest = name, edits
 		}
 	}
@@ -43,8 +44,10 @@ func Closest(word string, known []string) string {
 // distance counts insertions, deletions, replacements and swaps of neighbours.
 func distance(a, b string) int {
 	width := len(b) + 1
-	rows := make([]int, 3*width)
-	older, previous, current := rows[:width], rows[width:2*width], rows[2*width:]
+	// These are the last three rows of the table of distances between the starts of a and of b.
+	older := make([]int, width)
+	previous := make([]int, width)
+	current := make([]int, width)
 	for j := range previous {
 		previous[j] = j
 	}
@@ -60,7 +63,8 @@ func distance(a, b string) int {
 				current[j] = min(current[j], older[j-2]+1)
 			}
 		}
-		older, previous, current = previous, current, older
+		copy(older, previous)
+		copy(previous, current)
 	}
 	return previous[len(b)]
 }

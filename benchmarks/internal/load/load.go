@@ -64,16 +64,21 @@ func (s *Stats) Record(took time.Duration, err error) {
 	case errors.Is(err, ErrRefused):
 		s.Refused = append(s.Refused, took)
 	case errors.Is(err, ErrWrong):
-		s.Wrong, s.Err = s.Wrong+1, err
+		s.Wrong++
+		s.Err = err
 	default:
-		s.Failed, s.Err = s.Failed+1, cmp.Or(s.Err, err)
+		s.Failed++
+		s.Err = cmp.Or(s.Err, err)
 	}
 }
 
 // Add takes in another round.
 func (s *Stats) Add(other Stats) {
-	s.Right, s.Refused = append(s.Right, other.Right...), append(s.Refused, other.Refused...)
-	s.Wrong, s.Failed, s.Elapsed = s.Wrong+other.Wrong, s.Failed+other.Failed, s.Elapsed+other.Elapsed
+	s.Right = append(s.Right, other.Right...)
+	s.Refused = append(s.Refused, other.Refused...)
+	s.Wrong += other.Wrong
+	s.Failed += other.Failed
+	s.Elapsed += other.Elapsed
 	if s.Err == nil || other.Wrong > 0 {
 		s.Err = other.Err
 	}
@@ -83,9 +88,12 @@ func (s *Stats) Add(other Stats) {
 // scenario finds the answers of an earlier one in a cache.
 var streams atomic.Uint64
 
+// recorder counts a call that began at some time and has just ended.
+type recorder func(began time.Time, err error)
+
 // window runs body and times it. A deadline would travel with every request and
 // cost the servers a timer each, so stragglers are cancelled instead.
-func window(ctx context.Context, length time.Duration, body func(ctx context.Context, start time.Time, record func(time.Time, error))) Stats {
+func window(ctx context.Context, length time.Duration, body func(context.Context, time.Time, recorder)) Stats {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	defer time.AfterFunc(length+Patience, cancel).Stop()
@@ -107,15 +115,18 @@ func window(ctx context.Context, length time.Duration, body func(ctx context.Con
 // count against those who have finished.
 func Closed(ctx context.Context, callers int, length time.Duration, source Source) Stats {
 	var busy atomic.Int64
-	stats := window(ctx, length, func(ctx context.Context, start time.Time, record func(time.Time, error)) {
+	stats := window(ctx, length, func(ctx context.Context, start time.Time, record recorder) {
 		var group sync.WaitGroup
 		for range callers {
 			random := world.Random(streams.Add(1))
 			group.Go(func() {
-				for first := true; first || time.Since(start) < length && ctx.Err() == nil; first = false {
+				for {
 					call := source(random)
 					began := time.Now()
 					record(began, call(ctx))
+					if time.Since(start) >= length || ctx.Err() != nil {
+						break
+					}
 				}
 				busy.Add(int64(time.Since(start)))
 			})
@@ -130,18 +141,23 @@ func Closed(ctx context.Context, callers int, length time.Duration, source Sourc
 // up to inFlight at once. Latency counts from when a call was due, so a stall
 // is charged to every call that it delays.
 func Paced(ctx context.Context, rate float64, inFlight int, length time.Duration, source Source) Stats {
-	return window(ctx, length, func(ctx context.Context, start time.Time, record func(time.Time, error)) {
+	return window(ctx, length, func(ctx context.Context, start time.Time, record recorder) {
 		var group sync.WaitGroup
-		slots, random := make(chan struct{}, inFlight), world.Random(streams.Add(1))
-		for due := start; due.Equal(start) || due.Sub(start) < length && time.Since(start) < length && ctx.Err() == nil; {
-			call, began := source(random), due
+		slots := make(chan struct{}, inFlight)
+		random := world.Random(streams.Add(1))
+		interval := max(1, time.Duration(float64(time.Second)/rate))
+		for due := start; ; due = due.Add(interval) {
+			call := source(random)
 			sleepUntil(due)
 			slots <- struct{}{}
 			group.Go(func() {
-				record(began, call(ctx))
+				record(due, call(ctx))
 				<-slots
 			})
-			due = due.Add(max(1, time.Duration(float64(time.Second)/rate)))
+			nextIsTooLate := due.Add(interval).Sub(start) >= length
+			if nextIsTooLate || time.Since(start) >= length || ctx.Err() != nil {
+				break
+			}
 		}
 		if ctx.Err() == nil {
 			sleepUntil(start.Add(length))

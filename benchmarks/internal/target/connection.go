@@ -54,7 +54,9 @@ func (codec) Marshal(message any) ([]byte, error) {
 }
 
 // prepare encodes a request now. The call sends it, and passes the reply to verify if that is set.
-func prepare[Reply proto.Message](c Connection, method string, request proto.Message, newReply func() Reply, verify func(Reply) error) load.Call {
+func prepare[Reply proto.Message](
+	c Connection, method string, request proto.Message, newReply func() Reply, verify func(Reply) error,
+) load.Call {
 	encoded, err := proto.Marshal(request)
 	if err != nil {
 		return failing(err)
@@ -64,7 +66,8 @@ func prepare[Reply proto.Message](c Connection, method string, request proto.Mes
 		err := c.Invoke(ctx, method, encoded, reply)
 		if status.Code(err) == codes.ResourceExhausted {
 			return fmt.Errorf("%w: %w", load.ErrRefused, err)
-		} else if err != nil || verify == nil {
+		}
+		if err != nil || verify == nil {
 			return err
 		}
 		return verify(reply)
@@ -76,7 +79,8 @@ func failing(err error) load.Call { return func(context.Context) error { return 
 // Verify holds an engine's answer to the reference.
 func Verify(q *world.Question, allowed bool) error {
 	if allowed != q.Allowed {
-		return fmt.Errorf("%w: %s %s %s with context %v: allowed is %t", load.ErrWrong, q.Resource, q.Permission, q.Subject, q.Context, allowed)
+		return fmt.Errorf("%w: %s %s %s with context %v: allowed is %t",
+			load.ErrWrong, q.Resource, q.Permission, q.Subject, q.Context, allowed)
 	}
 	return nil
 }

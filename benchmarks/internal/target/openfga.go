@@ -22,8 +22,9 @@ var openFGAEngine = Engine{
 	migrate: "migrate --datastore-engine postgres --datastore-uri URL",
 	serve: `run --log-level error --metrics-enabled=false --http-enabled=false --playground-enabled=false
 		--grpc-addr ADDR --datastore-engine postgres --datastore-uri URL --datastore-max-open-conns 30
-		--datastore-max-idle-conns 30 --max-tuples-per-write 1000 --check-query-cache-enabled --check-iterator-cache-enabled
-		--list-objects-iterator-cache-enabled --check-cache-limit 1000000 --request-timeout 60s --listObjects-deadline 60s
+		--datastore-max-idle-conns 30 --max-tuples-per-write 1000 --check-query-cache-enabled
+		--check-iterator-cache-enabled --list-objects-iterator-cache-enabled --check-cache-limit 1000000
+		--request-timeout 60s --listObjects-deadline 60s
 		--experimentals enable-check-optimizations,enable-list-objects-optimizations`,
 	connect: func(ctx context.Context, c Connection) (Client, error) {
 		p, err := discover(ctx, c, "openfga.v1.OpenFGAService")
@@ -53,7 +54,8 @@ func (o *openFGA) findModel(ctx context.Context) error {
 	if err := o.call("ListStores", object{}, firstID("stores", &o.store))(ctx); err != nil || o.store == "" {
 		return err
 	}
-	return o.call("ReadAuthorizationModels", object{"store_id": o.store}, firstID("authorization_models", &o.model))(ctx)
+	request := object{"store_id": o.store}
+	return o.call("ReadAuthorizationModels", request, firstID("authorization_models", &o.model))(ctx)
 }
 
 func (o *openFGA) inStore(method string, request object, verify func(*dynamicpb.Message) error) load.Call {
@@ -95,18 +97,26 @@ func fgaModel(source string) (object, error) {
 				}
 				related = append(related, reference)
 			}
-			rewrites[relation.Name], metadata[relation.Name] = fgaRewrite(relation.Expr), object{"directly_related_user_types": related}
+			rewrites[relation.Name] = fgaRewrite(relation.Expr)
+			metadata[relation.Name] = object{"directly_related_user_types": related}
 		}
-		types = append(types, object{"type": definition.Name, "relations": rewrites, "metadata": object{"relations": metadata}})
+		types = append(types, object{
+			"type":      definition.Name,
+			"relations": rewrites,
+			"metadata":  object{"relations": metadata},
+		})
 	}
 	conditions := object{}
 	for _, caveat := range caveatSource.FindAllStringSubmatch(source, -1) {
+		caveatName := caveat[1]
+		declarations := caveat[2]
+		expression := strings.TrimSpace(caveat[3])
 		parameters := object{}
-		for parameter := range strings.SplitSeq(caveat[2], ", ") {
+		for parameter := range strings.SplitSeq(declarations, ", ") {
 			name, kind, _ := strings.Cut(parameter, " ")
 			parameters[name] = object{"type_name": "TYPE_NAME_" + strings.ToUpper(kind)}
 		}
-		conditions[caveat[1]] = object{"name": caveat[1], "parameters": parameters, "expression": strings.TrimSpace(caveat[3])}
+		conditions[caveatName] = object{"name": caveatName, "parameters": parameters, "expression": expression}
 	}
 	return object{"schema_version": "1.1", "type_definitions": types, "conditions": conditions}, nil
 }
@@ -122,7 +132,10 @@ func fgaRewrite(expr *schema.Expr) object {
 	case schema.OpRef:
 		return object{"computedUserset": object{"relation": expr.Relation.Name}}
 	case schema.OpAny:
-		return object{"tupleToUserset": object{"tupleset": object{"relation": expr.Relation.Name}, "computedUserset": object{"relation": expr.Target}}}
+		return object{"tupleToUserset": object{
+			"tupleset":        object{"relation": expr.Relation.Name},
+			"computedUserset": object{"relation": expr.Target},
+		}}
 	case schema.OpUnion:
 		return object{"union": object{"child": operands}}
 	case schema.OpIntersection:
@@ -152,7 +165,8 @@ func (o *openFGA) Write(writes, deletes []tuplestore.Tuple) load.Call {
 }
 
 func fgaQuestion(q world.Question) object {
-	return object{"tuple_key": object{"object": q.Resource, "relation": plainPermission(q.Permission), "user": q.Subject}, "context": q.Context}
+	key := object{"object": q.Resource, "relation": plainPermission(q.Permission), "user": q.Subject}
+	return object{"tuple_key": key, "context": q.Context}
 }
 
 func (o *openFGA) Check(q world.Question, fullyConsistent bool) load.Call {
@@ -160,7 +174,9 @@ func (o *openFGA) Check(q world.Question, fullyConsistent bool) load.Call {
 	if fullyConsistent {
 		request["consistency"] = "HIGHER_CONSISTENCY"
 	}
-	return o.inStore("Check", request, func(reply *dynamicpb.Message) error { return Verify(&q, field(reply, "allowed").Bool()) })
+	return o.inStore("Check", request, func(reply *dynamicpb.Message) error {
+		return Verify(&q, field(reply, "allowed").Bool())
+	})
 }
 
 func (o *openFGA) BatchCheck(questions []world.Question) load.Call {
@@ -182,7 +198,11 @@ func (o *openFGA) BatchCheck(questions []world.Question) load.Call {
 }
 
 func (o *openFGA) Lookup(ctx context.Context, lookup world.Lookup) (ids []string, err error) {
-	request := object{"type": lookup.ResourceType, "relation": plainPermission(lookup.Permission), "user": lookup.Subject}
+	request := object{
+		"type":     lookup.ResourceType,
+		"relation": plainPermission(lookup.Permission),
+		"user":     lookup.Subject,
+	}
 	err = o.inStore("ListObjects", request, func(reply *dynamicpb.Message) error {
 		objects := field(reply, "objects").List()
 		for i := range objects.Len() {

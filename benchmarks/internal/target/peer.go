@@ -48,9 +48,8 @@ func discover(ctx context.Context, c Connection, services ...string) (peer, erro
 		if err != nil {
 			return p, err
 		}
-		_ = stream.Send(&grpc_reflection_v1.ServerReflectionRequest{ // Recv reports a failure
-			MessageRequest: &grpc_reflection_v1.ServerReflectionRequest_FileContainingSymbol{FileContainingSymbol: service},
-		})
+		symbol := &grpc_reflection_v1.ServerReflectionRequest_FileContainingSymbol{FileContainingSymbol: service}
+		_ = stream.Send(&grpc_reflection_v1.ServerReflectionRequest{MessageRequest: symbol}) // Recv reports a failure.
 		reply, err := stream.Recv()
 		if err != nil {
 			return p, fmt.Errorf("reflecting on %s: %w", service, err)

@@ -70,7 +70,8 @@ func (e Engine) Migrate(ctx context.Context, url string) error {
 	if e.migrate == "" {
 		return nil
 	}
-	if output, err := exec.CommandContext(ctx, e.Binary, fillIn(e.migrate, "", url)...).CombinedOutput(); err != nil {
+	command := exec.CommandContext(ctx, e.Binary, fillIn(e.migrate, "", url)...)
+	if output, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("migrating %s: %w\n%s", e.Name, err, output)
 	}
 	return nil

@@ -43,7 +43,12 @@ func spiceSubject(subject string) object {
 }
 
 func spiceQuestion(q world.Question) object {
-	return object{"resource": spiceObject(q.Resource), "permission": plainPermission(q.Permission), "subject": spiceSubject(q.Subject), "context": q.Context}
+	return object{
+		"resource":   spiceObject(q.Resource),
+		"permission": plainPermission(q.Permission),
+		"subject":    spiceSubject(q.Subject),
+		"context":    q.Context,
+	}
 }
 
 func spiceAllows(answer protoreflect.Message) bool {
@@ -59,24 +64,36 @@ func (s spiceDB) WriteModel(ctx context.Context, w world.World) error {
 
 func (s spiceDB) Write(writes, deletes []tuplestore.Tuple) load.Call {
 	var updates []object
-	for operation, tuples := range map[string][]tuplestore.Tuple{"OPERATION_CREATE": writes, "OPERATION_DELETE": deletes} {
-		for _, t := range tuples {
-			relationship := object{"resource": spiceObject(t.Resource), "relation": plainRelation(t.Relation), "subject": spiceSubject(t.Subject)}
-			if t.Caveat != "" {
-				relationship["optionalCaveat"] = object{"caveatName": t.Caveat, "context": json.RawMessage(t.Context)}
-			}
-			updates = append(updates, object{"operation": operation, "relationship": relationship})
-		}
+	for _, t := range writes {
+		updates = append(updates, object{"operation": "OPERATION_CREATE", "relationship": spiceRelationship(t)})
+	}
+	for _, t := range deletes {
+		updates = append(updates, object{"operation": "OPERATION_DELETE", "relationship": spiceRelationship(t)})
 	}
 	return s.call("WriteRelationships", object{"updates": updates}, nil)
 }
 
+func spiceRelationship(t tuplestore.Tuple) object {
+	relationship := object{
+		"resource": spiceObject(t.Resource),
+		"relation": plainRelation(t.Relation),
+		"subject":  spiceSubject(t.Subject),
+	}
+	if t.Caveat != "" {
+		relationship["optionalCaveat"] = object{"caveatName": t.Caveat, "context": json.RawMessage(t.Context)}
+	}
+	return relationship
+}
+
 func (s spiceDB) Check(q world.Question, fullyConsistent bool) load.Call {
 	request := spiceQuestion(q)
-	if request["consistency"] = minimizeLatency; fullyConsistent {
+	request["consistency"] = minimizeLatency
+	if fullyConsistent {
 		request["consistency"] = object{"fullyConsistent": true}
 	}
-	return s.call("CheckPermission", request, func(reply *dynamicpb.Message) error { return Verify(&q, spiceAllows(reply)) })
+	return s.call("CheckPermission", request, func(reply *dynamicpb.Message) error {
+		return Verify(&q, spiceAllows(reply))
+	})
 }
 
 func (s spiceDB) BatchCheck(questions []world.Question) load.Call {
@@ -84,7 +101,8 @@ func (s spiceDB) BatchCheck(questions []world.Question) load.Call {
 	for _, q := range questions {
 		items = append(items, spiceQuestion(q))
 	}
-	return s.call("CheckBulkPermissions", object{"consistency": minimizeLatency, "items": items}, func(reply *dynamicpb.Message) error {
+	request := object{"consistency": minimizeLatency, "items": items}
+	return s.call("CheckBulkPermissions", request, func(reply *dynamicpb.Message) error {
 		pairs := field(reply, "pairs").List()
 		return verifyBatch(questions, pairs.Len(), func(i int) (bool, error) {
 			if failure := field(pairs.Get(i).Message(), "error").Message(); failure.IsValid() {

@@ -29,35 +29,36 @@ func Veto(binary string) Engine {
 // VetoClient is the Client for Veto.
 type VetoClient struct{ Connection }
 
-func fresh[T any]() *T { return new(T) }
+func newMessage[T any]() *T { return new(T) }
 
 // WriteModel implements Client.
 func (v VetoClient) WriteModel(ctx context.Context, w world.World) error {
-	return v.Invoke(ctx, vetov1connect.SchemaServiceWriteSchemaProcedure, &vetov1.WriteSchemaRequest{Schema: w.Schema}, &vetov1.WriteSchemaResponse{})
+	request := &vetov1.WriteSchemaRequest{Schema: w.Schema}
+	return v.Invoke(ctx, vetov1connect.SchemaServiceWriteSchemaProcedure, request, &vetov1.WriteSchemaResponse{})
 }
 
 // Write implements Client.
 func (v VetoClient) Write(writes, deletes []tuplestore.Tuple) load.Call {
-	var failure error
-	encode := func(tuples []tuplestore.Tuple) (messages []*vetov1.Tuple) {
-		for _, tuple := range tuples {
-			message, err := wire.EncodeTuple(tuple)
-			messages, failure = append(messages, message), errors.Join(failure, err)
-		}
-		return messages
+	encodedWrites, err := wire.EncodeTuples(writes)
+	if err != nil {
+		return failing(err)
 	}
-	request := &vetov1.WriteTuplesRequest{Writes: encode(writes), Deletes: encode(deletes)}
-	if failure != nil {
-		return failing(failure)
+	encodedDeletes, err := wire.EncodeTuples(deletes)
+	if err != nil {
+		return failing(err)
 	}
-	return prepare(v.Connection, vetov1connect.TupleServiceWriteTuplesProcedure, request, fresh[vetov1.WriteTuplesResponse], nil)
+	const procedure = vetov1connect.TupleServiceWriteTuplesProcedure
+	request := &vetov1.WriteTuplesRequest{Writes: encodedWrites, Deletes: encodedDeletes}
+	return prepare(v.Connection, procedure, request, newMessage[vetov1.WriteTuplesResponse], nil)
 }
 
 // Check implements Client.
 func (v VetoClient) Check(q world.Question, fullyConsistent bool) load.Call {
 	request := &vetov1.CheckRequest{Resource: q.Resource, Permission: q.Permission, Subject: q.Subject}
 	if fullyConsistent {
-		request.Consistency = &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}}
+		request.Consistency = &vetov1.Consistency{
+			Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true},
+		}
 	}
 	if q.Context != nil {
 		var err error
@@ -65,7 +66,8 @@ func (v VetoClient) Check(q world.Question, fullyConsistent bool) load.Call {
 			return failing(err)
 		}
 	}
-	return prepare(v.Connection, vetov1connect.PermissionServiceCheckProcedure, request, fresh[vetov1.CheckResponse],
+	const procedure = vetov1connect.PermissionServiceCheckProcedure
+	return prepare(v.Connection, procedure, request, newMessage[vetov1.CheckResponse],
 		func(reply *vetov1.CheckResponse) error { return Verify(&q, reply.Allowed) })
 }
 
@@ -75,7 +77,8 @@ func (v VetoClient) BatchCheck(questions []world.Question) load.Call {
 	for i, q := range questions {
 		request.Checks[i] = &vetov1.Question{Resource: q.Resource, Permission: q.Permission, Subject: q.Subject}
 	}
-	return prepare(v.Connection, vetov1connect.PermissionServiceBatchCheckProcedure, request, fresh[vetov1.BatchCheckResponse],
+	const procedure = vetov1connect.PermissionServiceBatchCheckProcedure
+	return prepare(v.Connection, procedure, request, newMessage[vetov1.BatchCheckResponse],
 		func(reply *vetov1.BatchCheckResponse) error {
 			return verifyBatch(questions, len(reply.Results), func(i int) (bool, error) {
 				if failure := reply.Results[i].Error; failure != nil {
@@ -88,12 +91,17 @@ func (v VetoClient) BatchCheck(questions []world.Question) load.Call {
 
 // Lookup implements Client. One page holds every answer of the benchmark.
 func (v VetoClient) Lookup(ctx context.Context, lookup world.Lookup) (ids []string, err error) {
-	request := &vetov1.LookupResourcesRequest{ResourceType: lookup.ResourceType, Permission: lookup.Permission, Subject: lookup.Subject}
-	err = prepare(v.Connection, vetov1connect.PermissionServiceLookupResourcesProcedure, request, fresh[vetov1.LookupResourcesResponse],
-		func(reply *vetov1.LookupResourcesResponse) error {
-			ids = reply.ResourceIds
-			return nil
-		})(ctx)
+	request := &vetov1.LookupResourcesRequest{
+		ResourceType: lookup.ResourceType,
+		Permission:   lookup.Permission,
+		Subject:      lookup.Subject,
+	}
+	keepIDs := func(reply *vetov1.LookupResourcesResponse) error {
+		ids = reply.ResourceIds
+		return nil
+	}
+	const procedure = vetov1connect.PermissionServiceLookupResourcesProcedure
+	err = prepare(v.Connection, procedure, request, newMessage[vetov1.LookupResourcesResponse], keepIDs)(ctx)
 	return ids, err
 }
 

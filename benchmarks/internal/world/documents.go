@@ -33,7 +33,12 @@ definition document {
 
 // A company has so many people, groups, folders and documents. Its folders form
 // a spine with a branch at each step, and no path is longer than 15.
-const staff, groups, folders, documents = 100, 20, 64, 150
+const (
+	staff     = 100
+	groups    = 20
+	folders   = 64
+	documents = 150
+)
 
 type company struct {
 	number   int
@@ -63,10 +68,13 @@ func Documents(companies int) World {
 			c.groupOf[user] = random.IntN(groups)
 		}
 		for f := range folders {
-			c.folder[f].group, c.folder[f].needed = random.IntN(groups), max(0, random.IntN(9)-5)
+			c.folder[f].group = random.IntN(groups)
+			c.folder[f].needed = max(0, random.IntN(9)-5)
 		}
 		for d := range documents {
-			c.document[d].folder, c.document[d].viewer, c.document[d].banned = random.IntN(folders), random.IntN(staff), random.IntN(staff)
+			c.document[d].folder = random.IntN(folders)
+			c.document[d].viewer = random.IntN(staff)
+			c.document[d].banned = random.IntN(staff)
 		}
 	}
 	return World{
@@ -104,8 +112,10 @@ func (c *company) tuples() (all []tuplestore.Tuple) {
 			add(c.object("folder", f), "parent", c.object("folder", parentFolder(f)))
 		}
 		add(c.object("folder", f), "viewer", c.object("group", folder.group)+"#member")
-		if last := &all[len(all)-1]; folder.needed > 0 {
-			last.Caveat, last.Context = "cleared", fmt.Sprintf(`{"needed":%d}`, folder.needed)
+		if folder.needed > 0 {
+			viewer := &all[len(all)-1]
+			viewer.Caveat = "cleared"
+			viewer.Context = fmt.Sprintf(`{"needed":%d}`, folder.needed)
 		}
 	}
 	for d, document := range c.document {
@@ -118,10 +128,12 @@ func (c *company) tuples() (all []tuplestore.Tuple) {
 }
 
 func (c *company) ask(random *rand.Rand) Question {
-	d, user, clearance := random.IntN(documents), random.IntN(staff), random.IntN(4)
+	d := random.IntN(documents)
+	user := random.IntN(staff)
+	clearance := random.IntN(4)
 	shared := c.document[d].viewer == user
 	for f := c.document[d].folder; f >= 0; f = parentFolder(f) {
-		shared = shared || c.folder[f].group == c.groupOf[user] && clearance >= c.folder[f].needed
+		shared = shared || (c.folder[f].group == c.groupOf[user] && clearance >= c.folder[f].needed)
 	}
 	return Question{
 		Resource: c.object("document", d), Permission: "view", Subject: c.object("user", user),

@@ -10,9 +10,15 @@ import (
 )
 
 const (
-	users, teams, projects = 2000, 100, 20
-	workspaces             = 50 * projects
-	none, read             = 0, 1
+	// What one organization has.
+	users      = 2000
+	teams      = 100
+	projects   = 20
+	workspaces = 50 * projects
+
+	// Indexes of levels.
+	none = 0
+	read = 1
 
 	// TuplesPerOrganization counts memberships, nested teams, parents and grants.
 	TuplesPerOrganization = 3*users + 80 + projects + workspaces + 3 + 4*projects + 3*workspaces
@@ -40,7 +46,10 @@ definition workspace {
 }
 `
 
-var plainPlatformSchema = people + plainScope("organization", "") + plainScope("project", "organization") + plainScope("workspace", "project")
+var plainPlatformSchema = people +
+	plainScope("organization", "") +
+	plainScope("project", "organization") +
+	plainScope("workspace", "project")
 
 // plainScope spells a capability out, subtracting the deny only once per check.
 func plainScope(scope, parent string) string {
@@ -51,11 +60,16 @@ func plainScope(scope, parent string) string {
 	if parent != "" {
 		text += "  relation parent: " + parent + "\n"
 	}
-	for _, rule := range [][2]string{{"denied", "none"}, {"has_read", "read + write + admin"}, {"has_write", "write + admin"}, {"has_admin", "admin"}} {
+	for _, permission := range []struct{ name, expression string }{
+		{"denied", "none"},
+		{"has_read", "read + write + admin"},
+		{"has_write", "write + admin"},
+		{"has_admin", "admin"},
+	} {
 		if parent != "" {
-			rule[1] += " + parent->" + rule[0]
+			permission.expression += " + parent->" + permission.name
 		}
-		text += fmt.Sprintf("  permission %s = %s\n", rule[0], rule[1])
+		text += fmt.Sprintf("  permission %s = %s\n", permission.name, permission.expression)
 	}
 	for _, level := range []string{"read", "write", "admin"} {
 		text += fmt.Sprintf("  permission can_%s = has_%[1]s - denied\n", level)
@@ -88,7 +102,12 @@ func NewPlatform(organizations int) *Platform {
 	for i := range p.organizations {
 		p.organizations[i].generate(i)
 	}
-	p.World = World{Name: name("platform", organizations), Schema: PlatformSchema, PlainSchema: plainPlatformSchema, Ask: p.ask}
+	p.World = World{
+		Name:        name("platform", organizations),
+		Schema:      PlatformSchema,
+		PlainSchema: plainPlatformSchema,
+		Ask:         p.ask,
+	}
 	p.Tuples = sequence(func(add adder) {
 		for i := range p.organizations {
 			p.organizations[i].emit(add)
@@ -180,9 +199,10 @@ func (o *organization) memberships(user int) (within [teams]bool) {
 // level is the reference: the highest grant that reaches the user, unless a deny does.
 func (o *organization) level(workspace, user int, within *[teams]bool) int {
 	highest := none
-	for _, grants := range [][]grant{o.onItself[:], o.onProject[workspace%projects][:], o.onWorkspace[workspace][:]} {
+	project := workspace % projects
+	for _, grants := range [][]grant{o.onItself[:], o.onProject[project][:], o.onWorkspace[workspace][:]} {
 		for _, g := range grants {
-			if int(g.holder) == teams+user || g.holder < teams && within[g.holder] {
+			if int(g.holder) == teams+user || (g.holder < teams && within[g.holder]) {
 				if g.level == none {
 					return none
 				}
@@ -195,7 +215,9 @@ func (o *organization) level(workspace, user int, within *[teams]bool) int {
 
 func (p *Platform) ask(random *rand.Rand) Question {
 	o := &p.organizations[random.IntN(len(p.organizations))]
-	workspace, user, level := random.IntN(workspaces), random.IntN(users), read+random.IntN(3)
+	workspace := random.IntN(workspaces)
+	user := random.IntN(users)
+	level := read + random.IntN(3)
 	within := o.memberships(user)
 	return Question{
 		Resource: o.object("workspace", workspace), Permission: levels[level], Subject: o.object("user", user),
@@ -229,9 +251,12 @@ func (p *Platform) Lookup(random *rand.Rand) Lookup {
 // Newcomer draws a tuple for a user whom no question names, so that writing it
 // changes no answer: a grant of read, or else a membership.
 func (p *Platform) Newcomer(random *rand.Rand, granted bool) tuplestore.Tuple {
-	o, subject := &p.organizations[random.IntN(len(p.organizations))], name("user:new", rand.Int()) // unseeded: a peer refuses what an interrupted run left
+	o := &p.organizations[random.IntN(len(p.organizations))]
+	// The name is not seeded, because a peer refuses a tuple that an interrupted run has left behind.
+	subject := name("user:new", rand.Int())
 	if granted {
-		return tuplestore.Tuple{Resource: o.object("workspace", random.IntN(workspaces)), Relation: levels[read], Subject: subject}
+		workspace := o.object("workspace", random.IntN(workspaces))
+		return tuplestore.Tuple{Resource: workspace, Relation: levels[read], Subject: subject}
 	}
 	return tuplestore.Tuple{Resource: o.object("team", random.IntN(teams)), Relation: "member", Subject: subject}
 }

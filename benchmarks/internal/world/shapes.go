@@ -6,11 +6,22 @@ import "math/rand/v2"
 // percent of the standard, so that tests can run them small.
 
 func shape(title string, percent int, generate func(adder), ask func(*rand.Rand) Question) World {
-	return World{Name: name(title, percent), Schema: PlatformSchema, PlainSchema: plainPlatformSchema, Tuples: sequence(generate), Ask: ask}
+	return World{
+		Name:        name(title, percent),
+		Schema:      PlatformSchema,
+		PlainSchema: plainPlatformSchema,
+		Tuples:      sequence(generate),
+		Ask:         ask,
+	}
 }
 
 func mayRead(workspace, user int, allowed bool) Question {
-	return Question{Resource: name("workspace:w", workspace), Permission: levels[read], Subject: name("user:u", user), Allowed: allowed}
+	return Question{
+		Resource:   name("workspace:w", workspace),
+		Permission: levels[read],
+		Subject:    name("user:u", user),
+		Allowed:    allowed,
+	}
 }
 
 // BigTeam has a team of 100,000 members that may read every workspace. A third

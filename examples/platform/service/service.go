@@ -59,11 +59,13 @@ func (s service) writeNotes(r *http.Request) (any, error) {
 	if err != nil {
 		return nil, status(http.StatusRequestEntityTooLarge)
 	}
-	zookie, err := s.recheck(r, "task_data.write", &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}})
-	if err == nil {
-		err = s.db.QueryRowContext(r.Context(), `UPDATE workspaces SET notes = ?, zookie = ? WHERE id = ? RETURNING zookie`,
-			string(notes), zookie, r.PathValue("id")).Scan(&zookie)
+	newest := &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}}
+	zookie, err := s.recheck(r, "task_data.write", newest)
+	if err != nil {
+		return nil, err
 	}
+	const update = `UPDATE workspaces SET notes = ?, zookie = ? WHERE id = ? RETURNING zookie`
+	err = s.db.QueryRowContext(r.Context(), update, string(notes), zookie, r.PathValue("id")).Scan(&zookie)
 	return map[string]string{"zookie": zookie}, err
 }
 
@@ -71,18 +73,25 @@ func (s service) writeNotes(r *http.Request) (any, error) {
 // lost access before that cannot read them, even through a server that lags.
 func (s service) readNotes(r *http.Request) (any, error) {
 	var notes, zookie string
-	err := s.db.QueryRowContext(r.Context(), `SELECT notes, zookie FROM workspaces WHERE id = ?`, r.PathValue("id")).Scan(&notes, &zookie)
-	if err == nil && zookie != "" {
-		_, err = s.recheck(r, "task_data.read", &vetov1.Consistency{Requirement: &vetov1.Consistency_AtLeastAsFresh{AtLeastAsFresh: zookie}})
+	row := s.db.QueryRowContext(r.Context(), `SELECT notes, zookie FROM workspaces WHERE id = ?`, r.PathValue("id"))
+	if err := row.Scan(&notes, &zookie); err != nil {
+		return nil, err
 	}
-	return map[string]string{"notes": notes}, err
+	if zookie != "" {
+		asFresh := &vetov1.Consistency{Requirement: &vetov1.Consistency_AtLeastAsFresh{AtLeastAsFresh: zookie}}
+		if _, err := s.recheck(r, "task_data.read", asFresh); err != nil {
+			return nil, err
+		}
+	}
+	return map[string]string{"notes": notes}, nil
 }
 
 func (service) run(r *http.Request) (any, error) {
 	return map[string]string{"mayRun": r.PathValue("id")}, nil
 }
 
-func (s service) recheck(r *http.Request, permission string, consistency *vetov1.Consistency) (zookie string, err error) {
+// recheck makes the guard's check again at another consistency, and returns its zookie.
+func (s service) recheck(r *http.Request, permission string, consistency *vetov1.Consistency) (string, error) {
 	reply, err := s.veto.Permission.Check(r.Context(), connect.NewRequest(&vetov1.CheckRequest{
 		Resource: "workspace:" + r.PathValue("id"), Permission: permission, Subject: caller(r), Consistency: consistency,
 	}))
