@@ -33,6 +33,8 @@ type Engine struct {
 	rewinds  *rewindDetector
 	// loadTurn lets one index load at a time, so that one builder counts against the budget.
 	loadTurn chan struct{}
+	// maxAppliedBytes is the constant of that name, which tests lower.
+	maxAppliedBytes int64
 	// lineages counts the values of snapshot.lineage that have been given out.
 	lineages         atomic.Uint64
 	loads, evictions atomic.Uint64
@@ -57,12 +59,13 @@ func Open(ctx context.Context, datastore string, config Config) (*Engine, error)
 	}
 
 	e := &Engine{
-		config:   config,
-		store:    store,
-		secret:   store.Secret(),
-		cache:    readCache,
-		rewinds:  newRewindDetector(),
-		loadTurn: make(chan struct{}, 1),
+		config:          config,
+		store:           store,
+		secret:          store.Secret(),
+		cache:           readCache,
+		rewinds:         newRewindDetector(),
+		maxAppliedBytes: maxAppliedBytes,
+		loadTurn:        make(chan struct{}, 1),
 	}
 	e.life, e.stop = context.WithCancel(context.Background())
 	e.tenants.Store(&map[string]*Tenant{})

@@ -14,3 +14,7 @@ func (e *Engine) WaitForPoll() {
 		time.Sleep(time.Millisecond)
 	}
 }
+
+// SetMaxAppliedBytes lowers the size past which a revision makes the index load again.
+// It must be called before any tenant is opened.
+func (e *Engine) SetMaxAppliedBytes(bytes int64) { e.maxAppliedBytes = bytes }

@@ -88,34 +88,51 @@ func (r *replica) moveTo(had *snapshot, head tuplestore.Head) error {
 	if had.revision >= head.Horizon {
 		err = r.follow(head)
 	}
-	switch {
-	case errors.Is(err, errDiverged):
+	if errors.Is(err, errDiverged) {
 		return tuplestore.ErrLost
-	case errors.Is(err, tuplestore.ErrTooOld):
-		if err := r.engine.store.CheckHistory(r.engine.life, []tuplestore.Head{r.storeHead(had)}); err != nil {
-			return err
-		}
-		return r.restart(head)
 	}
-	return err
+	if !errors.Is(err, tuplestore.ErrTooOld) && !errors.Is(err, errLargeRevision) {
+		return err
+	}
+
+	// The log cannot be followed, so ask whether it leads from here to head.
+	reached := r.storeHead(r.head.Load())
+	if err := r.engine.store.CheckHistory(r.engine.life, []tuplestore.Head{reached}); err != nil {
+		return err
+	}
+	if errors.Is(err, errLargeRevision) {
+		return r.skipTo(head)
+	}
+	return r.restart(head)
 }
 
 // follow applies the log up to head.
 func (r *replica) follow(head tuplestore.Head) error {
-	log := r.engine.store.InHistoryOf(head, head.Revision)
-	for {
-		from := r.head.Load().revision
-		if from >= head.Revision {
-			return nil
-		}
-		entries, err := log.Log(r.engine.life, from)
-		if err != nil {
-			return err
-		}
-		if err := r.apply(entries); err != nil {
-			return err
-		}
+	e := r.engine
+	log := e.store.InHistoryOf(head, head.Revision)
+	return readRevisions(e.life, log, r.head.Load().revision, e.maxAppliedBytes, r.apply)
+}
+
+// skipTo moves to head at once, without reading the log. The tenant is read
+// through until its index has been loaded again.
+func (r *replica) skipTo(head tuplestore.Head) error {
+	previous := r.head.Load()
+	s := *previous
+	s.revision = head.Revision
+	s.writeID = head.WriteID
+	s.skippedTo = head.Revision
+	s.dropIndex()
+	if err := s.readSchema(r.engine.life, r.storedAt(&s, s.revision)); err != nil {
+		return err
 	}
+	// The head cannot be past s: to get there, a write of this engine would have to apply the large revision.
+	r.mu.Lock()
+	r.publish(s)
+	r.mu.Unlock()
+	if previous.resident() {
+		r.startLoad()
+	}
+	return nil
 }
 
 // apply moves the head over those of the entries that it has not yet seen.

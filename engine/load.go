@@ -3,12 +3,17 @@ package engine
 import (
 	"context"
 	"errors"
+	"math"
 	"time"
 
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/tuplestore"
 )
 
-var errNoRoom = errors.New("the index does not fit in the memory budget")
+var (
+	errNoRoom        = errors.New("the index does not fit in the memory budget")
+	errLoadOvertaken = errors.New("the head has moved to where the index being loaded cannot follow")
+)
 
 // startLoad loads the index in the background, unless a load is under way or has just failed.
 func (r *replica) startLoad() {
@@ -29,21 +34,33 @@ func (r *replica) startLoad() {
 		defer func() { <-e.loadTurn }()
 		began := time.Now()
 		err := r.load()
+		for errors.Is(err, errLoadOvertaken) {
+			err = r.load()
+		}
 		r.noteLoad(err, time.Since(began))
 	})
 }
 
-// waitForLoad returns when the load under way, if any, has ended.
-func (r *replica) waitForLoad(ctx context.Context) error {
-	done := r.residency.loading.Load()
-	if done == nil {
-		return nil
-	}
-	select {
-	case <-*done:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
+// warm returns when the index is loaded, or its load has failed.
+func (r *replica) warm(ctx context.Context) error {
+	for {
+		// This starts a load if one is needed and the last did not fail.
+		if _, _, err := r.current(ctx); err != nil {
+			return err
+		}
+		done := r.residency.loading.Load()
+		if done == nil {
+			return nil
+		}
+		select {
+		case <-*done:
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+		// If neither holds, a large revision came just as the load ended, and another load is needed.
+		if r.head.Load().resident() || r.residency.nextLoadAt.load() > uptimeNow() {
+			return nil
+		}
 	}
 }
 
@@ -111,6 +128,9 @@ func (r *replica) buildIndex(s *snapshot) error {
 		if count%tuplesBetweenClaims != 0 {
 			return nil
 		}
+		if !s.canFollow(r.head.Load()) {
+			return errLoadOvertaken
+		}
 		return r.claimRoom(builder.Bytes())
 	})
 	if err != nil {
@@ -131,20 +151,16 @@ func (r *replica) claimRoom(bytes int64) error {
 // replay brings an unpublished snapshot up to the head.
 func (r *replica) replay(s *snapshot) error {
 	head := r.head.Load()
-	if s.lineage != head.lineage {
-		return errDiverged
+	if !s.canFollow(head) {
+		return errLoadOvertaken
 	}
-	for s.revision < head.revision {
-		entries, err := head.stored.Log(r.engine.life, s.revision)
-		if err != nil {
-			return err
-		}
-		if err := r.advance(s, entries); err != nil {
-			return err
-		}
-	}
-	if s.writeID != head.writeID {
-		return errDiverged
-	}
-	return nil
+	// The replica has applied each of these revisions, so none is too large.
+	return readRevisions(r.engine.life, head.stored, s.revision, math.MaxInt64, func(entries []tuplestore.Entry) error {
+		return r.advance(s, entries)
+	})
+}
+
+// canFollow reports whether s can be brought to head by applying the log.
+func (s *snapshot) canFollow(head *snapshot) bool {
+	return s.lineage == head.lineage && s.skippedTo == head.skippedTo
 }

@@ -14,7 +14,8 @@ import (
 const (
 	// maxUndo is the most revisions and changes that are undone on the index.
 	// For a revision further back, reading through costs less.
-	maxUndo = 20_000
+	maxUndo      = 20_000
+	maxUndoBytes = 16 << 20
 	// A snapshot of the past is cached only briefly, because it holds on to an index that may be evicted.
 	pastLifetime = 30 * time.Second
 )
@@ -50,7 +51,7 @@ func (r *replica) snapshotAt(ctx context.Context, head *snapshot, revision tuple
 			return nil, translate(err)
 		default:
 			past.graph = head.graph.With(changes.writes, changes.deletes)
-			bytes += 500 * len(changes.seen)
+			bytes += int(changes.bytes)
 		}
 	}
 	s := r.complete(past)
@@ -62,25 +63,28 @@ func (r *replica) snapshotAt(ctx context.Context, head *snapshot, revision tuple
 type undo struct {
 	writes, deletes []Tuple
 	seen            map[tuple.Identity]bool
+	bytes           int64
 }
 
 func readUndo(ctx context.Context, head *snapshot, revision tuplestore.Revision) (*undo, error) {
 	u := &undo{seen: map[tuple.Identity]bool{}}
-	work := int(head.revision - revision)
-	for revision < head.revision {
-		if work > maxUndo {
-			return nil, errTooMuchToUndo
-		}
-		entries, err := head.stored.Log(ctx, revision)
+	work := head.revision.CountSince(revision)
+	if revision < head.skippedTo || work > maxUndo {
+		return nil, errTooMuchToUndo
+	}
+	for page, err := range head.stored.LogPages(ctx, revision) {
 		if err != nil {
 			return nil, err
 		}
-		for _, entry := range entries {
+		for _, entry := range page {
+			work += int64(len(entry.Changes))
+			u.bytes += entryBytes(entry)
+			if work > maxUndo || u.bytes > maxUndoBytes {
+				return nil, errTooMuchToUndo
+			}
 			writes, deletes := entry.Undo()
 			u.writes = u.appendUnseen(u.writes, writes)
 			u.deletes = u.appendUnseen(u.deletes, deletes)
-			revision = entry.Revision
-			work += len(entry.Changes)
 		}
 	}
 	return u, nil

@@ -3,7 +3,6 @@ package engine
 import (
 	"context"
 	"fmt"
-	"time"
 
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
@@ -79,69 +78,4 @@ func (t *Tenant) Export(ctx context.Context, f Filter, c Consistency, send func(
 		return translate(err)
 	}
 	return send(batch, zookie)
-}
-
-// Event is one whole revision, or a heartbeat. A Watch can resume from its Zookie.
-type Event struct {
-	Writes, Deletes          []Tuple
-	SchemaChanged, Heartbeat bool
-	Zookie                   string
-}
-
-// Watch sends every revision after a zookie, or from now if it is empty, until
-// ctx ends or something fails. A heartbeat comes at once, and after each five
-// idle seconds. It reads the log at the pace of send, so it never holds up writers.
-func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error) error {
-	if t.engine.store == nil {
-		return errOffline
-	}
-	s, _, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
-	if err != nil {
-		return err
-	}
-	epoch, sent := s.epoch, s.revision
-	if after != "" {
-		if _, sent, err = t.replica.reachZookie(ctx, s, after); err != nil {
-			return err
-		}
-	}
-	err = send(Event{Heartbeat: true, Zookie: t.replica.zookie(epoch, sent)})
-	for err == nil {
-		if s, _, err = t.replica.current(ctx); err != nil {
-			return err
-		}
-		if s.epoch != epoch || s.revision < sent {
-			return errZookieOtherStore
-		}
-		if s.revision > sent {
-			sent, err = t.sendLog(ctx, s, sent, send)
-			continue
-		}
-		select {
-		case <-s.superseded:
-		case <-time.After(5 * time.Second):
-			err = send(Event{Heartbeat: true, Zookie: t.replica.zookie(epoch, sent)})
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-t.engine.life.Done():
-			return errClosed
-		}
-	}
-	return err
-}
-
-// sendLog sends one page of the log, and returns the revision that it got to.
-func (t *Tenant) sendLog(ctx context.Context, head *snapshot, sent tuplestore.Revision, send func(Event) error) (tuplestore.Revision, error) {
-	entries, err := head.stored.Log(ctx, sent)
-	if err != nil {
-		return sent, translate(err)
-	}
-	for _, entry := range entries {
-		writes, deletes := entry.Effect()
-		if err := send(Event{Writes: writes, Deletes: deletes, SchemaChanged: entry.ChangesSchema(), Zookie: t.replica.zookie(head.epoch, entry.Revision)}); err != nil {
-			return sent, err
-		}
-		sent = entry.Revision
-	}
-	return sent, nil
 }

@@ -41,7 +41,7 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 }
 
 // afterCommit makes the reads that follow see a commit, and returns its zookie.
-// A commit with no Group is read back from the log.
+// A bulk change, whose Commit does not hold its changes, is read back from the log.
 func (r *replica) afterCommit(ctx context.Context, before *snapshot, commit tuplestore.Commit) (string, error) {
 	if r.applyCommit(before, commit) {
 		return r.zookie(commit.Epoch, commit.Revision), nil
@@ -64,7 +64,10 @@ func (r *replica) afterCommit(ctx context.Context, before *snapshot, commit tupl
 
 // applyCommit moves the head over a commit without asking the datastore, and reports whether it could.
 func (r *replica) applyCommit(before *snapshot, commit tuplestore.Commit) bool {
-	if len(commit.Group) == 0 || commit.Epoch != before.epoch || commit.Revision <= before.revision {
+	if len(commit.Group) == 0 || commit.More {
+		return false
+	}
+	if commit.Epoch != before.epoch || commit.Revision <= before.revision {
 		return false
 	}
 	if err := r.apply(commit.Group); err != nil {

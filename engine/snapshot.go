@@ -23,6 +23,9 @@ type snapshot struct {
 	// writeID is the ID of the revision's log entry. A snapshot of the past keeps that of the head it came from.
 	writeID int64
 	zookie  string
+	// skippedTo is the last revision that the replica moved to without applying the log.
+	// No index can be carried across it, in either direction.
+	skippedTo tuplestore.Revision
 
 	schemaID       int64
 	schemaRevision tuplestore.Revision

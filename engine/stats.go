@@ -4,6 +4,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/veto/veto/tuplestore"
 )
 
 // Stats describes an Engine at one moment, for metrics. The counts only grow.
@@ -48,7 +50,7 @@ func (e *Engine) Stats() Stats {
 func (r *replica) stats() TenantStats {
 	head := r.head.Load()
 	stats := TenantStats{Name: r.name, Resident: head.resident(), Revision: int64(head.revision)}
-	stats.Lag = max(r.polledRevision.Load()-stats.Revision, 0)
+	stats.Lag = tuplestore.Revision(r.polledRevision.Load()).CountSince(head.revision)
 	if head.resident() {
 		stats.Tuples = head.graph.Tuples()
 		stats.Bytes = head.graph.Bytes()

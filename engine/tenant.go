@@ -30,12 +30,7 @@ func (t *Tenant) ID() int64 { return int64(t.id) }
 
 // Warm waits until the tenant's index is in memory, or is known not to fit.
 // Reads work without it, from the datastore, while the index loads.
-func (t *Tenant) Warm(ctx context.Context) error {
-	if _, _, err := t.replica.current(ctx); err != nil {
-		return err
-	}
-	return t.replica.waitForLoad(ctx)
-}
+func (t *Tenant) Warm(ctx context.Context) error { return t.replica.warm(ctx) }
 
 // Tenant returns the named tenant, or the default one for "". It is cheap enough
 // to call for each request. If the tenant is deleted, the result stays with the

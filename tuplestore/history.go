@@ -68,3 +68,14 @@ func selectLost(into *[]TenantID, seen []Head) sqldb.Statement {
 func (s *Store) EndEpoch(ctx context.Context, epoch int64) error {
 	return s.db.Write(ctx, sqldb.Exec(`UPDATE veto_store SET epoch = ? WHERE id = 1 AND epoch = ?`, randomID(), epoch))
 }
+
+// CountSince returns how many revisions lead from an earlier one to r, or 0 if it is
+// not earlier. Across a bulk change, which skips numbers, it may return too few.
+func (r Revision) CountSince(earlier Revision) int64 {
+	distance := int64(r - earlier)
+	if distance <= 0 {
+		return 0
+	}
+	skips := (distance + reservationGap/2) / reservationGap
+	return skips + max(distance-skips*reservationGap, 0)
+}

@@ -844,16 +844,20 @@ func (x *WatchRequest) GetAfter() string {
 	return ""
 }
 
-// WatchResponse is one whole revision, or a heartbeat.
+// WatchResponse is a revision, a part of a large one, or a heartbeat.
 type WatchResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Pass it as `after` to resume.
-	Zookie        string   `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
-	Writes        []*Tuple `protobuf:"bytes,2,rep,name=writes,proto3" json:"writes,omitempty"`
-	Deletes       []*Tuple `protobuf:"bytes,3,rep,name=deletes,proto3" json:"deletes,omitempty"`
-	SchemaChanged bool     `protobuf:"varint,4,opt,name=schema_changed,json=schemaChanged,proto3" json:"schema_changed,omitempty"`
+	Zookie  string   `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	Writes  []*Tuple `protobuf:"bytes,2,rep,name=writes,proto3" json:"writes,omitempty"`
+	Deletes []*Tuple `protobuf:"bytes,3,rep,name=deletes,proto3" json:"deletes,omitempty"`
+	// Set on the last message of a revision that has a new schema.
+	SchemaChanged bool `protobuf:"varint,4,opt,name=schema_changed,json=schemaChanged,proto3" json:"schema_changed,omitempty"`
 	// Nothing has changed since the message before.
-	Heartbeat     bool `protobuf:"varint,5,opt,name=heartbeat,proto3" json:"heartbeat,omitempty"`
+	Heartbeat bool `protobuf:"varint,5,opt,name=heartbeat,proto3" json:"heartbeat,omitempty"`
+	// Set on each message of a revision but the last. The zookie then names the
+	// revision before, so resuming from it sends the whole revision again.
+	More          bool `protobuf:"varint,6,opt,name=more,proto3" json:"more,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -919,6 +923,13 @@ func (x *WatchResponse) GetSchemaChanged() bool {
 func (x *WatchResponse) GetHeartbeat() bool {
 	if x != nil {
 		return x.Heartbeat
+	}
+	return false
+}
+
+func (x *WatchResponse) GetMore() bool {
+	if x != nil {
+		return x.More
 	}
 	return false
 }
@@ -1302,13 +1313,14 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06zookie\x18\x02 \x01(\tR\x06zookie\"3\n" +
 	"\fWatchRequest\x12\x19\n" +
 	"\x05after\x18\x01 \x01(\tH\x00R\x05after\x88\x01\x01B\b\n" +
-	"\x06_after\"\xbe\x01\n" +
+	"\x06_after\"\xd2\x01\n" +
 	"\rWatchResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12&\n" +
 	"\x06writes\x18\x02 \x03(\v2\x0e.veto.v1.TupleR\x06writes\x12(\n" +
 	"\adeletes\x18\x03 \x03(\v2\x0e.veto.v1.TupleR\adeletes\x12%\n" +
 	"\x0eschema_changed\x18\x04 \x01(\bR\rschemaChanged\x12\x1c\n" +
-	"\theartbeat\x18\x05 \x01(\bR\theartbeat\"\xad\x02\n" +
+	"\theartbeat\x18\x05 \x01(\bR\theartbeat\x12\x12\n" +
+	"\x04more\x18\x06 \x01(\bR\x04more\"\xad\x02\n" +
 	"\fGrantRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +

@@ -33,7 +33,8 @@ func newTupleWatchCommand(env *command.Env) *cobra.Command {
 		Use:   "watch",
 		Short: "Print changes as they commit, until interrupted",
 		Long: `Print changes as they commit, until interrupted: "+" for a write, "-" for a delete,
-and then the revision's zookie. A lost connection is resumed with no gap and no repeat.`,
+and then the revision's zookie. A lost connection is resumed with no gap, though a
+large revision that it cut short is printed again from its start.`,
 		Example: `  veto tuple watch
   veto tuple watch --after "$zookie" --json`,
 		Args: cobra.NoArgs,
@@ -102,6 +103,8 @@ func (c *tupleWatch) print(event *vetov1.WatchResponse) error {
 	for _, tuple := range event.Writes {
 		c.Out.Line("+ ", output.Tuple(tuple))
 	}
-	c.Out.Line("// zookie ", event.Zookie)
+	if !event.More {
+		c.Out.Line("// zookie ", event.Zookie)
+	}
 	return nil
 }

@@ -101,5 +101,6 @@ func EncodeEvent(event engine.Event) (*vetov1.WatchResponse, error) {
 		Deletes:       deletes,
 		SchemaChanged: event.SchemaChanged,
 		Heartbeat:     event.Heartbeat,
+		More:          event.More,
 	}, nil
 }

@@ -1,0 +1,73 @@
+package engine
+
+import (
+	"context"
+	"errors"
+
+	"github.com/veto/veto/tuplestore"
+)
+
+const (
+	// changeOverhead is the memory that a change takes beside its text: once as it is read, and once as it is used.
+	changeOverhead = 300
+	// maxAppliedBytes bounds a revision that is applied to the index, at about 100,000
+	// changes. Applying a larger one would keep reads and writes waiting for too long.
+	maxAppliedBytes = 36 << 20
+)
+
+var errLargeRevision = errors.New("a revision is too large to be applied to the index")
+
+// readRevisions passes the log after a revision to apply, a few whole revisions at a
+// time. It stops with errLargeRevision at a bulk change of more than maxBytes.
+func readRevisions(
+	ctx context.Context, log tuplestore.Snapshot, after tuplestore.Revision, maxBytes int64,
+	apply func([]tuplestore.Entry) error,
+) error {
+	var partial *tuplestore.Entry // a revision whose last piece has not come yet
+	var partialBytes int64
+	for page, err := range log.LogPages(ctx, after) {
+		if err != nil {
+			return err
+		}
+		var whole []tuplestore.Entry
+		for _, piece := range page {
+			if partial == nil {
+				partial = &piece
+				partialBytes = 0
+			} else {
+				partial.Changes = append(partial.Changes, piece.Changes...)
+				partial.More = piece.More
+				partialBytes += entryBytes(piece)
+			}
+			if partialBytes > maxBytes {
+				return errLargeRevision
+			}
+			if !partial.More {
+				whole = append(whole, *partial)
+				partial = nil
+			}
+		}
+		if err := apply(whole); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func entryBytes(entry tuplestore.Entry) int64 {
+	bytes := len(entry.Origin.Reason) + len(entry.Origin.Actor)
+	for _, change := range entry.Changes {
+		bytes += changeOverhead + len(change.Detail)
+		for _, t := range [...]*Tuple{change.Before, change.After} {
+			if t != nil {
+				bytes += tupleBytes(t)
+			}
+		}
+	}
+	return int64(bytes)
+}
+
+// tupleBytes is the length of a tuple's text.
+func tupleBytes(t *Tuple) int {
+	return len(t.Resource) + len(t.Relation) + len(t.Subject) + len(t.Caveat) + len(t.Context)
+}
