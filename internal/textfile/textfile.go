@@ -12,19 +12,17 @@ import (
 	"io"
 	"os"
 	"unicode/utf8"
-
-	"golang.org/x/text/encoding"
-	"golang.org/x/text/encoding/charmap"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/encoding/unicode/utf32"
 )
 
 const (
-	maxLine       = 16 << 20
+	maxLineBytes  = 16 << 20
+	bufferBytes   = 64 << 10
 	byteOrderMark = "\ufeff"
+	// endOfFileMark is what `copy a+b` appends on Windows.
+	endOfFileMark = "\x1a"
 )
 
-// Error is a line that cannot be decoded.
+// Error is a fault on one line of a file.
 type Error struct {
 	File  string
 	Line  int
@@ -51,152 +49,116 @@ func ReadAll(name string, source io.Reader) (string, error) {
 
 // Reader decodes a stream, holding one line at a time.
 type Reader struct {
-	name    string
-	lines   *bufio.Scanner
-	line    int
-	buffer  []byte
-	pending []byte
-	err     error
+	// LongLines lifts the limit on the length of a line, for a caller that does
+	// not hold whole lines. Set it before the first Read.
+	LongLines bool
 
-	wide               bool // UTF-16 or UTF-32
-	sawUTF8, sawLegacy bool
+	name    string
+	scanner *bufio.Scanner
+	decoder decoder
+	line    int    // the number of the line that comes next
+	unread  []byte // decoded, and not yet returned by Read
+	err     error
 }
 
 // NewReader decodes source, which errors call name.
 func NewReader(name string, source io.Reader) *Reader {
-	buffered := bufio.NewReaderSize(source, 64<<10)
+	r := &Reader{name: name, line: 1}
+	buffered := bufio.NewReaderSize(source, bufferBytes)
 	head, err := buffered.Peek(512)
-	r := &Reader{name: name}
 	if !errors.Is(err, io.EOF) {
 		r.err = err
 	}
 	source = buffered
 	if wide := wideEncoding(head); wide != nil {
-		source, r.wide = wide.NewDecoder().Reader(buffered), true
+		source = wide.NewDecoder().Reader(buffered)
+		r.decoder.wasWide = true
 	}
-	r.lines = bufio.NewScanner(source)
-	r.lines.Buffer(make([]byte, 64<<10), maxLine)
-	r.lines.Split(splitLines)
+	r.scanner = bufio.NewScanner(source)
+	r.scanner.Buffer(make([]byte, bufferBytes), maxLineBytes)
+	r.scanner.Split(r.split)
 	return r
 }
 
 // Windows1252 reports whether any text so far was read as Windows-1252.
-func (r *Reader) Windows1252() bool { return r.sawLegacy }
+func (r *Reader) Windows1252() bool { return r.decoder.sawWindows1252 }
 
 func (r *Reader) Read(p []byte) (int, error) {
-	for len(r.pending) == 0 {
+	for len(r.unread) == 0 {
 		if r.err != nil {
 			return 0, r.err
 		}
-		r.pending, r.err = r.nextLine()
+		r.unread, r.err = r.next()
 	}
-	n := copy(p, r.pending)
-	r.pending = r.pending[n:]
+	n := copy(p, r.unread)
+	r.unread = r.unread[n:]
 	return n, nil
 }
 
-func (r *Reader) nextLine() ([]byte, error) {
-	r.line++
-	if !r.lines.Scan() {
-		switch err := r.lines.Err(); {
-		case errors.Is(err, bufio.ErrTooLong):
-			return nil, &Error{r.name, r.line, "the line is longer than 16 MiB"}
-		case err != nil:
+// next decodes one line, or one piece of a long line.
+func (r *Reader) next() ([]byte, error) {
+	if !r.scanner.Scan() {
+		err := r.scanner.Err()
+		if errors.Is(err, bufio.ErrTooLong) {
+			return nil, &Error{File: r.name, Line: r.line, Cause: "the line is longer than 16 MiB"}
+		}
+		if err != nil {
 			return nil, err
 		}
 		return nil, io.EOF
 	}
-	raw := r.lines.Bytes()
+	raw := r.scanner.Bytes()
 	text := bytes.TrimRight(raw, "\r\n")
-	ended := len(text) < len(raw)
-	if !ended {
-		text = bytes.TrimSuffix(text, []byte{0x1a}) // the end-of-file mark that `copy a+b` appends
+	endsLine := len(text) < len(raw)
+	if !endsLine {
+		text = bytes.TrimSuffix(text, []byte(endOfFileMark))
 	}
-	if cause := r.decode(text); cause != "" {
-		return nil, &Error{r.name, r.line, cause}
+	decoded, err := r.decoder.decode(text)
+	if err != nil {
+		return nil, &Error{File: r.name, Line: r.line, Cause: err.Error()}
 	}
-	if ended {
-		r.buffer = append(r.buffer, '\n')
+	if endsLine {
+		decoded = append(decoded, '\n')
+		r.line++
 	}
-	line := r.buffer
-	for bytes.HasPrefix(line, []byte(byteOrderMark)) { // on any line, since files get concatenated
-		line = line[len(byteOrderMark):]
+	// Any line may start with a mark, because people join files.
+	for bytes.HasPrefix(decoded, []byte(byteOrderMark)) {
+		decoded = decoded[len(byteOrderMark):]
 	}
-	return line, nil
+	return decoded, nil
 }
 
-// decode fills r.buffer with text as UTF-8, or says why it cannot.
-func (r *Reader) decode(text []byte) (cause string) {
-	if bytes.IndexByte(text, 0) >= 0 {
-		return "this is not a text file: save a spreadsheet as CSV, and unpack an archive"
-	}
-	r.buffer = r.buffer[:0]
-	legacyRun, plainFrom := 0, 0
-	for i := 0; i < len(text); {
-		if text[i] < utf8.RuneSelf {
-			i, legacyRun = i+1, 0
-			continue
-		}
-		char, size := utf8.DecodeRune(text[i:])
-		if char == utf8.RuneError && r.wide {
-			return "the text is damaged or cut short: it is not valid UTF-16"
-		}
-		if size > 1 {
-			r.sawUTF8 = true
-		} else {
-			r.sawLegacy = true
-			char = charmap.Windows1252.DecodeByte(text[i])
-			// Western words never hold eight accents in a row; Cyrillic or Greek ones look like that.
-			if legacyRun++; char == utf8.RuneError || legacyRun >= 8 {
-				return "the text is neither UTF-8 nor Windows-1252: save the file as UTF-8"
-			}
-			r.buffer = utf8.AppendRune(append(r.buffer, text[plainFrom:i]...), char)
-			plainFrom = i + 1
-		}
-		if r.sawUTF8 && r.sawLegacy {
-			return "the file mixes UTF-8 with another encoding: save it as UTF-8"
-		}
-		i += size
-	}
-	r.buffer = append(r.buffer, text[plainFrom:]...)
-	return ""
-}
-
-// wideEncoding tells UTF-16 and UTF-32 by their mark, or UTF-16 by where its zero bytes fall.
-func wideEncoding(head []byte) encoding.Encoding {
-	var zeros [2]int
-	for i, b := range head {
-		if b == 0 {
-			zeros[i%2]++
-		}
-	}
-	marked := func(mark string) bool { return bytes.HasPrefix(head, []byte(mark)) }
-	switch {
-	case marked("\xff\xfe\x00\x00"):
-		return utf32.UTF32(utf32.LittleEndian, utf32.IgnoreBOM)
-	case marked("\x00\x00\xfe\xff"):
-		return utf32.UTF32(utf32.BigEndian, utf32.IgnoreBOM)
-	case marked("\xff\xfe"), zeros[1] > len(head)/4 && zeros[0] <= zeros[1]/8:
-		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
-	case marked("\xfe\xff"), zeros[0] > len(head)/4 && zeros[1] <= zeros[0]/8:
-		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
-	}
-	return nil
-}
-
-// splitLines cuts after each LF, CRLF or CR. CR CR LF, which a second
-// conversion to CRLF leaves behind, is one line end.
-func splitLines(data []byte, atEOF bool) (int, []byte, error) {
+// split is the scanner's bufio.SplitFunc. It cuts after each LF, CRLF or CR.
+func (r *Reader) split(data []byte, atEOF bool) (int, []byte, error) {
 	end := bytes.IndexAny(data, "\r\n")
 	switch {
-	case end < 0 && atEOF && len(data) > 0:
-		return len(data), data, nil
-	case end < 0, data[end] == '\r' && end+2 >= len(data) && !atEOF:
-		return 0, nil, nil
-	case bytes.HasPrefix(data[end:], []byte("\r\n")):
-		end++
-	case bytes.HasPrefix(data[end:], []byte("\r\r\n")):
-		end += 2
+	case end >= 0:
+		end = afterLineEnd(data, end, atEOF)
+	case atEOF:
+		end = len(data)
+	case r.LongLines && len(data) >= bufferBytes:
+		// A cut before an ASCII character never divides a character.
+		end = max(0, bytes.LastIndexFunc(data, func(char rune) bool { return char < utf8.RuneSelf }))
+	default:
+		end = 0
 	}
-	return end + 1, data[:end+1], nil
+	if end == 0 {
+		return 0, nil, nil
+	}
+	return end, data[:end], nil
+}
+
+// afterLineEnd returns the offset after the line end at start, or 0 if more data is needed to tell.
+// CR CR LF, which a second conversion to CRLF leaves behind, is one line end.
+func afterLineEnd(data []byte, start int, atEOF bool) int {
+	rest := data[start:]
+	switch {
+	case rest[0] == '\r' && len(rest) < 3 && !atEOF:
+		return 0
+	case bytes.HasPrefix(rest, []byte("\r\n")):
+		return start + 2
+	case bytes.HasPrefix(rest, []byte("\r\r\n")):
+		return start + 3
+	}
+	return start + 1
 }

@@ -11,8 +11,8 @@ import (
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
+	"github.com/veto/veto/internal/tupletext"
 	"github.com/veto/veto/schema"
-	"github.com/veto/veto/tuple/tuplefile"
 )
 
 const (
@@ -76,7 +76,7 @@ func check(question engine.Question, options engine.Options) func(context.Contex
 }
 
 func (r *reader) refusal(node *yaml.Node) func(context.Context, *world) (answer, error) {
-	tuple, err := tuplefile.ParseText(r.text(node))
+	tuple, err := tupletext.Parse(r.text(node))
 	if err != nil {
 		r.fail(node.Line, "%v", err)
 	} else {

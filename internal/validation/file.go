@@ -15,6 +15,7 @@ import (
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/internal/textfile"
+	"github.com/veto/veto/internal/tupletext"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
 )
@@ -141,7 +142,7 @@ func (r *reader) scenario(fields map[string]*yaml.Node, base *scenario) *scenari
 	validate := func(tuple engine.Tuple) error { return engine.ValidateTuple(r.file.schema, tuple) }
 	if clock := fields["clock"]; clock != nil {
 		var err error
-		if s.now, err = tuplefile.ParseTime(r.text(clock)); err != nil {
+		if s.now, err = tupletext.ParseTime(r.text(clock)); err != nil {
 			r.fail(clock.Line, "clock: %v", err)
 		}
 	}
@@ -156,7 +157,7 @@ func (r *reader) scenario(fields map[string]*yaml.Node, base *scenario) *scenari
 		}
 	}
 	r.eachLine(fields["relationships"], func(line int, text string) {
-		tuple, err := tuplefile.ParseText(text)
+		tuple, err := tupletext.Parse(text)
 		if err == nil {
 			err = validate(tuple)
 		}

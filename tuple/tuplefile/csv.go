@@ -6,203 +6,163 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"github.com/veto/veto/internal/suggest"
-	"github.com/veto/veto/tuplestore"
 )
 
-const (
-	delimiters = ",;\t|"
-	maxCell    = 1 << 20
-)
-
-// meaningful matches the names of columns that may well restrict a tuple, so
-// that ignoring one could grant more than the file meant, and the field each suggests.
-var meaningful = []struct {
-	name  *regexp.Regexp
-	field int
-}{
-	{regexp.MustCompile(`expir|until|till$|through$|thru$|^(ends?|exp|stops?|finish|due)(at|on|date|time|ts)?$|^(valid|effective|date)?to(date)?$|^validity$|notafter|^(ttl|timeout|lifetime)$|deadline`), expiresAt},
-	{regexp.MustCompile(`start|begin|^(valid|effective|date)?from(date)?$|^effective(at|on|date)?$|notbefore`), startsAt},
-	{regexp.MustCompile(`caveat|^cond|context`), condition},
-	{regexp.MustCompile(`^(subject|user)rel`), subject},
-	{regexp.MustCompile(`^(effect|eft|deny|denied|(access|permission)?level)$`), relation},
-	{regexp.MustCompile(`^object$`), resource},
-}
-
-// rowState matches the names of columns that may say that a row does not count.
-var rowState = regexp.MustCompile(`^(is)?(revoked?|deleted?|removed?|(in)?active|enabled|disabled)(at|on)?$|^(status|op|operation|action)$`)
-
-var (
-	columnWord = regexp.MustCompile(`[A-Z]?[a-z]+|[A-Z]+`)
-	// weakWords tell something only as a column's whole name: "reports_to" is harmless.
-	weakWords = []string{"to", "from", "level", "object"}
-)
-
-// doubt says why a column with an unknown name cannot be ignored, or returns "".
-func doubt(name string) string {
-	// Words count alone and in pairs, as in "access ends" and "Valid To (UTC)".
-	terms, previous := []string{fold(name)}, ""
-	for _, word := range columnWord.FindAllString(name, -1) {
-		if word = strings.ToLower(word); !slices.Contains(weakWords, word) {
-			terms = append(terms, word)
-		}
-		if previous != "" {
-			terms = append(terms, previous+word)
-		}
-		previous = word
-	}
-	if slices.ContainsFunc(terms, rowState.MatchString) {
-		return " (every row would be written, whatever it says)"
-	}
-	if hint := suggest.Hint(strings.ToLower(name), fieldNames); hint != "" && terms[0] != "object" { // which is no misspelt "subject"
-		return hint
-	}
-	for _, kind := range meaningful {
-		if slices.ContainsFunc(terms, kind.name.MatchString) {
-			return fmt.Sprintf(" (does it belong in %q?)", fieldNames[kind.field])
-		}
-	}
-	return ""
-}
-
-// table is the layout that a CSV header gives.
-type table struct {
-	delimiter byte
-	header    []string
-	columns   []int // the field of each column, or -1
-	ignored   []string
-}
-
-// parseHeader returns nil and no error for a line that is no header.
-func parseHeader(text string) (*table, error) {
-	for _, delimiter := range []byte(delimiters) {
-		cells, _ := splitRow(text, delimiter, &lines{ended: true})
-		known := 0
-		for _, cell := range cells {
-			if fieldNamed(cell) >= 0 || fold(cell) == "object" || fold(cell) == "user" {
-				known++
-			}
-		}
-		if known >= 2 && !looksLikeRow(text) {
-			return newTable(cells, delimiter)
-		}
-	}
-	return nil, nil
-}
-
-func newTable(header []string, delimiter byte) (*table, error) {
-	t := &table{delimiter: delimiter, header: header}
-	for _, name := range header {
-		field := fieldNamed(name)
-		if field >= 0 && slices.Contains(t.columns, field) {
-			return nil, fmt.Errorf("the column %q comes twice", name)
-		}
-		t.columns = append(t.columns, field)
-		if field >= 0 || name == "" {
-			continue
-		}
-		if hint := doubt(name); hint != "" {
-			return nil, fmt.Errorf("unknown column %q%s: rename or remove it", name, hint)
-		}
-		t.ignored = append(t.ignored, name)
-	}
-	for field := range subject + 1 {
-		if !slices.Contains(t.columns, field) {
-			return nil, fmt.Errorf("the header has no column %q; the columns are %s", fieldNames[field], strings.Join(fieldNames, ", "))
-		}
-	}
-	return t, nil
-}
+const maxCellBytes = 1 << 20
 
 var (
 	objectCell = regexp.MustCompile(`(^|[,;\t|])[ "]*[A-Za-z_][\w/]*:[^\s,;|"]`)
 	// An object, a relation and anything more is a tuple with a fault, and never a title.
-	faultyRow  = regexp.MustCompile(`^[\s"]*[A-Za-z_][\w/]*:[^\s,;|"#]+[ "]*[,;\t|][ "]*[\w.]+[ "]*[,;\t|][ "]*\w`)
-	faultyText = regexp.MustCompile(`^[A-Za-z_][\w/]*:[^\s#]+#[\w.]+@`)
+	faultyRow = regexp.MustCompile(`^[\s"]*[A-Za-z_][\w/]*:[^\s,;|"#]+[ "]*[,;\t|][ "]*[\w.]+[ "]*[,;\t|][ "]*\w`)
 )
 
-// looksLikeRow keeps a row of data from being skipped as a title.
-func looksLikeRow(text string) bool {
-	return len(objectCell.FindAllStringIndex(text, 2)) == 2
+// looksLikeRow reports whether a line has two cells of the form type:id.
+// It keeps a row of data from being skipped as a title or a comment.
+func looksLikeRow(text string) bool { return len(objectCell.FindAllStringIndex(text, 2)) == 2 }
+
+// record is a row of cells below the header.
+type record struct {
+	line  int
+	cells []string
+	exact bool
+	err   error
 }
 
-func (t *table) parse(text string, rest *lines) (tuplestore.Tuple, error) {
-	if isComment(text) {
-		// No field of a tuple starts so, but an ignored column's value may.
-		if leading := strings.Count(text[:strings.Index(text, "//")], string(t.delimiter)); t.columns[min(leading, len(t.columns)-1)] < 0 && looksLikeRow(text) {
-			return tuplestore.Tuple{}, errors.New(`this row starts with "//" like a comment: put that cell in quotes, or remove the row`)
+// eachRecord visits the rows that are not comments, empty or the header again.
+func (t *table) eachRecord(visit func(record) bool) error {
+	exact := false // the mark stands on the line before its row
+	return t.file.eachLine(func(text string, lines *lineReader) bool {
+		if lines.number <= t.line {
+			return true
 		}
-		return tuplestore.Tuple{}, errNoTuple
-	}
-	cells, err := splitRow(text, t.delimiter, rest)
-	if err != nil {
-		return tuplestore.Tuple{}, err
-	}
-	if slices.Equal(cells, t.header) || !slices.ContainsFunc(cells, func(cell string) bool { return cell != "" }) {
-		return tuplestore.Tuple{}, errNoTuple
-	}
-	var values fields
-	for i, cell := range cells {
+		r := record{line: lines.number, exact: exact}
+		exact = false
 		switch {
-		case i < len(t.columns) && t.columns[i] >= 0:
-			values[t.columns[i]] = cell
-		case swallowsRow(cell):
-			return tuplestore.Tuple{}, fmt.Errorf("the quotes in column %d enclose a later row, which would be lost", i+1)
-		case cell == "", i < len(t.header) && t.header[i] != "":
-		case i == 0 && strings.Trim(cell, "0123456789") == "": // the row numbers that pandas and R write
-		default:
-			return tuplestore.Tuple{}, fmt.Errorf("column %d holds %.40q but has no name in the header; a cell with %q in it needs quotes", i+1, cell, t.delimiter)
+		case !isComment(text):
+		case !t.startsInIgnoredColumn(text):
+			exact = strings.Trim(text, paddingCharacters) == exactMark
+			return true
+		case strings.HasPrefix(strings.TrimSpace(text), "//"):
+			if !looksLikeRow(text) {
+				return true
+			}
+			r.err = errors.New(`this row starts with "//" like a comment: put that cell in quotes, or remove the row`)
+			return visit(r)
+		case !t.reachesEveryField(text):
+			return true
+		}
+		r.cells, r.err = splitRow(text, t.delimiter, lines)
+		isEmpty := !slices.ContainsFunc(r.cells, func(cell string) bool { return cell != "" })
+		if r.err == nil && (isEmpty || slices.Equal(r.cells, t.header)) {
+			return true
+		}
+		return visit(r)
+	})
+}
+
+// startsInIgnoredColumn reports whether what looks like a comment may be a value, such as
+// a path or "#12". No field of a tuple starts so.
+func (t *table) startsInIgnoredColumn(text string) bool {
+	column := strings.Count(text[:strings.IndexAny(text, "/#")], string(t.delimiter))
+	return t.fields[min(column, len(t.fields)-1)] < 0
+}
+
+// reachesEveryField reports whether a line has a value in the relation's column, as a comment would not.
+func (t *table) reachesEveryField(text string) bool {
+	cells, err := splitRow(text, t.delimiter, &lineReader{ended: true})
+	column := slices.Index(t.fields, relation)
+	return err != nil || column < len(cells) && cells[column] != ""
+}
+
+// rows is the table's rowSource.
+func (t *table) rows(visit func(row) bool) error {
+	return t.eachRecord(func(r record) bool {
+		parsed := t.row(r)
+		parsed.at = t.file.line(r.line)
+		return visit(parsed)
+	})
+}
+
+func (t *table) row(r record) row {
+	if r.err != nil {
+		return row{err: r.err}
+	}
+	var fields values
+	for i, cell := range r.cells {
+		if i < len(t.fields) && t.fields[i] >= 0 {
+			fields[t.fields[i]] = cell
+		} else if err := t.checkUnusedCell(i, cell); err != nil {
+			return row{err: err}
 		}
 	}
-	return values.tuple()
+	return fields.row(r.exact || t.file.options.Exact)
 }
 
-// swallowsRow tells two stray quotes on different rows from a note of several lines.
-func swallowsRow(cell string) bool {
-	_, later, found := strings.Cut(cell, "\n")
-	return found && slices.ContainsFunc(strings.Split(later, "\n"), looksLikeRow)
+// checkUnusedCell refuses a cell that belongs to no field, if passing over it would lose something.
+func (t *table) checkUnusedCell(column int, cell string) error {
+	// Two stray quotes on different rows make one cell of all that lies between them.
+	if _, later, found := strings.Cut(cell, "\n"); found && slices.ContainsFunc(strings.Split(later, "\n"), looksLikeRow) {
+		return fmt.Errorf("the quotes in column %d enclose a later row, which would be lost", column+1)
+	}
+	isNamed := column < len(t.header) && (t.header[column] != "" || t.fields[column] == ignoredField)
+	isRowNumber := column == 0 && strings.Trim(cell, "0123456789") == "" // as pandas and R write them
+	if cell == "" || isNamed || isRowNumber {
+		return nil
+	}
+	return fmt.Errorf("column %d holds %.40q but has no name in the header; a cell with %q in it needs quotes",
+		column+1, cell, t.delimiter)
 }
 
-// splitRow cuts a row into trimmed cells. encoding/csv will not do: strict, it
-// refuses spaces around quotes and the bare JSON of a typed condition; lazy, it
-// swallows the rows after a stray quote.
-func splitRow(text string, delimiter byte, rest *lines) ([]string, error) {
-	cells := make([]string, 0, fieldCount)
+// splitRow cuts a row into trimmed cells, and takes more lines for a quoted cell that spans them.
+//
+// encoding/csv will not do. When strict, it refuses spaces around quotes and the
+// bare JSON of a typed condition. When lazy, it swallows the rows after a stray quote.
+func splitRow(text string, delimiter byte, lines *lineReader) ([]string, error) {
+	cells := make([]string, 0, len(mainFieldNames))
 	for {
-		cell, after, more := strings.Cut(text, string(delimiter))
-		if cell = strings.TrimSpace(cell); strings.HasPrefix(cell, `"`) {
-			var err error
-			if cell, text, err = unquote(text[strings.IndexByte(text, '"')+1:], rest); err != nil {
+		cell, rest, more := strings.Cut(text, string(delimiter))
+		if strings.HasPrefix(strings.TrimSpace(cell), `"`) {
+			content, afterQuote, err := unquote(text[strings.IndexByte(text, '"')+1:], lines)
+			if err != nil {
 				return nil, err
 			}
-			if text, after, more = strings.Cut(text, string(delimiter)); strings.TrimSpace(text) != "" {
-				return nil, fmt.Errorf(`%.40q follows a closing quote; a quote inside a cell is written ""`, text)
+			var stray string
+			stray, rest, more = strings.Cut(afterQuote, string(delimiter))
+			if strings.TrimSpace(stray) != "" {
+				return nil, fmt.Errorf(`%.40q follows a closing quote; a quote inside a cell is written ""`, stray)
 			}
+			cell = content
 		}
-		if cells, text = append(cells, strings.TrimSpace(cell)), after; !more {
+		cells = append(cells, strings.TrimSpace(cell))
+		if !more {
 			return cells, nil
 		}
+		text = rest
 	}
 }
 
-// unquote reads up to the closing quote, which may be on a later line.
-func unquote(text string, rest *lines) (cell, after string, err error) {
+// unquote reads up to the closing quote, which may be on a later line, and returns what follows it too.
+func unquote(text string, lines *lineReader) (cell, rest string, err error) {
 	var content strings.Builder
-	for content.Len() < maxCell {
-		part, after, found := strings.Cut(text, `"`)
+	for content.Len() < maxCellBytes {
+		part, rest, foundQuote := strings.Cut(text, `"`)
 		content.WriteString(part)
-		if found && !strings.HasPrefix(after, `"`) {
-			return content.String(), after, nil
-		}
-		if found {
+		switch {
+		case foundQuote && strings.HasPrefix(rest, `"`):
 			content.WriteByte('"')
-			text = after[1:]
-		} else if text, found = rest.next(); found {
+			text = rest[1:]
+		case foundQuote:
+			return content.String(), rest, nil
+		default:
+			next, ok := lines.next()
+			if !ok {
+				return "", "", errUnclosedQuote
+			}
 			content.WriteByte('\n')
-		} else {
-			break
+			text = next
 		}
 	}
-	return "", "", errors.New("a quote opens here and never closes")
+	return "", "", errUnclosedQuote
 }
+
+var errUnclosedQuote = errors.New("a quote opens here and never closes")

@@ -1,159 +1,188 @@
 package tuplefile
 
 import (
-	"bytes"
-	"encoding/json"
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/internal/suggest"
+	"github.com/veto/veto/internal/tupletext"
+	"github.com/veto/veto/tuple"
 )
 
-// The fields of a tuple in CSV and JSON Lines. The first three are required.
+// field is what a column, or a member of a JSON object, holds.
+type field int
+
 const (
-	resource = iota
+	resource field = iota
 	relation
 	subject
 	startsAt
 	expiresAt
 	condition
+	// The rest hold a part of one of those.
+	resourceType
+	resourceID
+	subjectType
+	subjectID
+	subjectRelation
+	conditionContext
 	fieldCount
+
+	unknownField field = -1
+	ignoredField field = -2 // by Options.IgnoreColumns
 )
 
 var (
-	fieldNames = []string{"resource", "relation", "subject", "starts_at", "expires_at", "condition"}
-	foldedName = []string{"resource", "relation", "subject", "startsat", "expiresat", "condition"}
-	separators = strings.NewReplacer("_", "", "-", "", " ", "", "\u00a0", "")
+	fieldNames = []string{
+		resource: "resource", relation: "relation", subject: "subject",
+		startsAt: "starts_at", expiresAt: "expires_at", condition: "condition",
+		resourceType: "resource_type", resourceID: "resource_id",
+		subjectType: "subject_type", subjectID: "subject_id", subjectRelation: "subject_relation",
+		conditionContext: "condition_context",
+	}
+	// mainFieldNames are the columns of an export.
+	mainFieldNames = fieldNames[:condition+1]
+
+	// ownNames and otherNames are keyed by folded name. The others are OpenFGA's and SpiceDB's.
+	ownNames = map[string]field{
+		"resource": resource, "relation": relation, "subject": subject,
+		"startsat": startsAt, "expiresat": expiresAt, "condition": condition,
+	}
+	otherNames = map[string]field{
+		"object": resource, "user": subject,
+		"resourcetype": resourceType, "objecttype": resourceType, "resourceid": resourceID, "objectid": resourceID,
+		"subjecttype": subjectType, "usertype": subjectType, "subjectid": subjectID, "userid": subjectID,
+		"subjectrelation": subjectRelation, "userrelation": subjectRelation,
+		"conditionname": condition, "caveatname": condition, "optionalcaveat": condition,
+		"conditioncontext": conditionContext, "caveatcontext": conditionContext,
+		"optionalexpiresat": expiresAt,
+	}
+
+	wordSeparators = strings.NewReplacer("_", "", "-", "", " ", "", "\u00a0", "")
 )
+
+func (f field) String() string { return fieldNames[f] }
 
 // fold makes "Starts At", "starts_at" and "startsAt" one name.
 func fold(name string) string {
-	if slices.Contains(foldedName, name) {
+	if _, isFolded := ownNames[name]; isFolded {
 		return name
 	}
-	return separators.Replace(strings.ToLower(strings.TrimSpace(name)))
+	return wordSeparators.Replace(strings.ToLower(strings.TrimSpace(name)))
 }
 
-// fieldNamed returns -1 for an unknown name.
-func fieldNamed(name string) int { return slices.Index(foldedName, fold(name)) }
+// columnNames holds what Options says about columns, by folded name.
+type columnNames map[string]field
 
-type fields [fieldCount]string
-
-func (f *fields) tuple() (tuple tuplestore.Tuple, err error) {
-	for i := range f {
-		if f[i] = strings.TrimSpace(f[i]); f[i] == "" && i <= subject {
-			return tuple, fmt.Errorf("the %s is missing", fieldNames[i])
+func newColumnNames(options Options) (columnNames, error) {
+	names := columnNames{}
+	for name, fieldName := range options.Columns {
+		field := columnNames(nil).fieldOf(fieldName)
+		if field == unknownField {
+			hint := cmp.Or(suggest.Hint(fieldName, fieldNames), ": the fields are "+strings.Join(fieldNames, ", "))
+			return nil, fmt.Errorf("--column %s=%s: unknown field%s", name, fieldName, hint)
 		}
+		names[fold(name)] = field
 	}
-	tuple = tuplestore.Tuple{Resource: f[resource], Relation: f[relation], Subject: f[subject]}
-	for i, bound := range []*time.Time{&tuple.StartsAt, &tuple.ExpiresAt} {
-		if text := f[startsAt+i]; text != "" {
-			if *bound, err = ParseTime(text); err != nil {
-				return tuple, fmt.Errorf("%s: %w", fieldNames[startsAt+i], err)
-			}
+	for _, name := range options.IgnoreColumns {
+		if field, given := names[fold(name)]; given && field != ignoredField {
+			return nil, fmt.Errorf("the column %q is given to both --column and --ignore-column", name)
 		}
+		names[fold(name)] = ignoredField
 	}
-	if text := f[condition]; text != "" {
-		if text[0] == '[' && text[len(text)-1] == ']' {
-			text = text[1 : len(text)-1]
-		}
-		name, context, hasContext := strings.Cut(text, ":")
-		tuple.Caveat, tuple.Context = strings.TrimSpace(name), context
-		if tuple.Caveat == "" || strings.Contains(name, "{") || hasContext && context == "" {
-			return tuple, fmt.Errorf(`the condition %q is neither a name nor name:{"a": "JSON object"}`, text)
-		}
-	}
-	return tuple.Canonical(), tuple.Validate()
+	return names, nil
 }
 
-func parseJSON(text string) (tuplestore.Tuple, error) {
-	var values fields
-	var object bytes.Buffer
-	if err := json.Compact(&object, []byte(strings.TrimSpace(text))); err != nil {
-		return tuplestore.Tuple{}, fmt.Errorf("each line must be one JSON object: %w", err)
-	}
-	err := eachMember(object.Bytes(), func(name string, value json.RawMessage) (err error) {
-		switch field := fieldNamed(name); {
-		case field < 0:
-			return fmt.Errorf("unknown field %q: the fields are resource, relation, subject, startsAt, expiresAt and condition", name)
-		case field == condition && value[0] == '{':
-			values[field], err = jsonCondition(value)
-			return err
-		case decodeString(value, &values[field]) != nil:
-			return fmt.Errorf("the field %q must be a string, not %.40s", name, value)
-		case strings.Contains(values[field], "\ufffd") && !strings.Contains(strings.ToLower(text), `\ufffd`) && !strings.Contains(text, "\ufffd"):
-			return fmt.Errorf("the field %q holds half of a surrogate pair", name)
-		}
-		return nil
-	})
-	if err != nil {
-		return tuplestore.Tuple{}, err
-	}
-	return values.tuple()
-}
-
-// jsonCondition turns the API's {"name", "context"} into name:{context}.
-func jsonCondition(object []byte) (string, error) {
-	var name, context string
-	err := eachMember(object, func(member string, value json.RawMessage) error {
-		switch {
-		case fold(member) == "name":
-			return json.Unmarshal(value, &name)
-		case fold(member) != "context":
-			return fmt.Errorf("unknown field %q in the condition: its fields are name and context", member)
-		case string(value) != "null":
-			context = ":" + string(value)
-		}
-		return nil
-	})
-	if err == nil && name == "" {
-		err = errors.New("the condition has no name")
-	}
-	return name + context, err
-}
-
-// eachMember walks valid, compact JSON. Unlike json.Unmarshal it refuses a name
-// that comes twice, and it is several times faster than a json.Decoder's tokens.
-func eachMember(object []byte, visit func(name string, value json.RawMessage) error) error {
-	if object[0] != '{' {
-		return errors.New("each line must be one JSON object")
-	}
-	var seen []string
-	for i, start, colon, depth, quoted := 1, 1, 0, 0, false; i < len(object); i++ {
-		switch c := object[i]; {
-		case c == '\\':
-			i++
-		case c == '"':
-			quoted = !quoted
-		case quoted:
-		case c == '{' || c == '[':
-			depth++
-		case depth > 0 && (c == '}' || c == ']'):
-			depth--
-		case depth == 0 && c == ':':
-			colon = i
-		case depth == 0 && (c == ',' || c == '}') && colon > start:
-			var name string
-			_ = decodeString(object[start:colon], &name) // a valid object's names are strings
-			if slices.Contains(seen, fold(name)) {
-				return fmt.Errorf("the field %q comes twice", name)
-			}
-			if err := visit(name, object[colon+1:i]); err != nil {
-				return err
-			}
-			seen, start = append(seen, fold(name)), i+1
+// fieldOf returns the field that a name stands for.
+func (n columnNames) fieldOf(name string) field {
+	name = fold(name)
+	for _, names := range [...]map[string]field{n, ownNames, otherNames} {
+		if field, ok := names[name]; ok {
+			return field
 		}
 	}
-	return nil
+	return unknownField
 }
 
-func decodeString(value []byte, text *string) error {
-	if value[0] != '"' || bytes.IndexByte(value, '\\') >= 0 {
-		return json.Unmarshal(value, text)
+// values holds the text of each field of one row.
+type values [fieldCount]string
+
+// Databases write these for a row that has no condition.
+var noCondition = []string{"NULL", `\N`}
+
+// row builds the tuple, and leaves its times as text.
+func (v *values) row(exact bool) row {
+	for i := range v {
+		v[i] = strings.TrimSpace(v[i])
 	}
-	*text = string(value[1 : len(value)-1])
-	return nil
+	parsed, err := v.tuple(exact)
+	draft := tupletext.Draft{Tuple: parsed, StartsAt: v[startsAt], ExpiresAt: v[expiresAt]}
+	return row{Draft: draft, exact: exact, err: err}
+}
+
+func (v *values) tuple(exact bool) (tuple.Tuple, error) {
+	var parsed tuple.Tuple
+	var err error
+	if parsed.Resource, err = v.object(resource, resourceType, resourceID); err != nil {
+		return tuple.Tuple{}, err
+	}
+	if v[relation] == "" {
+		return tuple.Tuple{}, errors.New("the relation is missing")
+	}
+	parsed.Relation = v[relation]
+	if parsed.Subject, err = v.object(subject, subjectType, subjectID); err != nil {
+		return tuple.Tuple{}, err
+	}
+	for _, optional := range [...]field{subjectRelation, condition, conditionContext} {
+		if !exact && slices.Contains(noCondition, v[optional]) {
+			v[optional] = ""
+		}
+	}
+	if v[subjectRelation] != "" {
+		parsed.Subject += "#" + v[subjectRelation]
+	}
+	if parsed.Caveat, parsed.Context, err = v.condition(); err != nil {
+		return tuple.Tuple{}, err
+	}
+	return parsed.Canonical(), parsed.Validate()
+}
+
+// object returns type:id, from one field or from two.
+func (v *values) object(whole, typ, id field) (string, error) {
+	switch {
+	case v[typ] == "" && v[id] == "" && v[whole] == "":
+		return "", fmt.Errorf("the %s is missing", whole)
+	case v[typ] == "" && v[id] == "":
+		return v[whole], nil
+	case v[whole] != "":
+		return "", fmt.Errorf("the %s is given both whole and in parts", whole)
+	case v[typ] == "":
+		return "", fmt.Errorf("the %s is missing", typ)
+	case v[id] == "":
+		return "", fmt.Errorf("the %s is missing", id)
+	}
+	return v[typ] + ":" + v[id], nil
+}
+
+// condition reads name or name:{context}, in brackets or not. The context may have a field of its own.
+func (v *values) condition() (caveat, context string, err error) {
+	text := v[condition]
+	if text == "" {
+		return "", v[conditionContext], nil
+	}
+	if text[0] == '[' && text[len(text)-1] == ']' {
+		text = text[1 : len(text)-1]
+	}
+	caveat, context, hasContext := strings.Cut(text, ":")
+	caveat = strings.TrimSpace(caveat)
+	if caveat == "" || strings.Contains(caveat, "{") || hasContext && context == "" {
+		return "", "", fmt.Errorf(`the condition %.200q is neither a name nor name:{"a": "JSON object"}`, text)
+	}
+	if hasContext && v[conditionContext] != "" {
+		return "", "", errors.New("the condition's context is given twice")
+	}
+	return caveat, context + v[conditionContext], nil
 }

@@ -1,87 +1,80 @@
 package tuplefile
 
 import (
-	"fmt"
 	"regexp"
 	"strings"
-	"time"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/internal/tupletext"
 )
 
-var (
-	trailingComment = regexp.MustCompile(`\s+//`)
-	timeBracket     = regexp.MustCompile(`\[(start|expiration):([^\[\]"]*)\]$`)
-	dayOrMonthFirst = regexp.MustCompile(`^\d\d?[/.-]\d\d?[/.-]\d\d`)
-)
+// exactMark is the comment with which an export vouches for ids that look damaged.
+const exactMark = "// exact"
 
-// ParseText parses a tuple as people type it: the text form, with space around
-// it, a comment after it, and times in any form that ParseTime knows.
-func ParseText(text string) (tuplestore.Tuple, error) {
-	text = strings.TrimSpace(text)
-	tuple, err := parseWithLooseTimes(text)
-	if err == nil {
-		return tuple, nil
-	}
-	// A string in the context may hold " //" too, so the first is not always the comment.
-	for _, comment := range trailingComment.FindAllStringIndex(text, 16) {
-		if tuple, err = parseWithLooseTimes(text[:comment[0]]); err == nil {
-			break
+// paddingCharacters are what a spreadsheet leaves for the empty cells at the end of a row.
+const paddingCharacters = ",;| \t"
+
+// A line that starts so is a tuple, if perhaps a faulty one, and never a title.
+var textStart = regexp.MustCompile(`^"?[A-Za-z_][\w/]*:[^\s#]+(?:#[\w.]+@|\s+[\w.]+\s+[A-Za-z_][\w/]*:\S)`)
+
+func looksLikeText(line string) bool { return textStart.MatchString(strings.TrimSpace(line)) }
+
+// eachTextLine visits the lines that should hold a tuple, without space around them.
+func (f *File) eachTextLine(visit func(text string, line int) bool) error {
+	return f.eachLine(func(text string, lines *lineReader) bool {
+		text = strings.TrimSpace(text)
+		if isComment(strings.TrimPrefix(text, `"`)) || strings.Trim(text, paddingCharacters) == "" {
+			return true
 		}
-	}
-	return tuple, err
+		return visit(text, lines.number)
+	})
 }
 
-func parseWithLooseTimes(text string) (tuplestore.Tuple, error) {
-	tuple, err := tuplestore.ParseTuple(text)
-	if err == nil {
-		return tuple, nil
+// textRows reads one tuple a line.
+func (f *File) textRows() rowSource {
+	padding := ""
+	if !f.options.Exact {
+		padding = f.commonPadding()
 	}
-	var times string
-	for range 2 {
-		if match := timeBracket.FindStringSubmatch(text); match != nil {
-			instant, err := ParseTime(match[2])
-			if err != nil {
-				return tuple, fmt.Errorf("%s: %w", match[1], err)
-			}
-			text, times = strings.TrimSuffix(text, match[0]), "["+match[1]+":"+formatTime(instant)+"]"+times
-		}
+	if padding != "" {
+		f.notef("%s: every line ends with %q, which is dropped as a spreadsheet's padding; "+
+			"pass --exact if it belongs to the ids", f.Name, padding)
 	}
-	return tuplestore.ParseTuple(text + times)
+	return func(visit func(row) bool) error {
+		return f.eachTextLine(func(text string, line int) bool {
+			text = strings.TrimSuffix(text, padding)
+			return visit(textRow(unquoteLine(text), f.line(line)))
+		})
+	}
 }
 
-var timeLayouts = func() []string {
-	layouts := []string{time.RFC3339}
-	for _, date := range []string{"2006-1-2", "2006/1/2", "2 Jan 2006", "2-Jan-2006", "2 January 2006", "Jan 2, 2006", "January 2, 2006"} {
-		layouts = append(layouts, date)
-		for _, zone := range []string{"", "Z07:00", "Z0700", "Z07", " Z07:00", " Z0700", " UTC"} {
-			for _, clock := range []string{" 15:04", " 15:04:05", "T15:04", "T15:04:05", " 3:04 PM", " 3:04:05 PM"} {
-				layouts = append(layouts, date+clock+zone)
-			}
-		}
-	}
-	return layouts
-}()
-
-// ParseTime reads RFC 3339 and the other spellings that can mean only one
-// instant. A time without a zone is UTC.
-func ParseTime(text string) (time.Time, error) {
-	text = strings.TrimSpace(text)
-	if dayOrMonthFirst.MatchString(text) {
-		return time.Time{}, fmt.Errorf("the date %q is ambiguous, as day and month can come in either order: write it as YYYY-MM-DD", text)
-	}
-	for _, layout := range timeLayouts {
-		// The zero time means "no bound", so it must not pass for a date.
-		if instant, err := time.Parse(layout, strings.ToUpper(text)); err == nil && !instant.IsZero() {
-			return instant.UTC(), nil
-		}
-	}
-	return time.Time{}, fmt.Errorf("%q is not a date: write it as 2030-01-31, 2030-01-31 09:00 or 2030-01-31T09:00:00Z", text)
+func textRow(text string, at place) row {
+	draft, err := tupletext.ParseDraft(text)
+	return row{Draft: draft, at: at, exact: draft.Comment == exactMark, isText: true, err: err}
 }
 
-func formatTime(instant time.Time) string {
-	if instant.IsZero() {
-		return ""
+// commonPadding returns the separators that every tuple's line ends with.
+func (f *File) commonPadding() string {
+	common := ""
+	isFirst := true
+	// A line that cannot be decoded is reported when the rows are read.
+	_ = f.eachTextLine(func(text string, _ int) bool {
+		padding := text[len(strings.TrimRight(text, paddingCharacters)):]
+		if isFirst {
+			common = padding
+			isFirst = false
+		}
+		for !strings.HasSuffix(padding, common) {
+			common = common[1:]
+		}
+		return common != ""
+	})
+	return common
+}
+
+// unquoteLine undoes the quoting of a line that a spreadsheet saved as one cell.
+func unquoteLine(text string) string {
+	if len(text) < 2 || text[0] != '"' || text[len(text)-1] != '"' {
+		return text
 	}
-	return instant.UTC().Format(time.RFC3339Nano)
+	return strings.ReplaceAll(text[1:len(text)-1], `""`, `"`)
 }

@@ -1,227 +1,223 @@
-// Package tuplefile reads and writes files of tuples as text, CSV or JSON
-// Lines. The format is told by the content, and one line is held at a time.
+// Package tuplefile reads and writes files of tuples. It links no database driver.
+//
+// It reads text, CSV, JSON, YAML and .xlsx as people and spreadsheets save them,
+// and tells the format by the content. It never guesses silently: what it assumes
+// is in [File.Notes], and what it cannot settle is an error that names the line.
+// Errors name the command line's flags, which are the fields of [Options].
 package tuplefile
 
 import (
-	"bufio"
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
 	"os"
-	"strings"
 
-	"github.com/veto/veto/internal/textfile"
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
-const (
-	maxErrors     = 20
-	maxTitleLines = 50
-)
-
-// File is a tuple file that can be read more than once: first to validate it, then to use it.
-type File struct {
-	Name string
-	// Notes says what the last reading passed over or assumed, for the user to see.
-	Notes []string
-
-	source io.ReadSeeker
-	close  func()
+// Options settles what a file leaves in doubt. The zero value reads most files.
+type Options struct {
+	// Exact takes every id as it is, even one that looks damaged, such as "bob,".
+	Exact bool
+	// IgnoreColumns names columns, or fields of JSON objects, to pass over whatever they hold.
+	IgnoreColumns []string
+	// Columns says which field a column holds, as in {"Last day": "expires_at"}.
+	Columns map[string]string
 }
 
-// Open opens path, or standard input for "-". A pipe is first copied to a temporary file.
-func Open(path string) (*File, error) {
-	source, name := os.Stdin, "stdin"
-	if path != "-" {
-		file, err := os.Open(path)
-		if err != nil {
-			return nil, err
-		}
-		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
-			return &File{Name: path, source: file, close: func() { file.Close() }}, nil
-		}
-		defer file.Close()
-		source, name = file, path
+// File is a tuple file that can be read more than once: first to validate it, then to use it.
+// It is not safe for concurrent use.
+type File struct {
+	// Name is what errors and notes call the file.
+	Name string
+	// Notes says what the last Check passed over or assumed. Show it to the user.
+	Notes []string
+
+	options Options
+	names   columnNames
+	source  *io.SectionReader
+	closers []func()
+	// isNested is set on a file that a test file names.
+	isNested bool
+
+	rows        rowSource // nil until the format has been detected
+	formatNotes []string
+	dateOrders  *dateOrders // nil until a date needs them
+	windows1252 bool
+	checked     bool
+}
+
+// Open opens path, or standard input for "-", with the zero Options. The caller must Close the file.
+func Open(path string) (*File, error) { return Options{}.Open(path) }
+
+// Open opens path, or standard input for "-". The caller must Close the file.
+func (o Options) Open(path string) (*File, error) {
+	if path == "-" {
+		return o.Read("stdin", os.Stdin)
 	}
-	spool, err := os.CreateTemp("", "veto-tuples-")
+	source, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}
-	os.Remove(spool.Name()) // where an open file can be removed, not even a crash leaves it behind
-	file := &File{Name: name, source: spool, close: func() { spool.Close(); os.Remove(spool.Name()) }}
-	if _, err := io.Copy(spool, struct{ io.Reader }{source}); err != nil {
+	info, err := source.Stat()
+	if err != nil || !info.Mode().IsRegular() {
+		defer source.Close()
+		return o.Read(path, source)
+	}
+	file, err := o.newFile(path, io.NewSectionReader(source, 0, info.Size()))
+	if err != nil {
+		source.Close()
+		return nil, err
+	}
+	file.closers = append(file.closers, func() { source.Close() })
+	return file, nil
+}
+
+// Read copies source to a temporary file, and opens that under the given name.
+// The caller must Close the file.
+func (o Options) Read(name string, source io.Reader) (*File, error) {
+	file, err := o.newFile(name, nil)
+	if err != nil {
+		return nil, err
+	}
+	err = file.replaceSource(func(out io.Writer) error {
+		// The wrapper keeps io.Copy from a system call that some pipes and terminals refuse.
+		_, err := io.Copy(out, struct{ io.Reader }{source})
+		return err
+	})
+	if err != nil {
 		file.Close()
 		return nil, err
 	}
 	return file, nil
 }
 
-// Close releases the file.
-func (f *File) Close() { f.close() }
-
-// Check reads the whole file, passes each tuple to validate, and counts them.
-// The error lists the first twenty faults, each as FILE:LINE: cause.
-func (f *File) Check(validate func(tuplestore.Tuple) error) (count int, err error) {
-	var faults []error
-	more := 0
-	err = f.scan(func(line int, tuple tuplestore.Tuple, err error) bool {
-		if err == nil {
-			err = validate(tuple)
-		}
-		switch {
-		case err == nil:
-			count++
-		case len(faults) < maxErrors:
-			faults = append(faults, f.at(line, err))
-		default:
-			more++
-		}
-		return true
-	})
-	if more > 0 {
-		faults = append(faults, fmt.Errorf("and %d more", more))
+func (o Options) newFile(name string, source *io.SectionReader) (*File, error) {
+	names, err := newColumnNames(o)
+	if err != nil {
+		return nil, err
 	}
-	return count, errors.Join(append(faults, err)...)
+	return &File{Name: name, options: o, names: names, source: source}, nil
 }
 
-// Tuples yields the tuples in the file's order, and ends with the first fault.
-func (f *File) Tuples() iter.Seq2[tuplestore.Tuple, error] {
-	return func(yield func(tuplestore.Tuple, error) bool) {
-		err := f.scan(func(line int, tuple tuplestore.Tuple, err error) bool {
-			return yield(tuple, f.at(line, err)) && err == nil
-		})
-		if err != nil {
-			yield(tuplestore.Tuple{}, err)
-		}
-	}
-}
-
-func (f *File) at(line int, err error) error {
-	if err == nil {
-		return nil
-	}
-	return fmt.Errorf("%s:%d: %w", f.Name, line, err)
-}
-
-// errNoTuple marks a row that rightly holds no tuple, such as one of empty cells.
-var errNoTuple = errors.New("no tuple")
-
-// scan visits each row. Its own error is one that ends the reading.
-func (f *File) scan(visit func(line int, tuple tuplestore.Tuple, err error) bool) error {
-	f.Notes = nil
-	parse, headerLine, err := f.detect()
+// replaceSource has write fill a temporary file, which is read from then on.
+func (f *File) replaceSource(write func(io.Writer) error) error {
+	temporary, err := os.CreateTemp("", "veto-tuples-")
 	if err != nil {
 		return err
 	}
-	in := f.rewind()
-	for text, ok := in.nextFilled(); ok; text, ok = in.nextFilled() {
-		line := in.number
-		if line <= headerLine {
-			continue
-		}
-		if tuple, err := parse(text, in); !errors.Is(err, errNoTuple) && !visit(line, tuple, err) {
-			return nil
-		}
+	os.Remove(temporary.Name()) // where an open file can be removed, not even a crash leaves it behind
+	f.closers = append(f.closers, func() {
+		temporary.Close()
+		os.Remove(temporary.Name())
+	})
+	if err := write(temporary); err != nil {
+		return err
 	}
-	if in.decoder.Windows1252() {
-		f.Notes = append(f.Notes, f.Name+": not UTF-8, so read as Windows-1252")
+	size, err := temporary.Seek(0, io.SeekCurrent)
+	if err != nil {
+		return err
 	}
-	return in.err
+	f.source = io.NewSectionReader(temporary, 0, size)
+	return nil
 }
 
-// parser reads the row that starts with text, and may take further lines from rest.
-type parser func(text string, rest *lines) (tuplestore.Tuple, error)
-
-// byLine is the parser of a format with one tuple a line.
-func byLine(parse func(string) (tuplestore.Tuple, error)) parser {
-	return func(text string, _ *lines) (tuplestore.Tuple, error) {
-		if isComment(text) {
-			return tuplestore.Tuple{}, errNoTuple
-		}
-		return parse(text)
+// Close releases the file.
+func (f *File) Close() {
+	for _, release := range f.closers {
+		release()
 	}
+	f.closers = nil
 }
 
-func isComment(text string) bool { return strings.HasPrefix(strings.TrimSpace(text), "//") }
+// Check reads the whole file, passes each tuple to validate, and counts the valid ones.
+// validate may be nil. The error lists the first twenty faults, each as FILE:LINE: cause.
+func (f *File) Check(validate func(tuple.Tuple) error) (count int, err error) {
+	var faults, warnings shortList
+	comparison := newComparison(f.source.Size())
+	err = f.scan(func(r row) bool {
+		if r.err == nil {
+			r.err = r.checkIDs()
+		}
+		if r.err == nil && validate != nil {
+			r.err = validate(r.Tuple)
+		}
+		if r.err != nil {
+			faults.add(r.at.wrap(r.err))
+			return true
+		}
+		count++
+		comparison.observe(r, &warnings)
+		return true
+	})
+	if err == nil {
+		err = comparison.finish(f, &faults, &warnings)
+	}
+	f.Notes = f.readingNotes()
+	for _, warning := range warnings.all() {
+		f.Notes = append(f.Notes, warning.Error())
+	}
+	err = errors.Join(append(faults.all(), err)...)
+	f.checked = err == nil
+	return count, err
+}
 
-// detect finds the file's format from its first lines, and for CSV its header.
-func (f *File) detect() (parse parser, headerLine int, err error) {
-	in := f.rewind()
-	var titles []int
-	// A line that fails as a header may be a title that names columns, so its fault waits.
-	var badHeader, headless error
-	for len(titles) < maxTitleLines {
-		text, ok := in.nextFilled()
-		if !ok {
-			break
-		}
-		if isComment(text) {
-			continue
-		}
-		trimmed := strings.TrimSpace(text)
-		if len(titles) == 0 && trimmed[0] == '{' {
-			return byLine(parseJSON), 0, nil
-		}
-		if len(titles) == 0 && (trimmed == "[" || strings.HasPrefix(trimmed, "[{") || trimmed == "[]") {
-			return nil, 0, f.at(in.number, errors.New("this is a JSON array; give one object a line, as `jq -c '.[]'` prints them"))
-		}
-		if _, err := ParseText(trimmed); err == nil || faultyText.MatchString(trimmed) {
-			break
-		}
-		table, err := parseHeader(text)
-		switch {
-		case table != nil && headless == nil:
-			for _, line := range titles {
-				f.Notes = append(f.Notes, fmt.Sprintf("%s:%d: skipped, as a title above the header", f.Name, line))
+// Tuples yields the tuples in the file's order. Some faults show only when rows are
+// compared, so it first calls Check unless that has succeeded, and yields only its error if it fails.
+func (f *File) Tuples() iter.Seq2[tuple.Tuple, error] {
+	return func(yield func(tuple.Tuple, error) bool) {
+		if !f.checked {
+			if _, err := f.Check(nil); err != nil {
+				yield(tuple.Tuple{}, err)
+				return
 			}
-			for _, name := range table.ignored {
-				f.Notes = append(f.Notes, fmt.Sprintf("%s:%d: the column %q is ignored", f.Name, in.number, name))
+		}
+		err := f.scan(func(r row) bool {
+			if r.err != nil { // the file has changed since it was checked
+				yield(tuple.Tuple{}, r.at.wrap(r.err))
+				return false
 			}
-			return table.parse, in.number, nil
-		case err != nil:
-			badHeader = f.at(in.number, err)
-		case headless == nil && (looksLikeRow(text) || faultyRow.MatchString(text)):
-			headless = f.at(in.number, errors.New("CSV needs a header above its first row, such as resource,relation,subject"))
-		}
-		titles = append(titles, in.number)
-	}
-	return byLine(ParseText), 0, cmp.Or(badHeader, headless)
-}
-
-// lines reads decoded lines and counts them.
-type lines struct {
-	decoder *textfile.Reader
-	reader  *bufio.Reader
-	number  int
-	ended   bool
-	err     error
-}
-
-func (f *File) rewind() *lines {
-	_, err := f.source.Seek(0, io.SeekStart)
-	decoder := textfile.NewReader(f.Name, f.source)
-	return &lines{decoder: decoder, reader: bufio.NewReader(decoder), ended: err != nil, err: err}
-}
-
-func (l *lines) next() (string, bool) {
-	if l.ended {
-		return "", false
-	}
-	text, err := l.reader.ReadString('\n')
-	if l.ended = err != nil; l.ended && !errors.Is(err, io.EOF) {
-		l.err = err
-	}
-	l.number++
-	return strings.TrimSuffix(text, "\n"), text != "" && l.err == nil
-}
-
-// nextFilled passes over blank lines.
-func (l *lines) nextFilled() (string, bool) {
-	for {
-		if text, ok := l.next(); !ok || strings.TrimSpace(text) != "" {
-			return text, ok
+			return yield(r.Tuple, nil)
+		})
+		if err != nil {
+			yield(tuple.Tuple{}, err)
 		}
 	}
+}
+
+// scan visits each row, with its times parsed, until visit returns false.
+// Its own error is one that ends the reading.
+func (f *File) scan(visit func(row) bool) error {
+	if f.rows == nil {
+		f.formatNotes = nil
+		rows, err := f.detect()
+		if err != nil {
+			return err
+		}
+		f.rows = rows
+	}
+	return f.rows(func(r row) bool {
+		r.exact = r.exact || f.options.Exact
+		if r.err == nil {
+			r.err = f.parseTimes(&r)
+		}
+		return visit(r)
+	})
+}
+
+func (f *File) notef(format string, args ...any) {
+	f.formatNotes = append(f.formatNotes, fmt.Sprintf(format, args...))
+}
+
+// readingNotes lists what was assumed about the file as a whole.
+func (f *File) readingNotes() []string {
+	notes := append([]string(nil), f.formatNotes...)
+	if f.windows1252 {
+		notes = append(notes, f.Name+": not UTF-8, so read as Windows-1252")
+	}
+	if f.dateOrders != nil {
+		notes = append(notes, f.dateOrders.notes()...)
+	}
+	return notes
 }

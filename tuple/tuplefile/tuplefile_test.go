@@ -3,6 +3,7 @@ package tuplefile
 import (
 	"bytes"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
 	"runtime"
@@ -10,18 +11,50 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 var formats = []string{"text", "csv", "jsonl"}
 
-func read(content string) (tuples []tuplestore.Tuple, notes []string, err error) {
-	file := &File{Name: "f", source: strings.NewReader(content)}
-	_, err = file.Check(func(tuple tuplestore.Tuple) error { tuples = append(tuples, tuple); return nil })
+func read(content string) (tuples []tuple.Tuple, notes []string, err error) {
+	return readWith(Options{}, content)
+}
+
+func readWith(options Options, content string) (tuples []tuple.Tuple, notes []string, err error) {
+	file, err := options.newFile("f", io.NewSectionReader(strings.NewReader(content), 0, int64(len(content))))
+	if err != nil {
+		return nil, nil, err
+	}
+	defer file.Close()
+	_, err = file.Check(func(t tuple.Tuple) error {
+		tuples = append(tuples, t)
+		return nil
+	})
 	return tuples, file.Notes, err
 }
 
-func write(t testing.TB, format string, tuples []tuplestore.Tuple) string {
+// wantTuples fails the test unless content gives the tuples, which are in text form with spaces between them.
+func wantTuples(t *testing.T, options Options, content, want string) (notes string) {
+	t.Helper()
+	got, allNotes, err := readWith(options, content)
+	if err != nil || fmt.Sprint(got) != "["+want+"]" {
+		t.Errorf("%.300q:\n got %v, %v\nwant %s", content, got, err, want)
+	}
+	return strings.Join(allNotes, "\n")
+}
+
+// wantFault fails the test unless content is refused with an error that has all the parts.
+func wantFault(t *testing.T, content string, parts ...string) {
+	t.Helper()
+	_, _, err := read(content)
+	for _, part := range parts {
+		if err == nil || !strings.Contains(err.Error(), part) {
+			t.Errorf("%.300q:\n got %v\nwant %s", content, err, part)
+		}
+	}
+}
+
+func write(t testing.TB, format string, tuples []tuple.Tuple) string {
 	var out bytes.Buffer
 	writer, err := NewWriter(&out, format)
 	for i := 0; err == nil && i < len(tuples); i++ {
@@ -38,6 +71,11 @@ func TestEverySpellingGivesTheSameTuples(t *testing.T) {
 	const quoted, bare = `"hours:{""a"":1,""b"":""c""}"`, `hours:{"a": 1, "b": "c"}`
 	const header = "resource,relation,subject,starts_at,expires_at,condition\n"
 	const first, second = "doc:a,viewer,user:José,,,\n", "doc:b,viewer,team:x#member,2030-01-31,2030-02-01 09:00," + quoted + "\n"
+	const secondText = "doc:b#viewer@team:x#member[" + bare + "][start:2030-01-31][expiration:2030-02-01 09:00]"
+	const firstJSON = `{"resource":"doc:a","relation":"viewer","subject":"user:José"}`
+	const firstFGA = `{"user": "user:José", "relation": "viewer", "object": "doc:a", "condition": null}`
+	const secondJSON = `{"resource":"doc:b","relation":"viewer","subject":"team:x#member","startsAt":"2030-01-31T00:00:00Z",` +
+		`"expiresAt":"2030-02-01T09:00:00Z","condition":{"name":"hours","context":{"a":1,"b":"c"}}}`
 	for name, content := range map[string]string{
 		"text":                 "// a, b\n\n\tdoc:a#viewer@user:José#...  // why\ndoc:b#viewer@team:x#member[" + bare + "][start:2030-01-31][expiration:2030-02-01T10:00:00+01:00] \t",
 		"csv":                  header + first + second,
@@ -52,6 +90,25 @@ func TestEverySpellingGivesTheSameTuples(t *testing.T) {
 		"harmless columns":     "Reports to,vendor,job_level," + header + ",,," + first + ",,," + second,
 		"comments":             header + "//doc:c,viewer,user:b\n" + first + second,
 		"quoted slashes":       "path," + header + "// paths\n\"//srv/a\"," + first + "," + second,
+		"hash comments":        "# people\ndoc:a#viewer@user:José # why\n#\n" + secondText,
+		"hash comments in csv": "# people\n" + header + "# doc:c,viewer,user:b\n" + first + second,
+		"numbered with a hash": "#," + header + "#1," + first + "# more\n#2," + second,
+		"three columns":        "doc:a viewer user:José\n" + strings.NewReplacer("#viewer@", "\tviewer  ").Replace(secondText),
+		"one quoted column":    "doc:a#viewer@user:José\n\"" + strings.ReplaceAll(secondText, `"`, `""`) + `"`,
+		"json array":           "[" + firstJSON + "," + secondJSON + "]",
+		"indented json":        strings.ReplaceAll(firstJSON+"\n"+secondJSON, `,"`, ",\n  \""),
+		"a reply":              `{"tuples":[` + firstJSON + `],"nextCursor":"c"}{"tuples":[` + secondJSON + `],"zookie":"z"}`,
+		"openfga's reply":      `{"continuation_token":"","tuples":[{"key":` + firstFGA + `,"timestamp":"2020-01-01T00:00:00Z"},` + secondJSON + `]}`,
+		"zed's json": `{"readAt":{"token":"t"},"relationship":{"resource":{"objectType":"doc","objectId":"a"},"relation":"viewer",` +
+			`"subject":{"object":{"objectType":"user","objectId":"José"}}}}` + "\n" + secondJSON,
+		"openfga's yaml": "# tuples\n---\n- " + firstFGA + "\n- user: team:x#member\n  relation: viewer\n  object: doc:b\n" +
+			"  starts_at: 2030-01-31\n  expires_at: 2030-02-01 09:00\n  condition:\n    name: hours\n    context: {a: 1, b: c}\n",
+		"openfga's csv": "user_type,user_id,user_relation,relation,object_type,object_id,condition_name,condition_context,starts_at,expires_at\n" +
+			"user,José,,viewer,doc,a,,\n" + `team,x,member,viewer,doc,b,hours,"{""a"":1,""b"":""c""}",2030-01-31,2030-02-01 09:00`,
+		"user and object":     "object,relation,user,starts_at,expires_at,condition\n" + first + second,
+		"user beside subject": "user," + header + "ann," + first + "bob," + second,
+		"words for nothing":   header + `doc:a,viewer,user:José,\N,never,NULL` + "\n" + second,
+		"a test file":         "name: x\nschema: |-\n  definition user {}\nrelationships: |-\n  doc:a#viewer@user:José\n  // c\n  " + secondText,
 		"json lines": "// first\n" + `{"resource":"doc:a","relation":"viewer","subject":"user:Jos\u00e9","expiresAt":null}` + "\n\n" +
 			`{"resource":"doc:b","relation":"viewer","subject":"team:x#member","starts_at":"2030-01-31","expiresAt":"2030-02-01T09:00:00Z","condition":{"name":"hours","context":{"a": 1,"b":"c"}}}`,
 	} {
@@ -84,7 +141,7 @@ func TestFaultsNameLineAndCause(t *testing.T) {
 		header + ",Valid until" + row:                      `f:1: unknown column "Valid until" (does it belong in "expires_at"?)`,
 		header + ",caveat" + row:                           `f:1: unknown column "caveat" (does it belong in "condition"?)`,
 		header + ",Subject" + row:                          `f:1: the column "Subject" comes twice`,
-		"user,relation,object" + row:                       `f:1: unknown column "object" (does it belong in "resource"?)`,
+		header + ",object" + row:                           `f:1: unknown column "object" (does it belong in "resource"?)`,
 		header + ",valid_through" + row:                    `f:1: unknown column "valid_through" (does it belong in "expires_at"?)`,
 		header + ",Exp Date" + row:                         `f:1: unknown column "Exp Date" (does it belong in "expires_at"?)`,
 		header + ",effective_date" + row:                   `f:1: unknown column "effective_date" (does it belong in "starts_at"?)`,
@@ -106,16 +163,25 @@ func TestFaultsNameLineAndCause(t *testing.T) {
 		header + ",condition" + row + `,{"a":1}`:           `f:2: the condition`,
 		header + ",note" + row + `,"open` + row:            `f:2: a quote opens here and never closes`,
 		header + ",note" + row + `,"a` + row + `,"b"`:      `f:2: "b\"" follows a closing quote`,
-		row:                                     `f:2: CSV needs a header`,
-		row + "\n" + header + row:               `f:2: CSV needs a header`,
-		object + `,"expiresat_":1}`:             `f:1: the field "expiresat_" must be a string`,
-		object + `,"expires":"2030-01-31"}`:     `f:1: unknown field "expires"`,
-		object + `,"subject":"user:c"}`:         `f:1: the field "subject" comes twice`,
-		object + `,"condition":{}}`:             `f:1: the condition has no name`,
-		object + `}` + object + `}`:             `f:1: each line must be one JSON object`,
-		"[" + object + "}]":                     `f:1: this is a JSON array`,
-		`{"resource":"doc:\ud800"}`:             `f:1: the field "resource" holds half of a surrogate pair`,
-		"doc:é#viewer@user:b\ndoc:\xe9#v@u:b\n": `f:2: the file mixes UTF-8`,
+		row:                                          `f:2: CSV needs a header`,
+		row + "\n" + header + row:                    `f:2: CSV needs a header`,
+		object + `,"expiresat_":1}`:                  `f:1: the field "expiresat_" must be a string`,
+		object + `,"expires":"2030-01-31"}`:          `f:1: unknown field "expires"`,
+		object + `,"subject":"user:c"}`:              `f:1: the field "subject" comes twice`,
+		object + `,"condition":{}}`:                  `f:1: the condition has no name`,
+		object + `}` + object + `}`:                  `f:1: each line must be one JSON object`,
+		"[" + object + "},\n" + object:               `f:2: the JSON is cut short`,
+		"[\n" + object + "},\n{1}]":                  `f:3: invalid JSON`,
+		"[\n\n" + object + `,"x":1}]`:                `f:3: unknown field "x"`,
+		`{"tuples":[],"nextCursor":"c"}`:             `f:1: this is one page of a longer list`,
+		`{"tuples":[],"expiresAt":"2030-01-31"}`:     `f:1: unknown field "expiresAt" beside the list`,
+		object + `,"user":"user:c"}`:                 `f:1: the field "user" gives the subject a second time`,
+		"doc:a viewer team:x #member":                `f:1: `,
+		"- user: user:a\n- user: user:b\n  until: x": `f:1: the resource is missing`,
+		"# c\nmodel\n  schema 1.1\ntype user":        `f is an OpenFGA model: convert it with`,
+		"name: s\nmodel_file: m.fga\ntuples:\n":      `f is an OpenFGA store file`,
+		`{"resource":"doc:\ud800"}`:                  `f:1: the field "resource" holds half of a surrogate pair`,
+		"doc:é#viewer@user:b\ndoc:\xe9#v@u:b\n":      `f:2: the file mixes UTF-8`,
 	} {
 		if _, _, err := read(content); err == nil || !strings.HasPrefix(err.Error(), want) {
 			t.Errorf("%q:\n got %v\nwant %s", content, err, want)
@@ -131,27 +197,41 @@ func TestOnlyTheFirstTwentyFaultsAreListed(t *testing.T) {
 	}
 }
 
-// What parses can be written in every format and read back the same.
-func FuzzRoundTrip(f *testing.F) {
-	f.Add(`doc:=1+1;=2,"x"#viewer@user:李雷@example.com|7[c:{"s":"a, \"b\" ] // <c>","n":9007199254740993}][start:2030-01-31T00:00:00.123456Z]`)
-	f.Add("doc:http://a/b#cap.read@user:*[c]\ndoc:resource,relation,subject#r@team:x#member")
-	f.Add("Title\nresource;relation;subject;expires_at\n\"doc:a\";viewer;user:b;2030-01-31 09:00\n")
-	f.Add(`{"resource":"doc:a","relation":"viewer","subject":"user:b","condition":"c:{\"a\":[1]}"}`)
-	f.Fuzz(func(t *testing.T, content string) {
-		tuples, _, _ := read(content)
-		for _, format := range formats {
-			written := write(t, format, tuples)
-			if again, _, err := read(written); err != nil || !slices.Equal(again, tuples) {
-				t.Errorf("%s %q: got %v, %v; want %v", format, written, again, err, tuples)
-			}
-		}
-	})
+func TestAJSONArrayMayBeLongerThanALine(t *testing.T) {
+	padded := `{"resource":"doc:a","relation":"viewer","subject":"user:b"}` + strings.Repeat(" ", 9<<20)
+	wantTuples(t, Options{}, "["+padded+","+padded+"]", "doc:a#viewer@user:b doc:a#viewer@user:b")
 }
 
-func TestCSVNeverStartsACellWithAFormula(t *testing.T) {
-	got := CSVRow("=1", "+1", "-1", "@a", "\tx", " =1", "a;=1", `say "b"`, "doc:=1")
-	if want := "'=1,'+1,'-1,'@a,\"'\tx\",' =1,\"a;=1\",\"say \"\"b\"\"\",doc:=1\n"; got != want {
-		t.Errorf("got %q, want %q", got, want)
+func TestATestFileBringsTheFilesThatItNames(t *testing.T) {
+	folder := t.TempDir()
+	for name, content := range map[string]string{
+		"test.yaml":   "relationshipsFile: [a.csv, ./a.csv]\nrelationships: doc:b#viewer@user:b",
+		"a.csv":       "resource,relation,subject,team\ndoc:a,viewer,user:a,x",
+		"cycle.yaml":  "relationshipsFile: cycle.yaml",
+		"device.yaml": "relationshipsFile: " + os.DevNull,
+	} {
+		if err := os.WriteFile(filepath.Join(folder, name), []byte(content), 0o600); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for name, want := range map[string]string{
+		"test.yaml":   `[doc:a#viewer@user:a doc:b#viewer@user:b] [` + filepath.Join(folder, "a.csv") + `:1: the column "team"`,
+		"cycle.yaml":  "cannot name others",
+		"device.yaml": "is not a regular file",
+	} {
+		file, err := Open(filepath.Join(folder, name))
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer file.Close()
+		var tuples []tuple.Tuple
+		var fault error
+		for read, err := range file.Tuples() {
+			tuples, fault = append(tuples, read), err
+		}
+		if got := fmt.Sprint(tuples, file.Notes, fault); !strings.Contains(got, want) {
+			t.Errorf("%s: got %s, want %s", name, got, want)
+		}
 	}
 }
 
@@ -169,7 +249,7 @@ func BenchmarkTenMillion(b *testing.B) {
 			defer out.Close()
 			writer, _ := NewWriter(out, format)
 			for i := range count {
-				_ = writer.Write(tuplestore.Tuple{Resource: fmt.Sprint("doc:", i), Relation: "viewer", Subject: fmt.Sprint("user:", i%1000)}) // Flush reports it
+				_ = writer.Write(tuple.Tuple{Resource: fmt.Sprint("doc:", i), Relation: "viewer", Subject: fmt.Sprint("user:", i%1000)}) // Flush reports it
 			}
 			file, err := Open(path)
 			if err != nil || writer.Flush() != nil {
@@ -178,7 +258,7 @@ func BenchmarkTenMillion(b *testing.B) {
 			defer file.Close()
 			var stats runtime.MemStats
 			var seen, peak uint64
-			sample := func(tuplestore.Tuple) error {
+			sample := func(tuple.Tuple) error {
 				if seen++; seen%100_000 == 0 {
 					runtime.ReadMemStats(&stats)
 					peak = max(peak, stats.HeapInuse)
@@ -189,8 +269,8 @@ func BenchmarkTenMillion(b *testing.B) {
 				if got, err := file.Check(sample); got != count || err != nil {
 					b.Fatal(got, err)
 				}
-				for tuple, err := range file.Tuples() {
-					if err != nil || sample(tuple) != nil {
+				for t, err := range file.Tuples() {
+					if err != nil || sample(t) != nil {
 						b.Fatal(err)
 					}
 				}

@@ -5,28 +5,37 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
+	"time"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/internal/textfile"
+	"github.com/veto/veto/internal/tupletext"
+	"github.com/veto/veto/tuple"
 )
 
-// Writer writes tuples so that reading them back gives the same tuples.
+// Writer writes tuples so that reading them back gives the same tuples. It marks
+// each tuple whose ids look damaged, so that reading needs no [Options.Exact].
 type Writer struct {
 	out    *bufio.Writer
-	format string
-	json   *json.Encoder
+	encode func(t tuple.Tuple, exact bool) error
+	// sawUnrounded is set once a long number shows that those of the file were not rounded.
+	sawUnrounded bool
 }
 
-// NewWriter writes the format "text", "csv" or "jsonl" (also called "json").
+// NewWriter writes the format "text", "csv" or "jsonl" (also called "json"). The caller must Flush it.
 func NewWriter(out io.Writer, format string) (*Writer, error) {
-	w := &Writer{out: bufio.NewWriterSize(out, 64<<10), format: strings.ToLower(format)}
-	switch w.format {
+	w := &Writer{out: bufio.NewWriterSize(out, 64<<10)}
+	switch strings.ToLower(format) {
 	case "text":
+		w.encode = w.encodeText
 	case "csv":
-		fmt.Fprint(w.out, CSVRow(fieldNames...))
+		w.encode = w.encodeCSV
+		fmt.Fprint(w.out, textfile.CSVRow(mainFieldNames...))
 	case "jsonl", "json":
-		w.json = json.NewEncoder(w.out)
-		w.json.SetEscapeHTML(false)
+		encoder := json.NewEncoder(w.out)
+		encoder.SetEscapeHTML(false)
+		w.encode = func(t tuple.Tuple, exact bool) error { return encoder.Encode(newJSONTuple(t, exact)) }
 	default:
 		return nil, fmt.Errorf("unknown format %q: use text, csv or jsonl", format)
 	}
@@ -34,58 +43,78 @@ func NewWriter(out io.Writer, format string) (*Writer, error) {
 }
 
 // Write buffers one tuple.
-func (w *Writer) Write(tuple tuplestore.Tuple) (err error) {
-	switch w.format {
-	case "text":
-		_, err = w.out.WriteString(tuple.String() + "\n")
-	case "csv":
-		condition := tuple.Caveat
-		if tuple.Context != "" {
-			condition += ":" + tuple.Context
-		}
-		_, err = w.out.WriteString(CSVRow(tuple.Resource, tuple.Relation, tuple.Subject,
-			formatTime(tuple.StartsAt), formatTime(tuple.ExpiresAt), condition))
-	default:
-		err = w.json.Encode(JSON(tuple))
+func (w *Writer) Write(t tuple.Tuple) error {
+	exact := slices.Contains(noCondition, t.Caveat)
+	for _, object := range objectsOf(t) {
+		digits, allZero := tupletext.TrailingZeros(object)
+		w.sawUnrounded = w.sawUnrounded || digits > 0 && !allZero
+		mayBeRounded := allZero && !w.sawUnrounded
+		// Of two objects that look the same, at least one differs from its appearance.
+		mayHaveTwin := tupletext.Appearance(object) != object
+		exact = exact || mayBeRounded || mayHaveTwin || tupletext.CheckID(object) != nil
 	}
-	return err
+	return w.encode(t, exact)
 }
 
 // Flush writes what is buffered.
 func (w *Writer) Flush() error { return w.out.Flush() }
 
-// JSON returns a value that encodes as the tuple does in the API.
-func JSON(tuple tuplestore.Tuple) any {
-	type condition struct {
-		Name    string          `json:"name"`
-		Context json.RawMessage `json:"context,omitempty"`
+func (w *Writer) encodeText(t tuple.Tuple, exact bool) error {
+	line := t.String()
+	if exact {
+		line += " " + exactMark
 	}
-	return struct {
-		Resource  string    `json:"resource"`
-		Relation  string    `json:"relation"`
-		Subject   string    `json:"subject"`
-		Condition condition `json:"condition,omitzero"`
-		StartsAt  string    `json:"startsAt,omitempty"`
-		ExpiresAt string    `json:"expiresAt,omitempty"`
-	}{tuple.Resource, tuple.Relation, tuple.Subject, condition{tuple.Caveat, append(json.RawMessage(nil), tuple.Context...)},
-		formatTime(tuple.StartsAt), formatTime(tuple.ExpiresAt)}
+	_, err := w.out.WriteString(line + "\n")
+	return err
 }
 
-// CSVRow returns one line of CSV. A cell that a spreadsheet would run as a
-// formula gets an apostrophe in front; no field of a valid tuple needs one.
-func CSVRow(cells ...string) string {
-	var row strings.Builder
-	for i, cell := range cells {
-		if i > 0 {
-			row.WriteByte(',')
-		}
-		if start := strings.TrimLeft(cell, " \n"); start != "" && strings.ContainsAny(start[:1], "=+-@\t\r") {
-			cell = "'" + cell
-		}
-		if strings.ContainsAny(cell, ",;\t\"\r\n") {
-			cell = `"` + strings.ReplaceAll(cell, `"`, `""`) + `"`
-		}
-		row.WriteString(cell)
+func (w *Writer) encodeCSV(t tuple.Tuple, exact bool) error {
+	condition := t.Caveat
+	if t.Context != "" {
+		condition += ":" + t.Context
 	}
-	return row.String() + "\n"
+	line := textfile.CSVRow(t.Resource, t.Relation, t.Subject, formatTime(t.StartsAt), formatTime(t.ExpiresAt), condition)
+	if exact {
+		// The mark has as many cells as any row, for other programs that read the file.
+		line = exactMark + strings.Repeat(",", len(mainFieldNames)-1) + "\n" + line
+	}
+	_, err := w.out.WriteString(line)
+	return err
+}
+
+// jsonTuple encodes as a tuple does in the API.
+type jsonTuple struct {
+	Resource  string `json:"resource"`
+	Relation  string `json:"relation"`
+	Subject   string `json:"subject"`
+	Condition struct {
+		Name    string          `json:"name"`
+		Context json.RawMessage `json:"context,omitempty"`
+	} `json:"condition,omitzero"`
+	StartsAt  string `json:"startsAt,omitempty"`
+	ExpiresAt string `json:"expiresAt,omitempty"`
+	Exact     bool   `json:"exact,omitempty"`
+}
+
+func newJSONTuple(t tuple.Tuple, exact bool) jsonTuple {
+	encoded := jsonTuple{
+		Resource:  t.Resource,
+		Relation:  t.Relation,
+		Subject:   t.Subject,
+		StartsAt:  formatTime(t.StartsAt),
+		ExpiresAt: formatTime(t.ExpiresAt),
+		Exact:     exact,
+	}
+	encoded.Condition.Name = t.Caveat
+	if t.Context != "" {
+		encoded.Condition.Context = json.RawMessage(t.Context)
+	}
+	return encoded
+}
+
+func formatTime(instant time.Time) string {
+	if instant.IsZero() {
+		return ""
+	}
+	return instant.UTC().Format(time.RFC3339Nano)
 }

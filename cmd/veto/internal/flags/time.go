@@ -11,8 +11,8 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/veto/veto/internal/tupletext"
 	"github.com/veto/veto/internal/wire"
-	"github.com/veto/veto/tuple/tuplefile"
 )
 
 const day = 24 * time.Hour
@@ -63,7 +63,7 @@ type Time struct{ time.Time }
 
 // Set implements pflag.Value.
 func (t *Time) Set(text string) (err error) {
-	t.Time, err = tuplefile.ParseTime(text)
+	t.Time, err = tupletext.ParseTime(text)
 	return err
 }
 

@@ -6,6 +6,7 @@ import (
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/tupletext"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
@@ -25,7 +26,7 @@ func Tuples(texts []string) ([]*vetov1.Tuple, error) {
 }
 
 func parseTuple(text string) (*vetov1.Tuple, error) {
-	tuple, err := tuplefile.ParseText(text)
+	tuple, err := tupletext.Parse(text)
 	if err != nil {
 		return nil, err
 	}

@@ -12,7 +12,7 @@ import (
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
-	"github.com/veto/veto/tuple/tuplefile"
+	"github.com/veto/veto/internal/textfile"
 )
 
 // List says how to print the pages of a list call.
@@ -106,7 +106,7 @@ func (w *csvWriter) Add(cells ...string) {
 	for i, cell := range cells {
 		cells[i] = PrintableLines(cell)
 	}
-	fmt.Fprint(w.out, tuplefile.CSVRow(cells...))
+	fmt.Fprint(w.out, textfile.CSVRow(cells...))
 }
 
 func (w *csvWriter) endPage(Page) error {
@@ -116,7 +116,7 @@ func (w *csvWriter) endPage(Page) error {
 
 func (w *csvWriter) printHeader() {
 	if w.header != nil {
-		fmt.Fprint(w.out, tuplefile.CSVRow(w.header...))
+		fmt.Fprint(w.out, textfile.CSVRow(w.header...))
 		w.header = nil
 	}
 }
