@@ -27,3 +27,19 @@ func TestCheckDoesNotAllocate(t *testing.T) {
 		}
 	}
 }
+
+func TestCheckDoesNotAllocateBesideARename(t *testing.T) {
+	tenant := newTenant(t, engine.Config{}, "doc:a#viewer@user:ann")
+	must(tenant.WriteSchema(t.Context(), engine.SchemaWrite{Source: documents + "\nrename doc#see to view"}))
+	for _, text := range []string{"doc:a view user:ann", "doc:a see user:ann"} {
+		ctx, q := t.Context(), question(text)
+		allocations := testing.AllocsPerRun(1000, func() {
+			if !must(tenant.Check(ctx, q, engine.Options{})).Allowed {
+				t.Fatal("not allowed")
+			}
+		})
+		if allocations > 0 {
+			t.Errorf("%s: %v allocations a check", text, allocations)
+		}
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/internal/oldnames"
 )
 
 // Result is one answer of a batch: a Decision, or that question's own error.
@@ -38,7 +39,7 @@ func (t *Tenant) BatchCheck(
 	}
 	asked := make([]eval.Question, len(questions))
 	for i, q := range questions {
-		asked[i] = eval.Question(q)
+		asked[i] = currentQuestion(&b.names, q)
 	}
 	results, err = b.checkTogether(ctx, asked)
 	if err != nil {
@@ -59,7 +60,7 @@ func (t *Tenant) CheckEach(
 	plain := make([]eval.Question, 0, len(items))
 	for i := range items {
 		if !items[i].hasOwnInput() {
-			plain = append(plain, eval.Question(items[i].Question))
+			plain = append(plain, currentQuestion(&b.names, items[i].Question))
 		}
 	}
 	plainResults, err := b.checkTogether(ctx, plain)
@@ -92,6 +93,7 @@ type batch struct {
 	now      time.Time
 	options  Options
 	size     int
+	names    oldnames.Translator
 }
 
 func (t *Tenant) beginBatch(ctx context.Context, size int, o Options) (batch, error) {
@@ -99,7 +101,12 @@ func (t *Tenant) beginBatch(ctx context.Context, size int, o Options) (batch, er
 		return batch{}, overLimit("checks in a batch", size, MaxChecks)
 	}
 	s, now, err := t.replica.resolve(ctx, o.Consistency)
-	return batch{tenant: t, snapshot: s, now: now, options: o, size: size}, err
+	if err != nil {
+		return batch{}, err
+	}
+	names := t.translator(s.schema)
+	o.Contextual = names.Tuples(o.Contextual)
+	return batch{tenant: t, snapshot: s, now: now, options: o, size: size, names: names}, nil
 }
 
 func (b *batch) checkTogether(ctx context.Context, questions []eval.Question) ([]Result, error) {
@@ -124,11 +131,12 @@ func (b *batch) checkAlone(ctx context.Context, item *BatchItem) (Result, error)
 	if err := ctx.Err(); err != nil {
 		return Result{}, err
 	}
-	options := Options{Context: map[string]any{}, Contextual: slices.Concat(b.options.Contextual, item.Contextual)}
+	contextual := slices.Concat(b.options.Contextual, b.names.Tuples(item.Contextual))
+	options := Options{Context: map[string]any{}, Contextual: contextual}
 	maps.Copy(options.Context, b.options.Context)
 	maps.Copy(options.Context, item.Context)
 	decision, err := evaluate(ctx, b.tenant, b.snapshot, b.now, &options, func(view eval.View) (eval.Decision, error) {
-		return view.Check(ctx, eval.Question(item.Question))
+		return view.Check(ctx, currentQuestion(&b.names, item.Question))
 	})
 	if known, ok := errors.AsType[*Error](err); ok && known.Kind == Invalid {
 		return Result{Err: err}, nil

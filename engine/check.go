@@ -35,7 +35,8 @@ type Answer struct {
 // Check answers one question.
 func (t *Tenant) Check(ctx context.Context, q Question, o Options) (Answer, error) {
 	decision, zookie, err := ask(ctx, t, &o, func(view eval.View) (eval.Decision, error) {
-		return view.Check(ctx, eval.Question(q))
+		names := t.viewTranslator(view, &o)
+		return view.Check(ctx, currentQuestion(&names, q))
 	})
 	if err != nil {
 		return Answer{}, err

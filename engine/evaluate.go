@@ -7,6 +7,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/probes"
+	"github.com/veto/veto/internal/oldnames"
 )
 
 // ask runs the evaluator at the revision that the options pick.
@@ -57,7 +58,8 @@ func (s *snapshot) view(now time.Time, o *Options) (eval.View, error) {
 	if !s.resident() {
 		view.Fetch = probes.ReadAhead(s.fetch, s.stored.Read)
 	}
-	for i, contextual := range o.Contextual {
+	names := oldnames.Translator{Schema: s.schema}
+	for i, contextual := range names.Tuples(o.Contextual) {
 		if err := ValidateTuple(s.schema, contextual); err != nil {
 			return eval.View{}, atTuple(err, "contextualTuples", i, contextual)
 		}

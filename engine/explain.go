@@ -62,7 +62,8 @@ func (o Outcome) String() string {
 // Explain answers as Check does, and says why.
 func (t *Tenant) Explain(ctx context.Context, q Question, o Options) (Explanation, error) {
 	found, zookie, err := ask(ctx, t, &o, func(view eval.View) (eval.Explanation, error) {
-		return view.Explain(ctx, eval.Question(q))
+		names := t.viewTranslator(view, &o)
+		return view.Explain(ctx, currentQuestion(&names, q))
 	})
 	if err != nil {
 		return Explanation{}, err

@@ -6,6 +6,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/cache"
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/internal/oldnames"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
@@ -16,6 +17,8 @@ import (
 // its tuples, and there is nothing to close. Of two tuples with one identity the
 // later wins. now is asked at every call; nil is the real clock.
 func Offline(s *schema.Schema, tuples []Tuple, now func() time.Time) (*Tenant, error) {
+	names := oldnames.Translator{Schema: s}
+	tuples = names.Tuples(tuples)
 	lastIndex := make(map[tuple.Identity]int, len(tuples))
 	for i, t := range tuples {
 		if err := ValidateTuple(s, t); err != nil {

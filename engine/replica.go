@@ -42,6 +42,8 @@ type replica struct {
 	oldestRetained atomic.Pointer[datedRevision]
 
 	residency residency
+	// oldNameRequests counts the requests that used a name which the schema renames.
+	oldNameRequests atomic.Uint64
 }
 
 // newReplica returns a replica that has no head until it is refreshed.

@@ -12,7 +12,8 @@ import (
 	"github.com/veto/veto/tuple"
 )
 
-// ValidateTuple reports why the schema does not let the tuple be written, or nil.
+// ValidateTuple reports why the schema does not let the tuple be stored as it is, or nil.
+// It refuses the old names of a rename, which a write translates before it validates.
 func ValidateTuple(s *schema.Schema, t Tuple) error { return validateTuple(s, t, false) }
 
 // validateTuple ignores the caveat and times if identityOnly is set, as for a delete.

@@ -6,6 +6,7 @@ import (
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/oldnames"
 	"github.com/veto/veto/internal/tupletext"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
@@ -34,13 +35,15 @@ func parseTuple(text string) (*vetov1.Tuple, error) {
 }
 
 // CheckFile validates a whole file against a schema, prints the notes on reading it, and counts its tuples.
-// It passes each valid tuple to visit, whose error is reported as a fault of that line.
+// It passes each valid tuple, under the schema's current names, to visit, whose error is a fault of that line.
 func CheckFile(
 	out *output.Printer, file *tuplefile.File, model *schema.Schema, visit func(engine.Tuple) error,
 ) (int, error) {
 	progress := out.Progress("validating", output.UnknownTotal)
+	names := oldnames.Translator{Schema: model}
 	count, err := file.Check(func(tuple engine.Tuple) error {
 		progress.Add(1)
+		tuple = names.Tuple(tuple)
 		if err := engine.ValidateTuple(model, tuple); err != nil {
 			return err
 		}

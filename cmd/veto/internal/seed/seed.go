@@ -10,6 +10,7 @@ import (
 
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/oldnames"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
 )
@@ -93,9 +94,10 @@ func (f *Files) loadTuples(ctx context.Context, tenant *engine.Tenant) error {
 	}
 	// The file is validated only once the engine asks for it. One that is skipped need not fit today's schema.
 	count := 0
+	names := oldnames.Translator{Schema: stored}
 	validatedTuples := func(yield func(engine.Tuple, error) bool) {
 		var err error
-		count, err = f.tuples.Check(func(t engine.Tuple) error { return engine.ValidateTuple(stored, t) })
+		count, err = f.tuples.Check(func(t engine.Tuple) error { return engine.ValidateTuple(stored, names.Tuple(t)) })
 		if err != nil {
 			yield(engine.Tuple{}, err)
 			return
