@@ -1,0 +1,129 @@
+package gate
+
+import (
+	"context"
+	"math"
+	"runtime"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// uploadsPerTenant is how many imports and syncs of one tenant may read their
+	// requests at once. Only one of them can write, so the rest wait, holding nothing.
+	uploadsPerTenant = 4
+	// rawBytesPerCall, times the cap on calls, is the limit on raw bytes.
+	rawBytesPerCall = 128 << 10
+	// decodedBytesLimit must be at least MaxDecodedBytes.
+	decodedBytesLimit = 128 << 20
+	// sharedFor is how long the server counts as shared after it served two tenants.
+	sharedFor = 10 * time.Second
+)
+
+// limits holds everything that calls compete for. Each is shared between tenants.
+type limits struct {
+	// A call holds a place in calls or in streams for as long as it runs.
+	calls, streams *share
+	// uploads counts the client streams that are reading their requests.
+	uploads *share
+	// queued counts the calls that have a turn or wait for one, so that they cannot use up calls.
+	queued *share
+	// searches and listings hold the turns for those kinds of work.
+	searches, listings *share
+	// rawBytes counts large messages as they are on the wire, and decodedBytes as they are in memory.
+	rawBytes, decodedBytes *share
+
+	tenants tenantTracker
+}
+
+func newLimits(maxConcurrent int) *limits {
+	processors := int64(runtime.GOMAXPROCS(0))
+	turns := max(16, 4*processors)
+	l := &limits{
+		calls:        newShare(int64(maxConcurrent)),
+		streams:      newShare(int64(maxConcurrent)),
+		uploads:      newShare(math.MaxInt32),
+		queued:       newShare(max(256, int64(maxConcurrent)/4)),
+		searches:     newShare(turns),
+		listings:     newShare(turns),
+		rawBytes:     newShare(max(int64(maxConcurrent)*rawBytesPerCall, 2*MaxMessageBytes)),
+		decodedBytes: newShare(decodedBytesLimit),
+	}
+	l.uploads.ownerLimit = func() int64 { return uploadsPerTenant }
+	// More searches than processors help while they wait for the datastore. But
+	// those that compute delay every check, which other tenants must not pay for.
+	l.searches.ownerLimit = func() int64 {
+		if l.tenants.areSeveral() {
+			return max(2, processors)
+		}
+		return turns
+	}
+	return l
+}
+
+// A tenantTracker notices when calls come from more than one tenant.
+type tenantTracker struct {
+	last atomic.Pointer[string]
+	// sharedUntil is in Unix nanoseconds.
+	sharedUntil atomic.Int64
+}
+
+func (t *tenantTracker) sawCall(tenant string, now time.Time) {
+	last := t.last.Load()
+	if last != nil && *last == tenant {
+		return
+	}
+	t.last.Store(new(tenant))
+	if last != nil {
+		t.sharedUntil.Store(now.Add(sharedFor).UnixNano())
+	}
+}
+
+func (t *tenantTracker) areSeveral() bool { return time.Now().UnixNano() < t.sharedUntil.Load() }
+
+func (c *Call) takePlace() error {
+	limits := c.gate.limits
+	if c.tenantName != "" {
+		limits.tenants.sawCall(c.tenantName, c.started)
+	}
+	places := limits.calls
+	if c.route.Kind != Unary {
+		places = limits.streams
+	}
+	if !c.place.tryAdd(places, c.tenantName, 1) {
+		return overloaded("the server is at its limit of %d concurrent calls (--max-concurrent)", places.limit)
+	}
+	return nil
+}
+
+// AwaitUploadTurn must be called before the first request of a client stream is read.
+func (c *Call) AwaitUploadTurn(ctx context.Context) error {
+	return c.upload.add(ctx, c.gate.limits.uploads, c.tenantName, 1)
+}
+
+// takeTurn does nothing for work that needs no turn, or if the call has one already.
+func (c *Call) takeTurn(ctx context.Context, kind work) error {
+	if kind != search && kind != listing || c.turn.amount > 0 {
+		return nil
+	}
+	limits := c.gate.limits
+	if c.queued.amount == 0 && !c.queued.tryAdd(limits.queued, c.tenantName, 1) {
+		return overloaded("the server is at its limit of %d concurrent lookups, explanations and lists"+
+			" (--max-concurrent)", limits.queued.limit)
+	}
+	turns := limits.searches
+	if kind == listing {
+		turns = limits.listings
+	}
+	return c.turn.add(ctx, turns, c.tenantName, 1)
+}
+
+func (c *Call) releaseTurn() {
+	c.turn.release()
+	c.queued.release()
+}
+
+// HoldsResources reports whether other calls may be waiting for this one to finish.
+func (c *Call) HoldsResources() bool {
+	return c.turn.amount+c.rawBytes.amount+c.decodedBytes.amount > 0
+}

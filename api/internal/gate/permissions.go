@@ -1,0 +1,166 @@
+package gate
+
+import (
+	"context"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/wire"
+	"github.com/veto/veto/tuplestore"
+)
+
+// evaluate is run for an operation that takes engine.Options. It applies the limit on their context.
+func evaluate[T any](
+	ctx context.Context, c *Call, scope Scope, kind work, options engine.Options,
+	operation func(context.Context, *engine.Tenant) (T, error),
+) (T, error) {
+	if err := checkContext(options.Context); err != nil {
+		var zero T
+		return zero, err
+	}
+	return run(ctx, c, scope, kind, operation)
+}
+
+// Check is Tenant.Check. The answer goes to the metrics and the decision log.
+func (c *Call) Check(ctx context.Context, question engine.Question, options engine.Options) (engine.Answer, error) {
+	answer, err := evaluate(ctx, c, ScopeCheck, cheapRead, options,
+		func(ctx context.Context, t *engine.Tenant) (engine.Answer, error) {
+			return t.Check(ctx, question, options)
+		})
+	if err != nil {
+		return engine.Answer{}, err
+	}
+	c.recordDecision(question, answer.Decision)
+	return answer, nil
+}
+
+// A BatchItem is one question of a batch, with the context and tuples that only it has.
+type BatchItem struct {
+	Question   engine.Question
+	Context    map[string]any
+	Contextual []engine.Tuple
+	// Err, if set, is the item's result: the API could not read the question.
+	Err error
+}
+
+// A Batch holds the results of BatchCheck, one for each item.
+type Batch struct {
+	Results []engine.Result
+	Zookie  string
+}
+
+// BatchCheck answers the items at one revision. Each answer goes to the metrics and the decision log.
+func (c *Call) BatchCheck(ctx context.Context, items []BatchItem, options engine.Options) (Batch, error) {
+	for i := range items {
+		if items[i].Err == nil {
+			items[i].Err = checkContext(items[i].Context)
+		}
+	}
+	batch, err := evaluate(ctx, c, ScopeCheck, cheapRead, options,
+		func(ctx context.Context, t *engine.Tenant) (Batch, error) {
+			return checkEach(ctx, t, items, options)
+		})
+	if err != nil {
+		return Batch{}, err
+	}
+	for i, result := range batch.Results {
+		if result.Err == nil {
+			c.recordDecision(items[i].Question, result.Decision)
+		}
+	}
+	return batch, nil
+}
+
+func checkEach(ctx context.Context, t *engine.Tenant, items []BatchItem, options engine.Options) (Batch, error) {
+	standsAlone := func(item BatchItem) bool { return item.Err != nil || len(item.Context)+len(item.Contextual) > 0 }
+	questions := make([]engine.Question, len(items))
+	for i, item := range items {
+		if !standsAlone(item) {
+			questions[i] = item.Question
+		}
+	}
+	results, zookie, err := t.BatchCheck(ctx, questions, options)
+	if err != nil {
+		return Batch{}, err
+	}
+	for i, item := range items {
+		if err := ctx.Err(); err != nil {
+			return Batch{}, err
+		}
+		if item.Err != nil {
+			results[i] = engine.Result{Err: item.Err}
+		} else if standsAlone(item) {
+			own := engine.Options{
+				Consistency: engine.Consistency{AtExactSnapshot: zookie},
+				Context:     map[string]any{},
+				Contextual:  slices.Concat(options.Contextual, item.Contextual),
+			}
+			maps.Copy(own.Context, options.Context)
+			maps.Copy(own.Context, item.Context)
+			answer, err := t.Check(ctx, item.Question, own)
+			results[i] = engine.Result{Decision: answer.Decision, Err: err}
+		}
+	}
+	return Batch{results, zookie}, nil
+}
+
+func (c *Call) recordDecision(question engine.Question, decision engine.Decision) {
+	c.gate.metrics.Decision(decision.Allowed)
+	if !c.gate.decisions.Wants(decision.Allowed) {
+		return
+	}
+	c.gate.decisions.Record(tuplestore.Decision{
+		Tenant:     c.tenantID(),
+		Time:       time.Now(),
+		Caller:     c.caller.name,
+		IP:         c.clientAddress(),
+		Resource:   question.Resource,
+		Permission: question.Permission,
+		Subject:    question.Subject,
+		Allowed:    decision.Allowed,
+		Level:      decision.Level,
+		Reason:     wire.EncodeReason(decision.Reason).String(),
+	})
+}
+
+// Explain is Tenant.Explain. It shows tuples, so it needs more than Check does.
+func (c *Call) Explain(
+	ctx context.Context, question engine.Question, options engine.Options,
+) (engine.Explanation, error) {
+	return evaluate(ctx, c, ScopeRead, search, options,
+		func(ctx context.Context, t *engine.Tenant) (engine.Explanation, error) {
+			return t.Explain(ctx, question, options)
+		})
+}
+
+// LookupResources is Tenant.LookupResources.
+func (c *Call) LookupResources(
+	ctx context.Context, lookup engine.ResourceLookup, options engine.Options, page engine.Page,
+) (engine.IDs, error) {
+	return evaluate(ctx, c, ScopeCheck, search, options,
+		func(ctx context.Context, t *engine.Tenant) (engine.IDs, error) {
+			return t.LookupResources(ctx, lookup, options, page)
+		})
+}
+
+// LookupSubjects is Tenant.LookupSubjects.
+func (c *Call) LookupSubjects(
+	ctx context.Context, lookup engine.SubjectLookup, options engine.Options, page engine.Page,
+) (engine.IDs, error) {
+	return evaluate(ctx, c, ScopeCheck, search, options,
+		func(ctx context.Context, t *engine.Tenant) (engine.IDs, error) {
+			return t.LookupSubjects(ctx, lookup, options, page)
+		})
+}
+
+// LookupPermissions is Tenant.LookupPermissions.
+func (c *Call) LookupPermissions(
+	ctx context.Context, resource, subject string, options engine.Options, page engine.Page,
+) (engine.List[engine.Holding], error) {
+	return evaluate(ctx, c, ScopeCheck, search, options,
+		func(ctx context.Context, t *engine.Tenant) (engine.List[engine.Holding], error) {
+			return t.LookupPermissions(ctx, resource, subject, options, page)
+		})
+}
