@@ -1,80 +1,116 @@
 package server
 
 import (
+	"compress/gzip"
+	"context"
+	"encoding/binary"
+	"errors"
 	"io"
-	"strings"
+	"net/http"
+	"os"
+	"sync"
 
 	"connectrpc.com/connect"
+
+	"github.com/veto/veto/api/internal/gate"
 )
 
+// In gRPC, gRPC-Web and Connect's streams, each message follows an envelope: a
+// byte of flags, and its size as four bytes.
 const (
-	maxRequestBytes = 16 << 20
-	// envelopeBytes go before a message in gRPC.
-	envelopeBytes = 5
-	// bytesPerCall, times the cap on calls, is what the running calls may hold together.
-	bytesPerCall = 512 << 10
-	// smallRequestBytes are not counted, so that large requests cannot crowd out checks.
-	smallRequestBytes = 64 << 10
+	envelopeBytes  = 5
+	compressedFlag = 1
 )
 
-var errTooLarge = failure(connect.CodeResourceExhausted, "LIMIT_EXCEEDED", "the request is over the limit on a request's size, which is 16 MiB (%d bytes)", maxRequestBytes)
-
-// A meteredBody bounds one request's size, and the size of all that are running.
-// It counts what arrives, since a request need not state its length.
-type meteredBody struct {
-	io.ReadCloser
-	call       *call
-	read, held int64
-	// announced is the size in a gRPC envelope.
-	announced uint32
+// A requestBody reads the messages of a request, inflated and within the gate's limits.
+type requestBody struct {
+	request *http.Request
+	call    *gate.Call
+	// enveloped is false if the whole body is one message.
+	enveloped bool
+	ended     bool
+	envelope  [envelopeBytes]byte
 }
 
-func (b *meteredBody) Read(p []byte) (int, error) {
-	n, err := b.ReadCloser.Read(p)
-	for i := 0; i < n && b.read+int64(i) < envelopeBytes && b.call.isGRPC(); i++ {
-		b.announced = b.announced<<8 | uint32(p[i]) // The byte of flags is shifted out.
+// next returns the next message, or io.EOF after the last.
+func (b *requestBody) next(ctx context.Context) ([]byte, error) {
+	if b.ended {
+		return nil, io.EOF
 	}
-	b.read += int64(n)
-	if b.read == envelopeBytes && b.announced > maxRequestBytes {
-		return b.refuse(errTooLarge) // Connect would, but without an ErrorDetail.
+	read := b.readWhole
+	if b.enveloped {
+		read = b.readEnveloped
 	}
-	if b.read <= smallRequestBytes {
-		return n, err
+	message, err := read(ctx)
+	if err == nil || b.ended && errors.Is(err, io.EOF) {
+		return message, err
 	}
-	if b.read > b.call.maxBytes() {
-		return b.refuse(errTooLarge)
-	}
-	s := b.call.server
-	b.held += int64(n)
-	if budget := max(int64(s.config.MaxConcurrent)*bytesPerCall, 2*maxRequestBytes); s.requestBytes.Add(int64(n)) > budget {
-		return b.refuse(failure(connect.CodeResourceExhausted, "OVERLOADED", "the server is at its limit of %d MiB of running requests (--max-concurrent)", budget>>20))
-	}
-	return n, err
+	return nil, b.explain(ctx, err)
 }
 
-func (b *meteredBody) refuse(refusal *fault) (int, error) {
-	b.release()
-	drain(b.ReadCloser)
-	return 0, b.call.finish(refusal)
-}
-
-func (b *meteredBody) release() {
-	if b.held > 0 {
-		b.call.server.requestBytes.Add(-b.held)
-		b.held = 0
+func (b *requestBody) readWhole(ctx context.Context) ([]byte, error) {
+	b.ended = true
+	r := b.request
+	if r.Header.Get("Content-Encoding") == "gzip" && r.ContentLength != 0 {
+		return b.inflate(ctx, io.LimitReader(r.Body, gate.MaxMessageBytes))
 	}
-}
-
-func (c *call) isGRPC() bool {
-	return strings.HasPrefix(c.request.Header.Get("Content-Type"), "application/grpc")
-}
-
-func (c *call) maxBytes() int64 {
-	if c.isGRPC() {
-		return maxRequestBytes + envelopeBytes
+	size := r.ContentLength
+	if size == 0 {
+		size = -1 // A request that was made in process may have a body all the same.
 	}
-	return maxRequestBytes
+	return b.call.ReadMessage(ctx, r.Body, size)
 }
 
-// drain reads on, or a client that is still sending would see a broken pipe in place of the reason.
-func drain(body io.Reader) { _, _ = io.CopyN(io.Discard, body, 8*maxRequestBytes) }
+func (b *requestBody) readEnveloped(ctx context.Context) ([]byte, error) {
+	body := b.request.Body
+	if _, err := io.ReadFull(body, b.envelope[:]); err != nil {
+		b.ended = errors.Is(err, io.EOF)
+		return nil, err
+	}
+	flags := b.envelope[0]
+	size := int64(binary.BigEndian.Uint32(b.envelope[1:]))
+	switch {
+	case flags != 0 && flags != compressedFlag:
+		return nil, brokenStream(connect.CodeInvalidArgument, "a message has the unknown flags %d", flags)
+	case size > gate.MaxMessageBytes:
+		return nil, gate.ErrTooLarge
+	case flags == compressedFlag && size > 0:
+		return b.inflate(ctx, io.LimitReader(body, size))
+	}
+	return b.call.ReadMessage(ctx, body, size)
+}
+
+var gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
+
+// inflate reads gzip, which is the only encoding that Connect lets through.
+func (b *requestBody) inflate(ctx context.Context, compressed io.Reader) ([]byte, error) {
+	inflated := gzipReaders.Get().(*gzip.Reader)
+	defer gzipReaders.Put(inflated)
+	if err := inflated.Reset(compressed); errors.Is(err, io.EOF) {
+		return nil, io.ErrUnexpectedEOF
+	} else if err != nil {
+		return nil, err
+	}
+	return b.call.ReadMessage(ctx, inflated, -1)
+}
+
+// explain turns a failure to read into the caller's error.
+func (b *requestBody) explain(ctx context.Context, err error) error {
+	if refusal, ok := errors.AsType[*gate.Error](err); ok {
+		// Read on, or a client that is still sending would see a broken pipe in place of the reason.
+		b.call.ReleaseMemory()
+		_, _ = io.CopyN(io.Discard, b.request.Body, 8*gate.MaxMessageBytes)
+		return refusal
+	}
+	if errors.Is(err, os.ErrDeadlineExceeded) {
+		return brokenStream(connect.CodeDeadlineExceeded, "the server gave up waiting for the next part of the request")
+	}
+	if ctx.Err() != nil {
+		return ctx.Err()
+	}
+	return brokenStream(connect.CodeInvalidArgument, "cannot read the request: %v", err)
+}
+
+func brokenStream(code connect.Code, format string, args ...any) error {
+	return gate.Errorf(code, "BROKEN_STREAM", format, args...)
+}

@@ -180,7 +180,7 @@ func TestDefaultDeadlineYieldsToTheCallers(t *testing.T) {
 	t.Parallel()
 	c := start(t, server.Config{RequestTimeout: time.Nanosecond})
 	const lookup = `{"resourceType": "doc", "permission": "view", "subject": "user:ann"}`
-	release := c.server.HoldSearches()
+	release, _ := holdSearches(t, c.server)
 	c.call("PermissionService/LookupResources", lookup).fails("deadline_exceeded", "DEADLINE_EXCEEDED")
 	release()
 	c.with("Connect-Timeout-Ms", "60000").ok("PermissionService/LookupResources", lookup).has("resourceIds", "[a]")

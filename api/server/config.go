@@ -7,7 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
+	"math"
 	"net/netip"
 	"os"
 	"slices"
@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/api/internal/decisionlog"
+	"github.com/veto/veto/api/internal/gate"
 )
 
 // Config holds a server's settings. The zero value serves on loopback with no keys.
@@ -40,6 +41,7 @@ type Config struct {
 	// many streams may be open. Zero means 1,024.
 	MaxConcurrent int
 	// RequestTimeout bounds a read that brings no deadline of its own. Zero means 10s.
+	// A write gets as long, and at least 30s.
 	RequestTimeout time.Duration
 	// DecisionLog is "off" (or empty), "denied" or "all".
 	DecisionLog string
@@ -58,9 +60,46 @@ type settings struct {
 	Config
 	proxies []netip.Prefix
 	tls     *tls.Config
+
+	// Users cannot set the rest, but tests do.
+
+	// senderTimeout is how long a caller may take over a request, or over one message of a stream.
+	senderTimeout time.Duration
+	// readerTimeout is how long a caller may take to read a reply, or one message of a stream.
+	readerTimeout  time.Duration
+	maxConnections int
+	issuerTimeout  time.Duration
+	issuerClock    func() time.Time
 }
 
-func (c Config) settle() (s settings, err error) {
+func (c Config) check() (settings, error) {
+	c = c.withDefaults()
+	if err := c.validate(); err != nil {
+		return settings{}, err
+	}
+	s := settings{
+		Config:         c,
+		senderTimeout:  time.Minute,
+		readerTimeout:  30 * time.Second,
+		maxConnections: max(8192, 8*c.MaxConcurrent),
+		issuerTimeout:  5 * time.Second,
+		issuerClock:    time.Now,
+	}
+	for _, proxy := range c.TrustedProxies {
+		prefix, err := parseProxy(proxy)
+		if err != nil {
+			return settings{}, fmt.Errorf("--trusted-proxies: %q is neither an address nor a CIDR range", proxy)
+		}
+		s.proxies = append(s.proxies, prefix)
+	}
+	var err error
+	if c.TLSCert != "" {
+		s.tls, err = c.loadTLS()
+	}
+	return s, err
+}
+
+func (c Config) withDefaults() Config {
 	c.Listen = cmp.Or(c.Listen, "127.0.0.1:8650")
 	c.OIDCTenantClaim = cmp.Or(c.OIDCTenantClaim, "veto_tenant")
 	c.OIDCScopeClaim = cmp.Or(c.OIDCScopeClaim, "scope")
@@ -68,35 +107,55 @@ func (c Config) settle() (s settings, err error) {
 	c.RequestTimeout = cmp.Or(c.RequestTimeout, 10*time.Second)
 	c.DecisionLog = cmp.Or(c.DecisionLog, decisionlog.Off)
 	c.Logger = cmp.Or(c.Logger, slog.New(slog.DiscardHandler))
-	s.Config = c
+	return c
+}
+
+func (c Config) validate() error {
 	switch {
 	case c.AdminKey != strings.TrimSpace(c.AdminKey):
-		return s, errors.New("--admin-key starts or ends with white space, which no header can carry")
+		return errors.New("--admin-key starts or ends with white space, which no header can carry")
 	case (c.OIDCIssuer == "") != (c.OIDCAudience == ""):
-		return s, errors.New("--oidc-issuer and --oidc-audience go together")
+		return errors.New("--oidc-issuer and --oidc-audience go together")
 	case c.OIDCIssuer != "" && c.AdminKey == "":
-		return s, errors.New("--oidc-issuer needs --admin-key: without it no caller is asked for a token")
-	case (c.TLSCert == "") != (c.TLSKey == "") || c.TLSClientCA != "" && c.TLSCert == "":
-		return s, errors.New("TLS needs both --tls-cert and --tls-key")
-	case !(c.RateLimit >= 0) || c.MaxConcurrent < 0 || c.RequestTimeout < 0 || c.DecisionRetention < 0:
-		return s, errors.New("--rate-limit, --max-concurrent, --request-timeout and --decision-retention cannot be negative")
+		return errors.New("--oidc-issuer needs --admin-key: without it no caller is asked for a token")
+	case (c.TLSCert == "") != (c.TLSKey == ""), c.TLSClientCA != "" && c.TLSCert == "":
+		return errors.New("TLS needs both --tls-cert and --tls-key")
+	case c.RateLimit < 0, math.IsNaN(c.RateLimit), c.MaxConcurrent < 0, c.RequestTimeout < 0, c.DecisionRetention < 0:
+		return errors.New(
+			"--rate-limit, --max-concurrent, --request-timeout and --decision-retention cannot be negative")
 	case !slices.Contains([]string{decisionlog.Off, decisionlog.Denied, decisionlog.All}, c.DecisionLog):
-		return s, fmt.Errorf("--decision-log is %q: use off, denied or all", c.DecisionLog)
+		return fmt.Errorf("--decision-log is %q: use off, denied or all", c.DecisionLog)
 	}
-	for _, proxy := range c.TrustedProxies {
-		prefix, err := netip.ParsePrefix(proxy)
-		if address, notAddress := netip.ParseAddr(proxy); notAddress == nil {
-			prefix, err = address.Prefix(address.BitLen())
-		}
-		if err != nil {
-			return s, fmt.Errorf("--trusted-proxies: %q is neither an address nor a CIDR range", proxy)
-		}
-		s.proxies = append(s.proxies, prefix)
+	return nil
+}
+
+// parseProxy takes a CIDR range, or an address as the range of just itself.
+func parseProxy(text string) (netip.Prefix, error) {
+	if address, err := netip.ParseAddr(text); err == nil {
+		return address.Prefix(address.BitLen())
 	}
-	if c.TLSCert != "" {
-		s.tls, err = c.loadTLS()
+	return netip.ParsePrefix(text)
+}
+
+func (s settings) gateConfig() gate.Config {
+	return gate.Config{
+		AdminKey: s.AdminKey,
+		OIDC: gate.OIDCConfig{
+			Issuer:      s.OIDCIssuer,
+			Audience:    s.OIDCAudience,
+			TenantClaim: s.OIDCTenantClaim,
+			ScopeClaim:  s.OIDCScopeClaim,
+			Timeout:     s.issuerTimeout,
+			Now:         s.issuerClock,
+		},
+		TrustedProxies: s.proxies,
+		RateLimit:      s.RateLimit,
+		MaxConcurrent:  s.MaxConcurrent,
+		RequestTimeout: s.RequestTimeout,
+		DecisionLog:    decisionlog.Config{Mode: s.DecisionLog, Retention: s.DecisionRetention, Logger: s.Logger},
+		Version:        s.Version,
+		Logger:         s.Logger,
 	}
-	return s, err
 }
 
 func (c Config) loadTLS() (*tls.Config, error) {
@@ -112,41 +171,10 @@ func (c Config) loadTLS() (*tls.Config, error) {
 	if err != nil {
 		return nil, fmt.Errorf("--tls-client-ca: %w", err)
 	}
-	config.ClientAuth, config.ClientCAs = tls.RequireAndVerifyClientCert, x509.NewCertPool()
+	config.ClientAuth = tls.RequireAndVerifyClientCert
+	config.ClientCAs = x509.NewCertPool()
 	if !config.ClientCAs.AppendCertsFromPEM(authorities) {
 		return nil, fmt.Errorf("--tls-client-ca: %s holds no PEM certificate", c.TLSClientCA)
 	}
 	return config, nil
-}
-
-// Listen validates the whole Config and opens its address, so that a mistake
-// shows before any data is loaded.
-func Listen(config Config) (net.Listener, error) {
-	s, err := config.settle()
-	if err != nil {
-		return nil, err
-	}
-	address, err := net.ResolveTCPAddr("tcp", s.Listen)
-	if err != nil {
-		return nil, fmt.Errorf("cannot listen on %s: %w", s.Listen, err)
-	}
-	if err := s.mayListenOn(address); err != nil {
-		return nil, err
-	}
-	return listen(address.String())
-}
-
-func (s settings) mayListenOn(address net.Addr) error {
-	if tcp, ok := address.(*net.TCPAddr); ok && s.AdminKey == "" && !tcp.IP.IsLoopback() {
-		return fmt.Errorf("refusing to listen on %s without --admin-key: set one, or listen on loopback", address)
-	}
-	return nil
-}
-
-func listen(address string) (net.Listener, error) {
-	listener, err := net.Listen("tcp", address)
-	if failed, ok := errors.AsType[*net.OpError](err); ok {
-		return nil, fmt.Errorf("cannot listen on %s: %w", address, failed.Err)
-	}
-	return listener, err
 }

@@ -46,7 +46,11 @@ type issuer struct {
 	// Requests wait while stall is locked. The key set fails while keysDown is set.
 	stall    sync.Mutex
 	keysDown atomic.Bool
+	// skipped is how far the clock of the server's discovery is ahead.
+	skipped atomic.Int64
 }
+
+func (i *issuer) now() time.Time { return time.Now().Add(time.Duration(i.skipped.Load())) }
 
 // trustingAnIssuer returns the admin key of a server that takes a new issuer's tokens.
 func trustingAnIssuer(t *testing.T) (client, *issuer) {
@@ -67,8 +71,10 @@ func trustingAnIssuer(t *testing.T) (client, *issuer) {
 	}))
 	t.Cleanup(web.Close)
 	i.url = web.URL
-	c, _ := twoTenants(t, server.Config{OIDCIssuer: i.url, OIDCAudience: "veto"})
-	c.server.WaitForIssuerForEver()
+	config := server.Config{AdminKey: adminKey, OIDCIssuer: i.url, OIDCAudience: "veto"}
+	c := serveTuned(t, newEngine(t), config, server.Tuning{IssuerTimeout: time.Hour, IssuerClock: i.now})
+	c.seed("user:ann")
+	c.ok("AdminService/CreateTenant", `{"name": "rival"}`)
 	return c, i
 }
 
@@ -110,6 +116,16 @@ func TestJWT(t *testing.T) {
 	c.as(sign(first, claims{"veto_tenant": nil})).check().fails("permission_denied", "NO_TENANT_CLAIM")
 	c.as(sign(first, claims{"scope": nil})).check().fails("permission_denied", "SCOPE_TOO_SMALL")
 
+	callerOf := func(changes claims) string {
+		return c.as(sign(first, changes)).ok("AdminService/WhoAmI", `{}`).at("caller")
+	}
+	if got := callerOf(claims{"sub": nil, "client_id": "payroll"}); got != "jwt-client:payroll" {
+		t.Errorf("a token with a client and no subject is called %q", got)
+	}
+	if one, other := callerOf(claims{"sub": nil, "jti": "1"}), callerOf(claims{"sub": nil, "jti": "2"}); one == other {
+		t.Errorf("two tokens without a subject are both called %q", one)
+	}
+
 	for name, token := range map[string]string{
 		"expired":          sign(first, claims{"exp": time.Now().Add(-time.Second).Unix()}),
 		"without expiry":   sign(first, claims{"exp": nil}),
@@ -146,7 +162,7 @@ func TestAnIssuersOutage(t *testing.T) {
 	issuer.keysDown.Store(false)
 
 	issuer.stall.Lock()
-	c.server.AgeIssuer()
+	issuer.skipped.Add(int64(time.Hour))
 	check().has("allowed", "true")
 	issuer.publish("2")
 	issuer.stall.Unlock()

@@ -1,25 +1,35 @@
 package server
 
-import "time"
+import (
+	"cmp"
+	"time"
 
-// WaitForIssuerForEver takes the timeout off calls to the OIDC issuer. It must precede the first.
-func (s *Server) WaitForIssuerForEver() { s.auth.issuer.client.Timeout = 0 }
+	"github.com/veto/veto/api/internal/gate"
+	"github.com/veto/veto/engine"
+)
 
-// AgeIssuer makes the next new token ask the OIDC issuer again, as it would after some minutes.
-func (s *Server) AgeIssuer() {
-	s.auth.issuer.mu.Lock()
-	defer s.auth.issuer.mu.Unlock()
-	s.auth.issuer.discovery = time.Time{}
+// Tuning replaces the settings that users cannot set. A zero field keeps its default.
+type Tuning struct {
+	SenderTimeout, ReaderTimeout, IssuerTimeout time.Duration
+	IssuerClock                                 func() time.Time
+	MaxConnections                              int
 }
 
-// HoldSearches takes every turn, as slow lookups would, until release is called.
-func (s *Server) HoldSearches() (release func()) {
-	for range cap(s.searches) {
-		s.searches <- struct{}{}
+// NewTuned is New with a Tuning.
+func NewTuned(eng *engine.Engine, config Config, tuning Tuning) (*Server, error) {
+	s, err := config.check()
+	if err != nil {
+		return nil, err
 	}
-	return func() {
-		for range cap(s.searches) {
-			<-s.searches
-		}
+	s.senderTimeout = cmp.Or(tuning.SenderTimeout, s.senderTimeout)
+	s.readerTimeout = cmp.Or(tuning.ReaderTimeout, s.readerTimeout)
+	s.issuerTimeout = cmp.Or(tuning.IssuerTimeout, s.issuerTimeout)
+	if tuning.IssuerClock != nil {
+		s.issuerClock = tuning.IssuerClock
 	}
+	s.maxConnections = cmp.Or(tuning.MaxConnections, s.maxConnections)
+	return newServer(eng, s)
 }
+
+// Gate lets a test hold calls open, and so use up a limit.
+func (s *Server) Gate() *gate.Gate { return s.gate }

@@ -62,10 +62,15 @@ func newEngine(t testing.TB) *engine.Engine {
 
 func serve(t testing.TB, eng *engine.Engine, config server.Config) client {
 	t.Helper()
+	return serveTuned(t, eng, config, server.Tuning{})
+}
+
+func serveTuned(t testing.TB, eng *engine.Engine, config server.Config, tuning server.Tuning) client {
+	t.Helper()
 	config.Listen = "127.0.0.1:0"
 	listener, err := server.Listen(config)
 	must(t, err)
-	s, err := server.New(eng, config)
+	s, err := server.NewTuned(eng, config, tuning)
 	must(t, err)
 	ctx, cancel := context.WithCancel(context.Background())
 	served := make(chan error, 1)

@@ -13,13 +13,6 @@ import (
 
 const healthPollInterval = 500 * time.Millisecond
 
-func (s *Server) ready() error {
-	if s.stopping.Err() != nil {
-		return errShuttingDown
-	}
-	return s.engine.Ready()
-}
-
 func statusPage(status func() error) http.HandlerFunc {
 	return func(w http.ResponseWriter, _ *http.Request) {
 		if err := status(); err != nil {
@@ -30,20 +23,23 @@ func statusPage(status func() error) http.HandlerFunc {
 	}
 }
 
-type healthChecker struct{ server *Server }
+type healthChecker struct {
+	ready    func() error
+	services []string
+}
 
 func (h healthChecker) Check(_ context.Context, request *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
-	if request.Service != "" && !slices.Contains(services, request.Service) {
+	if request.Service != "" && !slices.Contains(h.services, request.Service) {
 		return nil, connect.NewError(connect.CodeNotFound, fmt.Errorf("unknown service %q", request.Service))
 	}
-	if h.server.ready() != nil {
+	if h.ready() != nil {
 		return &grpchealth.CheckResponse{Status: grpchealth.StatusNotServing}, nil
 	}
 	return &grpchealth.CheckResponse{Status: grpchealth.StatusServing}, nil
 }
 
 // Watch polls, because readiness lapses with time and not on an event. The handler sends only changes.
-func (h healthChecker) Watch(_ context.Context, _ *grpchealth.CheckRequest, onChange func()) (stop func(), err error) {
+func (h healthChecker) Watch(_ context.Context, _ *grpchealth.CheckRequest, onChange func()) (func(), error) {
 	ctx, stop := context.WithCancel(context.Background())
 	go func() {
 		for {

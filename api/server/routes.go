@@ -2,11 +2,10 @@ package server
 
 import (
 	"context"
-	"math"
 	"net/http"
 	"net/http/pprof"
-	"slices"
 	"strings"
+	"time"
 
 	"connectrpc.com/connect"
 	"connectrpc.com/grpchealth"
@@ -14,108 +13,67 @@ import (
 
 	"github.com/veto/veto/api/internal/authzen"
 	"github.com/veto/veto/api/internal/console"
-	rpc "github.com/veto/veto/api/vetov1/vetov1connect"
+	"github.com/veto/veto/api/internal/gate"
+	"github.com/veto/veto/api/internal/rpc"
+	"github.com/veto/veto/api/internal/vetoapi"
 )
+
+// protobufAPIs lists the APIs that are served over Connect, gRPC and gRPC-Web.
+func protobufAPIs() []*rpc.API {
+	return []*rpc.API{vetoapi.API()}
+}
 
 // A route is what a path leads to, and who may follow it.
 type route struct {
-	// name labels the route's metrics. Only RPCs and AuthZEN have one.
-	name    string
-	scope   scope
-	kind    kind
-	handler http.Handler
+	gate.Route
+	// api is set for an RPC. It gives the route's refusals their form.
+	api *rpc.API
+	// serve answers a call that the gate has admitted.
+	serve func(http.ResponseWriter, *http.Request, *gate.Call)
 }
 
-// kind says which limits apply to a route, and how it is refused.
-type kind uint8
-
-const (
-	plain     kind = iota // not an RPC
-	probe                 // plain, and answered even under overload
-	reading               // has a default deadline
-	searching             // a read that may be costly, and waits its turn
-	writing               // refuses unknown binary fields
-	streaming
-)
-
-var services = []string{
-	rpc.PermissionServiceName, rpc.TupleServiceName, rpc.SchemaServiceName, rpc.AuditServiceName, rpc.AdminServiceName,
-}
-
-// mount fills the table of routes. A path that ends in "/" stands for all beneath it.
-func (s *Server) mount() {
-	s.routes = map[string]*route{}
-	s.options = []connect.HandlerOption{
-		connect.WithCodec(binaryCodec), connect.WithCodec(jsonCodec("json")), connect.WithCodec(jsonCodec("json; charset=utf-8")),
-		connect.WithReadMaxBytes(maxRequestBytes),
-		// Compressing a reply takes longer than finding it.
-		connect.WithCompressMinBytes(math.MaxInt32),
-		connect.WithInterceptors(s.tracing.Interceptors()...),
+// allRoutes returns the routes by path. A path that ends in "/" stands for all beneath it.
+func (s *Server) allRoutes() map[string]*route {
+	routes := map[string]*route{
+		"/access/":      {Route: gate.Route{Name: "authzen", Scope: gate.ScopeCheck}, serve: s.serveAuthZEN},
+		"/.well-known/": {Route: gate.Route{Scope: gate.ScopeCheck}, serve: s.serveAuthZEN},
+		"/healthz":      probe(gate.ScopeNone, statusPage(func() error { return nil })),
+		"/readyz":       probe(gate.ScopeNone, statusPage(s.gate.Ready)),
+		"/metrics":      probe(gate.ScopeServer, s.gate.MetricsHandler()),
 	}
-
-	backend := permissionBackend{
-		check:             unary(s, rpc.PermissionServiceCheckProcedure, scopeCheck, reading, check),
-		batchCheck:        unary(s, rpc.PermissionServiceBatchCheckProcedure, scopeCheck, reading, batchCheck),
-		lookupResources:   unary(s, rpc.PermissionServiceLookupResourcesProcedure, scopeCheck, searching, lookupResources),
-		lookupSubjects:    unary(s, rpc.PermissionServiceLookupSubjectsProcedure, scopeCheck, searching, lookupSubjects),
-		lookupPermissions: unary(s, rpc.PermissionServiceLookupPermissionsProcedure, scopeCheck, searching, lookupPermissions),
-	}
-	unary(s, rpc.PermissionServiceExplainProcedure, scopeRead, searching, explain)
-
-	unary(s, rpc.TupleServiceReadTuplesProcedure, scopeRead, reading, readTuples)
-	download(s, rpc.TupleServiceExportTuplesProcedure, scopeRead, exportTuples)
-	download(s, rpc.TupleServiceWatchProcedure, scopeRead, s.watch)
-	unary(s, rpc.TupleServiceWriteTuplesProcedure, scopeWrite, writing, writeTuples)
-	unary(s, rpc.TupleServiceDeleteTuplesProcedure, scopeWrite, writing, deleteTuples)
-	upload(s, rpc.TupleServiceImportTuplesProcedure, scopeWrite, importTuples)
-	unary(s, rpc.TupleServiceGrantProcedure, scopeWrite, writing, grant)
-	unary(s, rpc.TupleServiceRevokeProcedure, scopeWrite, writing, revoke)
-
-	unary(s, rpc.SchemaServiceReadSchemaProcedure, scopeRead, reading, readSchema)
-	unary(s, rpc.SchemaServiceWriteSchemaProcedure, scopeAdmin, writing, writeSchema)
-
-	unary(s, rpc.AuditServiceListChangesProcedure, scopeAdmin, reading, listChanges)
-	unary(s, rpc.AuditServiceListDecisionsProcedure, scopeAdmin, reading, s.listDecisions)
-	unary(s, rpc.AuditServiceReviewAccessProcedure, scopeAdmin, searching, s.reviewAccess)
-
-	unary(s, rpc.AdminServiceWhoAmIProcedure, scopeCheck, reading, s.whoAmI)
-	unary(s, rpc.AdminServiceCreateKeyProcedure, scopeAdmin, writing, s.createKey)
-	unary(s, rpc.AdminServiceListKeysProcedure, scopeAdmin, reading, s.listKeys)
-	unary(s, rpc.AdminServiceRevokeKeyProcedure, scopeAdmin, writing, s.revokeKey)
-	unary(s, rpc.AdminServiceCreateTenantProcedure, scopeServer, writing, s.createTenant)
-	unary(s, rpc.AdminServiceListTenantsProcedure, scopeServer, reading, s.listTenants)
-	unary(s, rpc.AdminServiceDeleteTenantProcedure, scopeServer, writing, s.deleteTenant)
-
-	access := authzen.Handler(backend, schemaOf)
-	s.routes["/access/"] = &route{name: "authzen", scope: scopeCheck, handler: access}
-
-	handle := func(path string, needs scope, k kind, handler http.Handler) {
-		s.routes[path] = &route{scope: needs, kind: k, handler: handler}
-	}
-	handle("/.well-known/", scopeCheck, plain, access)
-	handle("/healthz", scopeNone, probe, statusPage(func() error { return nil }))
-	handle("/readyz", scopeNone, probe, statusPage(s.ready))
-	handle("/metrics", scopeServer, probe, s.metrics.Handler())
-	small := connect.WithReadMaxBytes(4 << 10)
-	path, handler := grpchealth.NewHandler(healthChecker{s}, small)
-	handle(path, scopeNone, probe, handler)
-	handle(path+"Watch", scopeNone, probe, s.untilShutdown(handler))
-	reflector := grpcreflect.NewStaticReflector(append(slices.Clone(services), grpchealth.HealthV1ServiceName)...)
-	path, handler = grpcreflect.NewHandlerV1(reflector, small)
-	handle(path, scopeNone, probe, s.untilShutdown(handler))
-	path, handler = grpcreflect.NewHandlerV1Alpha(reflector, small)
-	handle(path, scopeNone, probe, s.untilShutdown(handler))
 	if s.config.Pprof {
-		handle("/debug/", scopeServer, probe, profiler())
+		routes["/debug/"] = probe(gate.ScopeServer, profiler())
 	}
+	var services []string
+	for _, api := range s.apis {
+		services = append(services, api.Services()...)
+		for _, method := range api.Methods {
+			routes[method.Route.Name] = s.rpcRoute(method)
+		}
+	}
+
+	smallRequests := connect.WithReadMaxBytes(4 << 10)
+	path, health := grpchealth.NewHandler(healthChecker{s.gate.Ready, services}, smallRequests)
+	routes[path] = probe(gate.ScopeNone, health)
+	routes[path+"Watch"] = probe(gate.ScopeNone, s.keylessStream(health))
+
+	reflector := grpcreflect.NewStaticReflector(append(services, grpchealth.HealthV1ServiceName)...)
+	path, reflection := grpcreflect.NewHandlerV1(reflector, smallRequests)
+	routes[path] = probe(gate.ScopeNone, s.keylessStream(reflection))
+	path, reflection = grpcreflect.NewHandlerV1Alpha(reflector, smallRequests)
+	routes[path] = probe(gate.ScopeNone, s.keylessStream(reflection))
+	return routes
 }
 
 var (
-	consoleRoute = &route{scope: scopeNone, kind: probe, handler: console.Handler()}
-	missingRoute = &route{scope: scopeCheck, handler: http.NotFoundHandler()}
+	consoleRoute = probe(gate.ScopeNone, console.Handler())
+	missingRoute = &route{
+		Route: gate.Route{Scope: gate.ScopeCheck},
+		serve: func(w http.ResponseWriter, r *http.Request, _ *gate.Call) { http.NotFound(w, r) },
+	}
 )
 
-func (s *Server) find(path string) *route {
+func (s *Server) findRoute(path string) *route {
 	if found := s.routes[path]; found != nil {
 		return found
 	}
@@ -129,12 +87,39 @@ func (s *Server) find(path string) *route {
 	return missingRoute
 }
 
-// untilShutdown ends a stream at shutdown, which it would otherwise hold up.
-func (s *Server) untilShutdown(handler http.Handler) http.Handler {
+// probe makes a route that answers even under overload, and does not reach the engine.
+func probe(scope gate.Scope, handler http.Handler) *route {
+	return &route{
+		Route: gate.Route{Scope: scope, Kind: gate.Probe},
+		serve: func(w http.ResponseWriter, r *http.Request, _ *gate.Call) { handler.ServeHTTP(w, r) },
+	}
+}
+
+func (s *Server) serveAuthZEN(w http.ResponseWriter, r *http.Request, call *gate.Call) {
+	echoRequestID(w, r)
+	body := requestBody{request: r, call: call}
+	authzen.Serve(w, r, call, body.next)
+}
+
+// keylessStream caps the streams that anybody may open, and ends them at shutdown, which they would hold up.
+func (s *Server) keylessStream(handler http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		open := s.keylessStreams.Add(1)
+		defer s.keylessStreams.Add(-1)
+		if open > int64(s.config.MaxConcurrent) {
+			s.refuse(w, r, missingRoute, gate.Errorf(connect.CodeResourceExhausted, "OVERLOADED",
+				"the server is at its limit of %d streams of health and reflection (--max-concurrent)",
+				s.config.MaxConcurrent))
+			return
+		}
+		setWriteDeadline(w, time.Time{})
 		ctx, cancel := context.WithCancel(r.Context())
 		defer cancel()
-		defer context.AfterFunc(s.stopping, func() { cancel(); r.Body.Close() })()
+		unregister := s.gate.OnShutdown(func() {
+			cancel()
+			r.Body.Close()
+		})
+		defer unregister()
 		handler.ServeHTTP(w, r.WithContext(ctx))
 	})
 }

@@ -1,16 +1,42 @@
 package server_test
 
 import (
+	"context"
 	"net/http"
 	"net/http/httptest"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
 
+	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/api/server"
 	"github.com/veto/veto/engine"
 )
+
+// holdSearches takes every turn, as slow lookups would, until release is called.
+func holdSearches(t *testing.T, s *server.Server) (release func(), held int) {
+	calls := make([]*gate.Call, max(16, 4*runtime.GOMAXPROCS(0)))
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	for i := range calls {
+		peer := gate.Peer{Header: http.Header{}, Host: "localhost"}
+		call, refusal := s.Gate().Admit(t.Context(), gate.Route{Scope: gate.ScopeCheck}, peer)
+		if refusal != nil {
+			t.Fatal(refusal)
+		}
+		_, err := call.LookupPermissions(ctx, "doc:a", "user:ann", engine.Options{}, engine.Page{})
+		must(t, err)
+		calls[i] = call // It keeps its turn until it is finished.
+	}
+	release = func() {
+		for _, call := range calls {
+			call.Finish()
+		}
+	}
+	return release, len(calls)
+}
 
 func TestAFloodOfLookupsLeavesRoomForChecks(t *testing.T) {
 	t.Parallel()
@@ -26,13 +52,15 @@ func TestAFloodOfLookupsLeavesRoomForChecks(t *testing.T) {
 		return recorder.Code
 	}
 	const limit, excess = 256, 10
-	release, statuses := s.HoldSearches(), make(chan int, limit+excess)
-	for range limit + excess {
+	release, held := holdSearches(t, s)
+	waiting := limit - held
+	statuses := make(chan int, waiting+excess)
+	for range waiting + excess {
 		go func() {
 			statuses <- post("LookupResources", `{"resourceType": "doc", "permission": "view", "subject": "user:ann"}`)
 		}()
 	}
-	for i := range limit + excess {
+	for i := range waiting + excess {
 		want := http.StatusTooManyRequests
 		if i == excess {
 			if got := post("Check", `{"resource": "doc:a", "permission": "view", "subject": "user:ann"}`); got != http.StatusOK {

@@ -11,14 +11,14 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"connectrpc.com/connect"
 
-	"github.com/veto/veto/api/internal/decisionlog"
+	"github.com/veto/veto/api/internal/gate"
+	"github.com/veto/veto/api/internal/rpc"
 	"github.com/veto/veto/api/internal/telemetry"
 	"github.com/veto/veto/engine"
 )
@@ -28,54 +28,47 @@ const drainTimeout = 15 * time.Second
 
 // Server is an http.Handler for one engine.
 type Server struct {
-	config    settings
-	engine    *engine.Engine
-	auth      *authenticator
-	metrics   *telemetry.Metrics
-	tracing   *telemetry.Tracing
-	decisions *decisionlog.Log
+	config  settings
+	gate    *gate.Gate
+	tracing *telemetry.Tracing
 
-	routes  map[string]*route
-	options []connect.HandlerOption
-	refuser *connect.ErrorWriter
+	// apis are the protobuf APIs. The first is veto.v1.
+	apis        []*rpc.API
+	routes      map[string]*route
+	errorWriter *connect.ErrorWriter
+	// keylessStreams counts the open streams of health and reflection.
+	keylessStreams atomic.Int64
 
-	calls, streams, requestBytes atomic.Int64
-	// searches holds a token for each running search, so that a flood of them
-	// waits its turn and leaves the processors to checks.
-	searches chan struct{}
-	// searchCount includes those that wait, so that they cannot use up the cap on calls.
-	searchCount atomic.Int64
-	limiters    limiters
-
-	// stopping ends when shutdown begins.
-	stopping context.Context
-	stop     context.CancelFunc
-	close    func() error
+	close func() error
 }
 
 // New returns a server for an engine, which stays the caller's to close, after the server.
 func New(eng *engine.Engine, config Config) (*Server, error) {
-	settled, err := config.settle()
+	checked, err := config.check()
+	if err != nil {
+		return nil, err
+	}
+	return newServer(eng, checked)
+}
+
+func newServer(eng *engine.Engine, config settings) (*Server, error) {
+	tracing, err := telemetry.NewTracing(context.Background())
 	if err != nil {
 		return nil, err
 	}
 	s := &Server{
-		config: settled, engine: eng, auth: newAuthenticator(eng, settled.Config),
-		refuser: connect.NewErrorWriter(), searches: make(chan struct{}, max(16, 4*runtime.GOMAXPROCS(0))),
+		config:      config,
+		gate:        gate.New(eng, config.gateConfig()),
+		tracing:     tracing,
+		apis:        protobufAPIs(),
+		errorWriter: connect.NewErrorWriter(),
 	}
-	if s.tracing, err = telemetry.NewTracing(context.Background()); err != nil {
-		return nil, err
-	}
-	s.decisions = decisionlog.New(eng.Store(), decisionlog.Config{Mode: settled.DecisionLog, Retention: settled.DecisionRetention, Logger: settled.Logger})
-	s.metrics = telemetry.NewMetrics(eng, s.decisions)
-	s.stopping, s.stop = context.WithCancel(context.Background())
+	s.routes = s.allRoutes()
 	s.close = sync.OnceValue(func() error {
-		s.stop()
 		ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
 		defer cancel()
-		return errors.Join(s.decisions.Close(ctx), s.tracing.Close(ctx))
+		return errors.Join(s.gate.Close(ctx), s.tracing.Close(ctx))
 	})
-	s.mount()
 	return s, nil
 }
 
@@ -92,36 +85,49 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) (err error) {
 	}
 	failed := make(chan error, 2)
 	if s.config.MetricsListen != "" {
-		open, err := listen(s.config.MetricsListen)
+		metrics, err := s.serveMetrics(failed)
 		if err != nil {
-			return fmt.Errorf("--metrics-listen: %w", err)
+			return err
 		}
-		mux := http.NewServeMux()
-		mux.Handle("GET /metrics", s.metrics.Handler())
-		metrics := s.httpServer(mux)
 		defer metrics.Close()
-		s.config.Logger.Info("serving metrics", "address", open.Addr().String())
-		go func() { failed <- metrics.Serve(open) }()
 	}
 	api := s.httpServer(s)
 	defer api.Close()
-	if api.TLSConfig = s.config.tls; api.TLSConfig != nil {
-		go func() { failed <- api.ServeTLS(listener, "", "") }()
-	} else {
-		go func() { failed <- api.Serve(bufferedListener{listener}) }()
-	}
+	api.TLSConfig = s.config.tls
+	go func() {
+		if s.config.tls != nil {
+			failed <- api.ServeTLS(listener, "", "")
+		} else {
+			failed <- api.Serve(bufferedListener{listener})
+		}
+	}()
 	select {
-	case err = <-failed:
+	case err := <-failed:
 		return err
 	case <-ctx.Done():
 	}
-	s.stop()
-	drain, cancel := context.WithTimeout(context.Background(), drainTimeout)
+
+	s.gate.BeginShutdown()
+	draining, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
-	if api.Shutdown(drain) != nil {
+	if api.Shutdown(draining) != nil {
 		s.config.Logger.Warn("cutting off calls that are still running", "after", drainTimeout)
 	}
 	return nil
+}
+
+// serveMetrics starts the second listener, which asks for no key.
+func (s *Server) serveMetrics(failed chan<- error) (*http.Server, error) {
+	listener, err := listen(s.config.MetricsListen)
+	if err != nil {
+		return nil, fmt.Errorf("--metrics-listen: %w", err)
+	}
+	mux := http.NewServeMux()
+	mux.Handle("GET /metrics", s.gate.MetricsHandler())
+	metrics := s.httpServer(mux)
+	s.config.Logger.Info("serving metrics", "address", listener.Addr().String())
+	go func() { failed <- metrics.Serve(listener) }()
+	return metrics, nil
 }
 
 func (s *Server) httpServer(handler http.Handler) *http.Server {
@@ -130,11 +136,22 @@ func (s *Server) httpServer(handler http.Handler) *http.Server {
 	protocols.SetHTTP2(true)
 	protocols.SetUnencryptedHTTP2(true)
 	return &http.Server{
-		Handler: handler, Protocols: protocols,
-		// One connection may reach the cap, and so be refused instead of left to queue.
-		HTTP2:             &http.HTTP2Config{MaxConcurrentStreams: max(256, 2*s.config.MaxConcurrent)},
-		ReadHeaderTimeout: 10 * time.Second, ReadTimeout: time.Minute, IdleTimeout: 10 * time.Minute,
+		Handler:   handler,
+		Protocols: protocols,
+		HTTP2: &http.HTTP2Config{
+			// One connection may reach the cap on calls, and so be refused instead of left to queue.
+			MaxConcurrentStreams: max(256, 2*s.config.MaxConcurrent),
+			// A stream that waits with its request unread must not use up its connection's window.
+			MaxReceiveBufferPerStream:     256 << 10,
+			MaxReceiveBufferPerConnection: 4<<20 - 1,
+		},
+		ReadHeaderTimeout: 10 * time.Second,
+		ReadTimeout:       s.config.senderTimeout,
+		// This catches a reader that stops before a small reply. Calls that may take longer lift it.
+		WriteTimeout:   s.config.senderTimeout + s.config.RequestTimeout + s.config.readerTimeout,
+		IdleTimeout:    10 * time.Minute,
 		MaxHeaderBytes: 64 << 10,
+		ConnState:      newConnectionLimit(s.config.maxConnections).track,
 		ErrorLog:       slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
 	}
 }

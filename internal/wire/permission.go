@@ -42,6 +42,17 @@ func DecodeOptions(request PermissionRequest) (engine.Options, error) {
 	return options, d.Err()
 }
 
+// DecodeBatchItem reads one check of BatchCheck.
+func DecodeBatchItem(question *vetov1.Question) (engine.BatchItem, error) {
+	var d Decoder
+	item := engine.BatchItem{
+		Question:   DecodeQuestion(question),
+		Context:    DecodeContext(question.GetContext()),
+		Contextual: d.Tuples("contextualTuples", question.GetContextualTuples()),
+	}
+	return item, d.Err()
+}
+
 // EncodeReason gives REASON_UNSPECIFIED for a value that is no Reason.
 func EncodeReason(reason engine.Reason) vetov1.Reason {
 	switch reason {

@@ -1,14 +1,10 @@
-// Package authzen serves the OpenID AuthZEN Authorization API 1.0 by
-// translating it into calls of the permission service.
+// Package authzen serves the OpenID AuthZEN Authorization API 1.0 on the gate.
 package authzen
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
-	"fmt"
-	"io"
 	"mime"
 	"net/http"
 
@@ -16,125 +12,163 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 	"google.golang.org/protobuf/types/known/structpb"
 
-	"github.com/veto/veto/api/client"
-	"github.com/veto/veto/api/vetov1/vetov1connect"
+	"github.com/veto/veto/api/internal/gate"
+	"github.com/veto/veto/api/internal/measure"
+	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire/exactjson"
-	"github.com/veto/veto/schema"
 )
 
-// Backend answers for the tenant that a request's context carries.
-type Backend = vetov1connect.PermissionServiceHandler
+const metadataPath = "/.well-known/authzen-configuration"
 
-type service struct {
-	backend  Backend
-	schemaOf func(context.Context) (*schema.Schema, error)
+// object is a JSON object.
+type object = map[string]any
+
+// An endpoint answers the body of one kind of request.
+type endpoint struct {
+	metadataKey string
+	answer      func(context.Context, *gate.Call, object) (object, error)
 }
 
-type reply = map[string]any
-
-// Handler serves /access/v1/ and /.well-known/authzen-configuration. Its caller
-// authenticates requests and bounds their size.
-func Handler(backend Backend, schemaOf func(context.Context) (*schema.Schema, error)) http.Handler {
-	s := service{backend, schemaOf}
-	endpoints := []struct {
-		key, path string
-		answer    endpoint
-	}{
-		{"access_evaluation_endpoint", "/access/v1/evaluation", s.evaluation},
-		{"access_evaluations_endpoint", "/access/v1/evaluations", s.evaluations},
-		{"search_subject_endpoint", "/access/v1/search/subject", search("subject", s.subjects)},
-		{"search_resource_endpoint", "/access/v1/search/resource", search("resource", s.resources)},
-		{"search_action_endpoint", "/access/v1/search/action", search("action", s.actions)},
-	}
-	mux := http.NewServeMux()
-	for _, e := range endpoints {
-		mux.Handle("POST "+e.path, e.answer)
-	}
-	mux.HandleFunc("GET /.well-known/authzen-configuration", func(w http.ResponseWriter, r *http.Request) {
-		origin := "http://" + r.Host
-		if r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" {
-			origin = "https://" + r.Host
-		}
-		metadata := reply{"policy_decision_point": origin}
-		for _, e := range endpoints {
-			metadata[e.key] = origin + e.path
-		}
-		send(w, metadata)
-	})
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if id := r.Header.Get("X-Request-ID"); id != "" {
-			w.Header().Set("X-Request-ID", id)
-		}
-		mux.ServeHTTP(w, r)
-	})
+var endpoints = map[string]endpoint{
+	"/access/v1/evaluation":      {"access_evaluation_endpoint", evaluation},
+	"/access/v1/evaluations":     {"access_evaluations_endpoint", evaluations},
+	"/access/v1/search/subject":  {"search_subject_endpoint", search{subjectEntity, findSubjects}.answer},
+	"/access/v1/search/resource": {"search_resource_endpoint", search{resourceEntity, findResources}.answer},
+	"/access/v1/search/action":   {"search_action_endpoint", search{actionEntity, findActions}.answer},
 }
 
-type endpoint func(context.Context, object) (reply, error)
-
-func (e endpoint) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	var answer reply
-	body, err := readBody(r)
+// Serve answers a request under /access/ or /.well-known/. readBody returns the request's body within the limits.
+func Serve(w http.ResponseWriter, r *http.Request, call *gate.Call, readBody func(context.Context) ([]byte, error)) {
+	if r.URL.Path == metadataPath {
+		if r.Method == http.MethodGet || r.Method == http.MethodHead {
+			sendJSON(w, metadata(r))
+		} else {
+			refuseMethod(w, call, "GET, HEAD")
+		}
+		return
+	}
+	endpoint, found := endpoints[r.URL.Path]
+	if !found {
+		call.Fail(gate.Malformed("no such endpoint"))
+		http.NotFound(w, r)
+		return
+	}
+	if r.Method != http.MethodPost {
+		refuseMethod(w, call, http.MethodPost)
+		return
+	}
+	var reply object
+	body, err := readRequest(r, call, readBody)
 	if err == nil {
-		answer, err = e(r.Context(), body)
+		reply, err = endpoint.answer(r.Context(), call, body)
 	}
 	if err != nil {
-		status, message := describe(err)
+		status, message := describe(call.Fail(err))
 		http.Error(w, message, status)
 		return
 	}
-	send(w, answer)
+	sendJSON(w, reply)
 }
 
-// readBody uses protojson because it matches keys exactly and refuses a repeated
-// one, so a gateway and this server cannot read two requests in the same bytes.
-func readBody(r *http.Request) (object, error) {
-	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/json" {
-		return nil, invalid("Content-Type must be application/json")
+func refuseMethod(w http.ResponseWriter, call *gate.Call, allowed string) {
+	failure := call.Fail(gate.Malformed("Method Not Allowed"))
+	w.Header().Set("Allow", allowed)
+	http.Error(w, failure.Message, http.StatusMethodNotAllowed)
+}
+
+func metadata(r *http.Request) object {
+	origin := "http://" + r.Host
+	if r.TLS != nil || r.Header.Get("X-Forwarded-Proto") == "https" {
+		origin = "https://" + r.Host
 	}
-	text, err := io.ReadAll(r.Body)
-	if connect.CodeOf(err) == connect.CodeResourceExhausted {
+	document := object{"policy_decision_point": origin}
+	for path, endpoint := range endpoints {
+		document[endpoint.metadataKey] = origin + path
+	}
+	return document
+}
+
+// requestShape holds the limits that apply before a body is decoded. The exact
+// limit on a context is applied afterwards, where it can fail one item of a batch.
+var requestShape = func() *measure.Shape {
+	const maxContextBytes = 2 * engine.MaxContextBytes
+	entity := measure.JSONObject(measure.Field{Name: "properties", MaxContextBytes: maxContextBytes})
+	question := []measure.Field{
+		{Name: subjectEntity, Message: entity},
+		{Name: actionEntity, Message: entity},
+		{Name: resourceEntity, Message: entity},
+		{Name: "context", MaxContextBytes: maxContextBytes},
+	}
+	items := measure.Field{Name: "evaluations", MaxItems: engine.MaxChecks, Message: measure.JSONObject(question...)}
+	return measure.JSONObject(append(question, items)...)
+}()
+
+// readRequest uses protojson because it matches keys exactly and refuses a repeated
+// one. So a gateway and this server cannot read two different requests in the same bytes.
+func readRequest(r *http.Request, call *gate.Call, readBody func(context.Context) ([]byte, error)) (object, error) {
+	if mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); mediaType != "application/json" {
+		return nil, gate.Malformed("Content-Type must be application/json")
+	}
+	text, err := readBody(r.Context())
+	if err != nil {
+		return nil, err
+	}
+	size, err := measure.JSON(text, requestShape)
+	if err != nil {
+		return nil, err
+	}
+	if err := call.ReserveDecoded(r.Context(), size); err != nil {
 		return nil, err
 	}
 	var body structpb.Struct
-	if err = cmp.Or(err, protojson.Unmarshal(exactjson.WrapLargeIntegers(text), &body)); err != nil {
-		return nil, invalid("the body is not a JSON object: %v", err)
+	if err := protojson.Unmarshal(exactjson.WrapLargeIntegers(text), &body); err != nil {
+		return nil, gate.Malformed("the body is not a JSON object: %v", err)
 	}
-	return body.Fields, nil
+	return exactjson.DecodeContext(&body), nil
 }
 
-func send(w http.ResponseWriter, answer reply) {
+func sendJSON(w http.ResponseWriter, reply object) {
 	w.Header().Set("Content-Type", "application/json")
-	_ = json.NewEncoder(w).Encode(answer) // fails only when the caller has gone
+	_ = json.NewEncoder(w).Encode(reply) // It fails only if the caller has gone.
 }
 
-func invalid(format string, values ...any) error {
-	return connect.NewError(connect.CodeInvalidArgument, fmt.Errorf(format, values...))
-}
-
-// unknown reports whether err only says that a name or an id cannot exist.
-// AuthZEN's are arbitrary strings, so that is a "no" and not a bad request.
-func unknown(err error) bool {
-	reason := client.Reason(err)
-	return errors.Is(err, errNoSuchName) || reason == "MALFORMED" || reason == "UNKNOWN_TYPE" || reason == "UNKNOWN_PERMISSION"
-}
-
-var statuses = map[connect.Code]int{
-	connect.CodeInvalidArgument:    http.StatusBadRequest,
-	connect.CodeFailedPrecondition: http.StatusBadRequest,
-	connect.CodeNotFound:           http.StatusBadRequest,
-	connect.CodeUnauthenticated:    http.StatusUnauthorized,
-	connect.CodePermissionDenied:   http.StatusForbidden,
-	connect.CodeResourceExhausted:  http.StatusTooManyRequests,
-	connect.CodeUnavailable:        http.StatusServiceUnavailable,
-	connect.CodeDeadlineExceeded:   http.StatusServiceUnavailable,
-}
-
-func describe(err error) (status int, message string) {
-	if failure, ok := errors.AsType[*connect.Error](err); ok && statuses[failure.Code()] != 0 {
-		if client.Reason(err) == "LIMIT_EXCEEDED" {
-			return http.StatusBadRequest, failure.Message() // 429 would invite a retry.
-		}
-		return statuses[failure.Code()], failure.Message()
+// isUnknownName reports whether err only says that a name or an id cannot exist.
+// AuthZEN's names are arbitrary strings, so that is a "no" and not a bad request.
+func isUnknownName(err error) bool {
+	refused, ok := errors.AsType[*engine.Error](err)
+	if !ok {
+		return errors.Is(err, errImpossibleName)
 	}
-	return http.StatusInternalServerError, "internal error"
+	switch refused.Reason {
+	case engine.ReasonMalformed, engine.ReasonUnknownType, engine.ReasonUnknownPermission:
+		return true
+	}
+	return false
+}
+
+func describe(failure *gate.Error) (status int, message string) {
+	message = gate.Shorten(failure.Message, gate.ShortErrorBytes)
+	if failure.Reason == engine.ReasonLimitExceeded {
+		return http.StatusBadRequest, message // 429 would invite a retry.
+	}
+	switch failure.Code {
+	case connect.CodeInvalidArgument, connect.CodeFailedPrecondition, connect.CodeNotFound:
+		return http.StatusBadRequest, message
+	case connect.CodeUnauthenticated:
+		return http.StatusUnauthorized, message
+	case connect.CodePermissionDenied:
+		return http.StatusForbidden, message
+	case connect.CodeResourceExhausted:
+		return http.StatusTooManyRequests, message
+	case connect.CodeUnavailable, connect.CodeDeadlineExceeded:
+		return http.StatusServiceUnavailable, message
+	default:
+		return http.StatusInternalServerError, "internal error"
+	}
+}
+
+// errorContext is how a reply with the status 200 reports an error.
+func errorContext(failure *gate.Error) object {
+	status, message := describe(failure)
+	return object{"error": object{"status": status, "message": message}}
 }

@@ -2,104 +2,135 @@ package authzen
 
 import (
 	"context"
-	"errors"
 	"maps"
 
-	"connectrpc.com/connect"
-	"google.golang.org/protobuf/types/known/structpb"
-
-	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/engine"
 )
 
-func decision(allowed bool, missing []string) reply {
-	if len(missing) > 0 {
-		return reply{"decision": allowed, "context": reply{"missing_context": missing}}
+// Every item of a batch gets its own copy of the batch's context and properties.
+// These bound the copies, which would otherwise be a thousand times the request.
+const (
+	maxBatchParameters = 200_000
+	parameterBytes     = 128
+)
+
+func encodeDecision(decision engine.Decision) object {
+	reply := object{"decision": decision.Allowed}
+	if len(decision.MissingContext) > 0 {
+		reply["context"] = object{"missing_context": decision.MissingContext}
 	}
-	return reply{"decision": allowed}
+	return reply
 }
 
-func failure(err error) reply {
-	status, message := describe(err)
-	return reply{"decision": false, "context": reply{"error": reply{"status": status, "message": message}}}
+func encodeFailure(failure *gate.Error) object {
+	return object{"decision": false, "context": errorContext(failure)}
 }
 
-func (s service) evaluation(ctx context.Context, body object) (reply, error) {
-	var answer *connect.Response[vetov1.CheckResponse]
+func evaluation(ctx context.Context, call *gate.Call, body object) (object, error) {
+	var answer engine.Answer
 	q, err := readQuestion(body, "")
 	if err == nil {
-		answer, err = s.backend.Check(ctx, connect.NewRequest(&vetov1.CheckRequest{
-			Resource: q.Resource, Permission: q.Permission, Subject: q.Subject, Context: q.Context,
-		}))
+		answer, err = call.Check(ctx, q.Question, engine.Options{Context: q.Context})
 	}
-	if unknown(err) {
-		return failure(err), nil
-	} else if err != nil {
+	if isUnknownName(err) {
+		return encodeFailure(call.Fail(err)), nil
+	}
+	if err != nil {
 		return nil, err
 	}
-	return decision(answer.Msg.Allowed, answer.Msg.MissingContext), nil
+	return encodeDecision(answer.Decision), nil
 }
 
-// stopsAt gives the decision that ends a batch under each semantic.
-var stopsAt = map[string]any{"": nil, "execute_all": nil, "deny_on_first_deny": false, "permit_on_first_permit": true}
+// endsBatch tells, for each semantic, whether a decision is the last that the caller wants.
+var endsBatch = map[string]func(allowed bool) bool{
+	"":                       func(bool) bool { return false },
+	"execute_all":            func(bool) bool { return false },
+	"deny_on_first_deny":     func(allowed bool) bool { return !allowed },
+	"permit_on_first_permit": func(allowed bool) bool { return allowed },
+}
 
-func (s service) evaluations(ctx context.Context, body object) (reply, error) {
+func evaluations(ctx context.Context, call *gate.Call, body object) (object, error) {
 	var r reader
-	items := member[*structpb.Value_ListValue](&r, body, "evaluations", "an array").GetListValue().GetValues()
-	last, known := stopsAt[r.text(r.object(body, "options"), "options.evaluations_semantic")]
-	if !known {
+	requests := member[[]any](&r, body, "evaluations", "an array")
+	isLast := endsBatch[r.text(r.object(body, "options"), "options.evaluations_semantic")]
+	if isLast == nil {
 		r.fail("options.evaluations_semantic must be execute_all, deny_on_first_deny or permit_on_first_permit")
 	}
-	if len(items) > engine.MaxChecks {
-		r.fail("%d evaluations are over the limit of %d checks a batch", len(items), engine.MaxChecks)
-	}
 	defaults := object{}
-	for _, key := range []string{"subject", "action", "resource", "context"} {
-		defaults[key] = member[*structpb.Value_StructValue](&r, body, key, "an object")
+	for _, key := range []string{subjectEntity, actionEntity, resourceEntity, "context"} {
+		defaults[key] = r.object(body, key)
 	}
 	if r.err != nil {
 		return nil, r.err
-	} else if len(items) == 0 {
-		return s.evaluation(ctx, body)
+	}
+	if len(requests) == 0 {
+		return evaluation(ctx, call, body)
 	}
 
-	answers := make([]reply, len(items))
-	var batch vetov1.BatchCheckRequest
-	var places []int
-	for i, item := range items {
-		if item.GetStructValue() == nil {
-			return nil, invalid("evaluations[%d] must be an object", i)
-		}
-		merged := maps.Clone(defaults)
-		for key, value := range item.GetStructValue().GetFields() {
-			if _, null := value.GetKind().(*structpb.Value_NullValue); !null {
-				merged[key] = value
-			}
-		}
-		if q, err := readQuestion(merged, ""); err != nil {
-			answers[i] = failure(err)
+	items, err := readBatch(ctx, call, defaults, requests)
+	if err != nil {
+		return nil, err
+	}
+	batch, err := call.BatchCheck(ctx, items, engine.Options{})
+	if err != nil {
+		return nil, err
+	}
+	var replies []object
+	for _, result := range batch.Results {
+		if result.Err != nil {
+			replies = append(replies, encodeFailure(call.Classify(result.Err)))
 		} else {
-			batch.Checks, places = append(batch.Checks, q), append(places, i)
+			replies = append(replies, encodeDecision(result.Decision))
+		}
+		if isLast(result.Err == nil && result.Allowed) {
+			break
 		}
 	}
-	if len(places) > 0 {
-		checked, err := s.backend.BatchCheck(ctx, connect.NewRequest(&batch))
-		if err != nil {
-			return nil, err
+	return object{"evaluations": replies}, nil
+}
+
+// readBatch lays each request over the defaults, and translates it.
+func readBatch(ctx context.Context, call *gate.Call, defaults object, requests []any) ([]gate.BatchItem, error) {
+	bodies := make([]object, len(requests))
+	parameters := 0
+	for i, request := range requests {
+		own, isObject := request.(object)
+		if !isObject {
+			return nil, gate.Malformed("evaluations[%d] must be an object", i)
 		}
-		for i, result := range checked.Msg.Results {
-			answers[places[i]] = decision(result.Allowed, result.MissingContext)
-			if result.Error != nil {
-				code := connect.CodeInternal
-				_ = code.UnmarshalText([]byte(result.Error.Code)) // an unknown code stays internal
-				answers[places[i]] = failure(connect.NewError(code, errors.New(result.Error.Message)))
+		bodies[i] = maps.Clone(defaults)
+		for key := range defaults {
+			if own[key] != nil {
+				bodies[i][key] = own[key]
 			}
 		}
+		parameters += countParameters(bodies[i])
 	}
-	for i, answer := range answers {
-		if answer["decision"] == last {
-			return reply{"evaluations": answers[:i+1]}, nil
+	if parameters > maxBatchParameters {
+		return nil, gate.OverLimit("the evaluations have %d members of context and properties in all; the limit is %d",
+			parameters, maxBatchParameters)
+	}
+	if err := call.ReserveDecoded(ctx, int64(parameters)*parameterBytes); err != nil {
+		return nil, err
+	}
+	items := make([]gate.BatchItem, len(bodies))
+	for i, body := range bodies {
+		q, err := readQuestion(body, "")
+		items[i] = gate.BatchItem{BatchItem: engine.BatchItem{Question: q.Question, Context: q.Context}, Err: err}
+	}
+	return items, nil
+}
+
+// countParameters ignores members of the wrong type, which readQuestion reports.
+// A property's name is copied, so a long name counts as several parameters.
+func countParameters(body object) int {
+	var r reader
+	count := len(r.object(body, "context"))
+	for _, key := range []string{subjectEntity, actionEntity, resourceEntity} {
+		for name := range r.object(r.object(body, key), "properties") {
+			count += 1 + len(name)/parameterBytes
 		}
 	}
-	return reply{"evaluations": answers}, nil
+	return count
 }

@@ -1,48 +1,47 @@
 package authzen
 
 import (
-	"errors"
 	"maps"
 	"strings"
 
-	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/structpb"
-
-	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/engine"
 )
 
-// object is a JSON object.
-type object map[string]*structpb.Value
+// The keys of a request's entities.
+const (
+	subjectEntity  = "subject"
+	actionEntity   = "action"
+	resourceEntity = "resource"
+)
 
-// reader takes typed members from objects and keeps the first fault.
+var errImpossibleName = gate.Malformed(`a type cannot hold ":" or "#", nor an id "#"`)
+
+// A reader takes typed members from objects and remembers the first error.
 type reader struct{ err error }
-
-// member returns the value at the last key of path, which is nil if absent or null.
-func member[Kind any](r *reader, parent object, path, want string) *structpb.Value {
-	value := parent[path[strings.LastIndex(path, ".")+1:]]
-	switch any(value.GetKind()).(type) {
-	case Kind:
-		return value
-	case nil, *structpb.Value_NullValue:
-	default:
-		r.fail("%s must be %s", path, want)
-	}
-	return nil
-}
 
 func (r *reader) fail(format string, values ...any) {
 	if r.err == nil {
-		r.err = invalid(format, values...)
+		r.err = gate.Malformed(format, values...)
 	}
 }
 
+// member returns the value at the last key of path, or the zero value if it is absent or null.
+func member[T any](r *reader, parent object, path, typeName string) T {
+	value := parent[path[strings.LastIndex(path, ".")+1:]]
+	typed, ok := value.(T)
+	if !ok && value != nil {
+		r.fail("%s must be %s", path, typeName)
+	}
+	return typed
+}
+
 func (r *reader) object(parent object, path string) object {
-	return member[*structpb.Value_StructValue](r, parent, path, "an object").GetStructValue().GetFields()
+	return member[object](r, parent, path, "an object")
 }
 
 func (r *reader) text(parent object, path string) string {
-	return member[*structpb.Value_StringValue](r, parent, path, "a string").GetStringValue()
+	return member[string](r, parent, path, "a string")
 }
 
 func (r *reader) required(parent object, path string) string {
@@ -53,44 +52,67 @@ func (r *reader) required(parent object, path string) string {
 	return text
 }
 
-var errNoSuchName = errors.New(`a type cannot hold ":" or "#", nor an id "#"`)
+// A question is a request in the engine's terms.
+type question struct {
+	engine.Question
+	// Context holds the request's context and the properties of its entities.
+	Context map[string]any
+}
 
-// readQuestion translates a request. The searched entity, if any, is left as a
-// bare type, or as nothing for the action.
-func readQuestion(body object, searched string) (*vetov1.Question, error) {
-	var r reader
-	parameters := object{}
-	maps.Copy(parameters, r.object(body, "context"))
-	names, possible := map[string]string{}, true
-	for _, key := range []string{"subject", "action", "resource"} {
-		if key == "action" && key == searched {
-			continue
-		}
-		entity := r.object(body, key)
-		for name, value := range r.object(entity, key+".properties") {
-			parameters[key+"_"+name] = value
-		}
-		if key == "action" {
-			names[key] = r.required(entity, "action.name")
-			continue
-		}
-		// Joined as they are, these would name another object, or a userset.
-		names[key] = r.required(entity, key+".type")
-		possible = possible && !strings.ContainsAny(names[key], ":#")
-		if key != searched {
-			id := r.required(entity, key+".id")
-			names[key], possible = names[key]+":"+id, possible && !strings.Contains(id, "#")
-		}
+// readQuestion translates a request. The entity that is searched for, if any, is
+// left as a bare type, or as nothing if it is the action.
+func readQuestion(body object, searched string) (question, error) {
+	r := questionReader{body: body, searched: searched, parameters: object{}}
+	maps.Copy(r.parameters, r.object(body, "context"))
+	q := question{Context: r.parameters}
+	q.Subject = r.objectName(subjectEntity)
+	if searched != actionEntity {
+		q.Permission = cutHugeName(r.required(r.entity(actionEntity), "action.name"))
 	}
-	question := &vetov1.Question{Resource: names["resource"], Permission: names["action"], Subject: names["subject"]}
-	if len(parameters) > 0 {
-		question.Context = &structpb.Struct{Fields: parameters}
+	q.Resource = r.objectName(resourceEntity)
+	if r.err == nil && r.impossible {
+		return q, errImpossibleName
 	}
-	if proto.Size(question.Context) > engine.MaxContextBytes {
-		r.fail("context and properties are over the limit of %d KiB", engine.MaxContextBytes>>10)
+	return q, r.err
+}
+
+type questionReader struct {
+	reader
+	body       object
+	searched   string
+	parameters object
+	// impossible is set if a type and an id, once joined, would name another object or a userset.
+	impossible bool
+}
+
+// entity returns an entity, and adds its properties to the caveat parameters.
+func (r *questionReader) entity(key string) object {
+	entity := r.object(r.body, key)
+	for name, value := range r.object(entity, key+".properties") {
+		r.parameters[key+"_"+name] = value
 	}
-	if !possible {
-		r.fail("%w", errNoSuchName)
+	return entity
+}
+
+func (r *questionReader) objectName(key string) string {
+	entity := r.entity(key)
+	objectType := cutHugeName(r.required(entity, key+".type"))
+	if strings.ContainsAny(objectType, ":#") {
+		r.impossible = true
 	}
-	return question, r.err
+	if key == r.searched {
+		return objectType
+	}
+	id := cutHugeName(r.required(entity, key+".id"))
+	if strings.Contains(id, "#") {
+		r.impossible = true
+	}
+	return objectType + ":" + id
+}
+
+// cutHugeName keeps every item of a batch from copying a huge default. What is
+// left is still longer than any name or id, so the engine refuses it all the same.
+func cutHugeName(name string) string {
+	const longerThanAnyName = 4096
+	return name[:min(len(name), longerThanAnyName)]
 }

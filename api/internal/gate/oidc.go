@@ -20,9 +20,12 @@ type OIDCConfig struct {
 	TenantClaim, ScopeClaim string
 	// Timeout bounds each request to the issuer. Zero is no bound.
 	Timeout time.Duration
-	// Rediscovery is how long the issuer's keys are trusted before it is asked again.
-	Rediscovery time.Duration
+	// Now is the clock that says when to ask the issuer again.
+	Now func() time.Time
 }
+
+// rediscoveryInterval is how long the issuer's keys are trusted before it is asked again.
+const rediscoveryInterval = 5 * time.Minute
 
 var (
 	errIssuerUnreachable = Errorf(connect.CodeUnavailable, "ISSUER_UNREACHABLE",
@@ -54,14 +57,14 @@ func newIssuer(config OIDCConfig, logger *slog.Logger) *issuer {
 func (i *issuer) currentVerifier() *oidc.IDTokenVerifier {
 	i.mu.Lock()
 	defer i.mu.Unlock()
-	if time.Now().Before(i.nextDiscovery) {
+	if i.config.Now().Before(i.nextDiscovery) {
 		return i.verifier
 	}
 	if i.verifier == nil {
 		i.adopt(i.discover())
 		return i.verifier
 	}
-	i.nextDiscovery = time.Now().Add(time.Minute)
+	i.nextDiscovery = i.config.Now().Add(time.Minute)
 	go func() {
 		provider, err := i.discover()
 		i.mu.Lock()
@@ -79,11 +82,11 @@ func (i *issuer) discover() (*oidc.Provider, error) {
 func (i *issuer) adopt(provider *oidc.Provider, err error) {
 	if err != nil {
 		i.logger.Warn("cannot reach the OIDC issuer", "error", err)
-		i.nextDiscovery = time.Now().Add(time.Second)
+		i.nextDiscovery = i.config.Now().Add(time.Second)
 		return
 	}
 	i.verifier = provider.Verifier(&oidc.Config{ClientID: i.config.Audience})
-	i.nextDiscovery = time.Now().Add(i.config.Rediscovery)
+	i.nextDiscovery = i.config.Now().Add(rediscoveryInterval)
 }
 
 func (i *issuer) identify(ctx context.Context, jwt string) (*caller, error) {

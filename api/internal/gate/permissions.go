@@ -2,8 +2,6 @@ package gate
 
 import (
 	"context"
-	"maps"
-	"slices"
 	"time"
 
 	"github.com/veto/veto/engine"
@@ -36,11 +34,9 @@ func (c *Call) Check(ctx context.Context, question engine.Question, options engi
 	return answer, nil
 }
 
-// A BatchItem is one question of a batch, with the context and tuples that only it has.
+// A BatchItem is one question of a batch.
 type BatchItem struct {
-	Question   engine.Question
-	Context    map[string]any
-	Contextual []engine.Tuple
+	engine.BatchItem
 	// Err, if set, is the item's result: the API could not read the question.
 	Err error
 }
@@ -51,59 +47,37 @@ type Batch struct {
 	Zookie  string
 }
 
-// BatchCheck answers the items at one revision. Each answer goes to the metrics and the decision log.
+// BatchCheck is Tenant.CheckEach. Each answer goes to the metrics and the decision log.
 func (c *Call) BatchCheck(ctx context.Context, items []BatchItem, options engine.Options) (Batch, error) {
+	// An item that is refused here leaves an empty question in its place, to keep the indexes aligned.
+	questions := make([]engine.BatchItem, len(items))
 	for i := range items {
 		if items[i].Err == nil {
 			items[i].Err = checkContext(items[i].Context)
 		}
+		if items[i].Err == nil {
+			questions[i] = items[i].BatchItem
+		}
+		if err := ctx.Err(); err != nil {
+			return Batch{}, err
+		}
 	}
 	batch, err := evaluate(ctx, c, ScopeCheck, cheapRead, options,
 		func(ctx context.Context, t *engine.Tenant) (Batch, error) {
-			return checkEach(ctx, t, items, options)
+			results, zookie, err := t.CheckEach(ctx, questions, options)
+			return Batch{results, zookie}, err
 		})
 	if err != nil {
 		return Batch{}, err
 	}
 	for i, result := range batch.Results {
-		if result.Err == nil {
+		if items[i].Err != nil {
+			batch.Results[i] = engine.Result{Err: items[i].Err}
+		} else if result.Err == nil {
 			c.recordDecision(items[i].Question, result.Decision)
 		}
 	}
 	return batch, nil
-}
-
-func checkEach(ctx context.Context, t *engine.Tenant, items []BatchItem, options engine.Options) (Batch, error) {
-	standsAlone := func(item BatchItem) bool { return item.Err != nil || len(item.Context)+len(item.Contextual) > 0 }
-	questions := make([]engine.Question, len(items))
-	for i, item := range items {
-		if !standsAlone(item) {
-			questions[i] = item.Question
-		}
-	}
-	results, zookie, err := t.BatchCheck(ctx, questions, options)
-	if err != nil {
-		return Batch{}, err
-	}
-	for i, item := range items {
-		if err := ctx.Err(); err != nil {
-			return Batch{}, err
-		}
-		if item.Err != nil {
-			results[i] = engine.Result{Err: item.Err}
-		} else if standsAlone(item) {
-			own := engine.Options{
-				Consistency: engine.Consistency{AtExactSnapshot: zookie},
-				Context:     map[string]any{},
-				Contextual:  slices.Concat(options.Contextual, item.Contextual),
-			}
-			maps.Copy(own.Context, options.Context)
-			maps.Copy(own.Context, item.Context)
-			answer, err := t.Check(ctx, item.Question, own)
-			results[i] = engine.Result{Decision: answer.Decision, Err: err}
-		}
-	}
-	return Batch{results, zookie}, nil
 }
 
 func (c *Call) recordDecision(question engine.Question, decision engine.Decision) {

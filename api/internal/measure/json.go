@@ -89,7 +89,8 @@ func (s *jsonScanner) message(first token, shape *Shape, depth int) error {
 		if shape.keepsUnknown {
 			s.bytes += memberBytes + valueBytes
 		}
-		field := shape.fieldNamed(key)
+		name := unquote(key)
+		field := shape.byName[string(name)]
 		if field == nil {
 			if err := s.anyValue(s.next(), depth+1); err != nil {
 				return err
@@ -97,24 +98,24 @@ func (s *jsonScanner) message(first token, shape *Shape, depth int) error {
 			continue
 		}
 		if err := s.field(s.next(), field, depth+1); err != nil {
-			return atPath(err, "."+field.Name)
+			return atPath(err, "."+string(name))
 		}
 	}
 	return nil
 }
 
-// fieldNamed takes a key with its quotes, which may spell a name with escapes.
-func (shape *Shape) fieldNamed(key token) *Field {
+// unquote returns the name that a key spells, or nil if it cannot be a field's.
+func unquote(key token) []byte {
 	const longestKey = 1000
 	if len(key) < 2 || len(key) > longestKey {
 		return nil
 	}
 	if bytes.IndexByte(key, '\\') < 0 {
-		return shape.byName[string(key[1:len(key)-1])]
+		return key[1 : len(key)-1]
 	}
 	var name string
 	_ = json.Unmarshal(key, &name) // The decoder refuses a key that is not a string.
-	return shape.byName[name]
+	return []byte(name)
 }
 
 func (s *jsonScanner) field(first token, field *Field, depth int) error {

@@ -43,14 +43,8 @@ func batchCheck(
 }
 
 func decodeBatchItem(question *vetov1.Question) gate.BatchItem {
-	var d wire.Decoder
-	item := gate.BatchItem{
-		Question:   wire.DecodeQuestion(question),
-		Context:    wire.DecodeContext(question.GetContext()),
-		Contextual: d.Tuples("contextualTuples", question.GetContextualTuples()),
-	}
-	item.Err = d.Err()
-	return item
+	item, err := wire.DecodeBatchItem(question)
+	return gate.BatchItem{BatchItem: item, Err: err}
 }
 
 func encodeCheckError(failure *gate.Error) *vetov1.CheckError {
