@@ -3,15 +3,19 @@ LISTEN ?= 127.0.0.1:8650
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 STAMP = -ldflags '-s -w -X main.version=$(VERSION)'
 CONSOLE = api/internal/console
-# The API as last generated. Every later version must stay compatible with it.
-API_BASELINE = api/proto/baseline.binpb
+# The commit that the upgrade tests build and run beside this one.
+RELEASE = $(shell cat cmd/veto/testdata/release.txt)
+# The APIs as released. Every later version must stay compatible with them. Only make baselines writes these.
+PROTO_BASELINE = api/proto/baseline.binpb
+GO_BASELINE = tools/apiguard/released.export
+APIGUARD = go -C tools/apiguard run .
 
 # Tools are pinned here, to keep their dependencies out of go.mod.
 BUF_VERSION = 1.75.0
 BUF = .tools/buf@$(BUF_VERSION)/node_modules/.bin/buf
 GOLANGCI_LINT = .tools/golangci-lint@v2.15.0/golangci-lint
 
-.PHONY: help build run test test-cockroach lint generate bench dist
+.PHONY: help build run test test-cockroach lint compatible baselines generate bench dist
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' Makefile
@@ -29,6 +33,8 @@ run: build ## Serve the platform example from veto.db
 test: ## Run the tests; TESTFLAGS go to go test
 	@test -d ../shared/testdata || echo 'SKIP: no ../shared/testdata, so the SpiceDB and AuthZEN suites do not run'
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo 'SKIP: PostgreSQL is not installed, so its tests do not run'
+	@command -v pgbouncer >/dev/null || test -x /usr/sbin/pgbouncer || echo 'SKIP: PgBouncer is not installed, so its tests do not run'
+	@git cat-file -e $(RELEASE) 2>/dev/null || echo 'SKIP: the git history lacks the release $(RELEASE), so the upgrade tests do not run'
 	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || echo 'SKIP: Chromium is not installed, so the browser tests do not run'
 	go test $(TESTFLAGS) ./...
 
@@ -36,19 +42,24 @@ test-cockroach: ## Run the database tests on your cluster: URL=postgres://…
 	@test -n '$(URL)' || { echo 'usage: make test-cockroach URL=postgres://root@localhost:26257/defaultdb?sslmode=disable' >&2; exit 2; }
 	@VETO_TEST_DATASTORE='$(URL)' VETO_REQUIRE_POSTGRES=1 go test -count=1 -timeout 60m $(TESTFLAGS) ./tuplestore/... ./engine/...
 
-lint: build $(BUF) $(GOLANGCI_LINT) $(CONSOLE)/node_modules ## Lint and type-check the Go, protos, JavaScript and examples
+lint: build compatible $(BUF) $(GOLANGCI_LINT) $(CONSOLE)/node_modules ## Lint and type-check the Go, protos, JavaScript and examples
 	go build ./...
 	$(GOLANGCI_LINT) run ./...
 	$(BUF) lint
-	$(BUF) breaking --against $(API_BASELINE)
 	cd $(CONSOLE) && npm run --silent lint && npm run --silent typecheck
 	for schema in examples/*/schema.veto; do bin/veto schema lint --strict $$schema && bin/veto schema fmt --check $$schema || exit 1; done
 
+compatible: $(BUF) ## Check that the Go API and the protos still serve programs written for the release
+	$(APIGUARD) $(CURDIR)/$(GO_BASELINE) $(CURDIR)
+	$(BUF) breaking --against $(PROTO_BASELINE)
+
+baselines: compatible ## At a release, record its Go API and protos as the ones to stay compatible with
+	$(APIGUARD) -write $(CURDIR)/$(GO_BASELINE) $(CURDIR)
+	$(BUF) build --exclude-source-info -o $(PROTO_BASELINE)
+
 generate: $(BUF) ## Regenerate the API's Go code from the protos
 	GOBIN=$(CURDIR)/.tools go install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
-	$(BUF) breaking --against $(API_BASELINE)
 	PATH="$(CURDIR)/.tools:$$PATH" $(BUF) generate
-	$(BUF) build --exclude-source-info -o $(API_BASELINE)
 
 bench: ## Measure Veto beside each peer on PATH; ARGS go to the driver
 	go run ./benchmarks $(ARGS)
