@@ -17,7 +17,7 @@ x-veto: &veto
 
 services:
   cockroach:
-    image: cockroachdb/cockroach:${COCKROACH_VERSION:-latest-v25.2}
+    image: cockroachdb/cockroach:${COCKROACH_VERSION:-latest-v26.2}
     command: start-single-node --insecure
     volumes:
       - cockroach:/cockroach/cockroach-data

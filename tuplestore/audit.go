@@ -13,7 +13,8 @@ import (
 
 // AuditQuery asks for one page of changes. Empty fields match everything.
 type AuditQuery struct {
-	Resource, Subject, Actor string
+	Resource, ResourceType, Subject, Actor string
+	Actions                                Actions
 	// Since is inclusive and Until exclusive.
 	Since, Until time.Time
 	// Before, unless zero, leaves out that revision and all later ones.
@@ -28,6 +29,20 @@ type AuditQuery struct {
 	Limit  int
 }
 
+// Actions is a set of actions.
+type Actions uint64
+
+// ActionsOf returns the set of the given actions.
+func ActionsOf(actions ...Action) Actions {
+	var set Actions
+	for _, action := range actions {
+		set |= 1 << action
+	}
+	return set
+}
+
+func (set Actions) has(action Action) bool { return set&ActionsOf(action) != 0 }
+
 // AuditRecord is a change with its circumstances.
 type AuditRecord struct {
 	Change
@@ -36,9 +51,22 @@ type AuditRecord struct {
 	Time     time.Time
 }
 
-// Audit returns a page of a tenant's changes, oldest first, and a cursor if there
-// may be more. A search that nears the deadline of ctx returns a short page.
-func (s *Store) Audit(ctx context.Context, tenant TenantID, q AuditQuery) (records []AuditRecord, next string, err error) {
+func (r *AuditRecord) bytes() int {
+	bytes := rowOverhead + len(r.Detail) + r.Origin.bytes()
+	for _, t := range [...]*Tuple{r.Before, r.After} {
+		if t != nil {
+			// A reply gives the tuple's identity a second time.
+			bytes += tupleBytes(t) + len(t.Resource) + len(t.Relation) + len(t.Subject)
+		}
+	}
+	return bytes
+}
+
+// Audit returns a page of a tenant's changes, oldest first, and a cursor if there may be more.
+// The page is short if its records are large, or if the search nears the deadline of ctx.
+func (s *Store) Audit(
+	ctx context.Context, tenant TenantID, q AuditQuery,
+) (records []AuditRecord, next string, err error) {
 	page, err := newAuditPage(tenant, q)
 	if err != nil {
 		return nil, "", err
@@ -69,15 +97,16 @@ func (s *Store) Audit(ctx context.Context, tenant TenantID, q AuditQuery) (recor
 }
 
 func (s *Store) readAuditWindow(ctx context.Context, unread logRange, q AuditQuery) (logRange, []logRow, error) {
-	window, err := unread.firstWindow(ctx, s.read)
+	read := s.readFor(unread.tenant)
+	window, err := unread.firstWindow(ctx, read)
 	if err != nil {
 		return window, nil, err
 	}
-	rows, err := window.read(ctx, s.read, q.conditions())
+	rows, err := window.read(ctx, read, q.conditions())
 	if err != nil {
 		return window, nil, err
 	}
-	return window, rows, copyTimesFromHeaders(ctx, s.read, unread.tenant, rows)
+	return window, rows, copyTimesFromHeaders(ctx, read, unread.tenant, rows)
 }
 
 // auditRange returns the part of the log that can hold the page's changes.
@@ -91,9 +120,9 @@ func (s *Store) auditRange(ctx context.Context, tenant TenantID, q AuditQuery, s
 	if !q.Since.IsZero() {
 		statements = append(statements, sqldb.Query(&lowest, sqldb.Column,
 			`SELECT COALESCE(MIN(revision + 0), 0) FROM veto_log /*cockroach @veto_log_by_time */
-			WHERE tenant = ? AND written_at >= ?`, tenant, q.Since.UnixMicro()))
+			WHERE tenant = ? AND written_at >= ?`, tenant, q.Since.UnixMicro()).Slow())
 	}
-	err := s.read(ctx, statements...)
+	err := s.readFor(tenant)(ctx, statements...)
 	head, err := first(heads, err, errTenantGone)
 	if err != nil {
 		return logRange{}, err
@@ -129,6 +158,7 @@ func (q AuditQuery) conditions() (where conditions) {
 	where.addIf(!q.Since.IsZero(), `(written_at + 0 >= ? OR part + 0 > 0)`, q.Since.UnixMicro())
 	where.addIf(!q.Until.IsZero(), `written_at + 0 < ?`, q.Until.UnixMicro())
 	where.addIf(q.Resource != "", `strpos(changes, ?) > 0`, "\t"+q.Resource+"\t")
+	where.addIf(q.ResourceType != "", `strpos(changes, ?) > 0`, "\t"+q.ResourceType+":")
 	where.addIf(q.Subject != "", `strpos(changes, ?) > 0`, "\t"+q.Subject+"\t")
 	return where
 }
@@ -140,6 +170,7 @@ type auditPage struct {
 	// start is the position of the page's first change: revision, part and line. It is nil for the first page.
 	start   []int64
 	records []AuditRecord
+	bytes   int
 	// next is set once the page is full and another change matches.
 	next string
 }
@@ -150,8 +181,8 @@ func newAuditPage(tenant TenantID, q AuditQuery) (*auditPage, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkSearch(q.Resource, q.Subject); err != nil {
-		return nil, err
+	if err := (Filter{Resource: q.Resource, ResourceType: q.ResourceType, Subject: q.Subject}).Validate(); err != nil {
+		return nil, explain(ErrInvalid, "%v", err)
 	}
 	page := &auditPage{query: q, start: start, hidesTenants: tenant == defaultTenantID && !q.Operator}
 	return page, checkText("actor", q.Actor)
@@ -175,11 +206,13 @@ func (p *auditPage) addRows(rows []logRow) error {
 			if p.onEarlierPage(position) || !p.matches(change) {
 				continue
 			}
-			if len(p.records) == pageSize(p.query.Limit) {
+			if len(p.records) == pageSize(p.query.Limit) || p.bytes >= maxPageBytes {
 				p.next = formatCursor(position...)
 				return nil
 			}
-			p.records = append(p.records, AuditRecord{change.detached(), row.Origin, row.Revision, row.Time})
+			record := AuditRecord{change.detached(), row.Origin, row.Revision, row.Time}
+			p.records = append(p.records, record)
+			p.bytes += record.bytes()
 		}
 	}
 	return nil
@@ -205,11 +238,15 @@ func (p *auditPage) matches(c Change) bool {
 	if p.hidesTenants && c.Action == ActionTenant {
 		return false
 	}
+	if p.query.Actions != 0 && !p.query.Actions.has(c.Action) {
+		return false
+	}
 	t := c.tuple()
 	if t == nil {
 		t = &Tuple{}
 	}
-	return allows(p.query.Resource, t.Resource) && allows(p.query.Subject, t.Subject)
+	return allows(p.query.Resource, t.Resource) && allows(p.query.ResourceType, tuple.TypeOf(t.Resource)) &&
+		allows(p.query.Subject, t.Subject)
 }
 
 // cursorAtStartOf returns the cursor of a page that begins with the first row of the range.

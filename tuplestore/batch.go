@@ -16,6 +16,8 @@ type batch struct {
 	run     sqldb.Runner
 	head    Head // includes the pending writes
 	pending []pendingWrite
+	// interruptsReads is set if cancelling a read leaves the transaction whole, as on SQLite.
+	interruptsReads bool
 
 	mu      sync.Mutex
 	failure error // a failed read spoils the transaction, whatever decide makes of it
@@ -40,10 +42,7 @@ func (b *batch) openReader() (run sqldb.Runner, closeReader func()) {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if b.failure == nil {
-			b.failure = b.flush(statements...)
-		}
-		return b.failure
+		return b.read(ctx, statements)
 	}
 	closeReader = func() {
 		b.mu.Lock()
@@ -51,6 +50,28 @@ func (b *batch) openReader() (run sqldb.Runner, closeReader func()) {
 		closed = true
 	}
 	return run, closeReader
+}
+
+// read sends the pending writes, and then the statements of the write that ctx belongs to.
+func (b *batch) read(ctx context.Context, statements []sqldb.Statement) error {
+	if b.failure != nil {
+		return b.failure
+	}
+	// Only queries are interrupted, because a statement that writes would take the transaction with it.
+	if !b.interruptsReads || slices.ContainsFunc(statements, sqldb.Statement.IsExec) {
+		b.failure = b.flush(statements...)
+		return b.failure
+	}
+	b.failure = b.flush()
+	if b.failure != nil {
+		return b.failure
+	}
+	err := b.run(ctx, statements...)
+	if err != nil && ctx.Err() != nil {
+		return ctx.Err()
+	}
+	b.failure = err
+	return err
 }
 
 // add gives the write its revision. The next flush works out its changes.

@@ -132,7 +132,7 @@ func (b *Bulk) planWithdrawal(
 
 func (b *Bulk) withdrawalStatements(w withdrawal) []sqldb.Statement {
 	texts := column(w.shortened, func(p *partText) string { return p.lines })
-	sizes := column(w.shortened, func(p *partText) int64 { return int64(len(p.lines) + len(b.origin.Reason)) })
+	sizes := column(w.shortened, func(p *partText) int64 { return int64(len(p.lines) + b.origin.bytes()) })
 	numbers := column(w.shortened, func(p *partText) int64 { return p.number })
 	shorten := sqldb.Exec(`UPDATE veto_log /*cockroach @veto_log_pkey */ SET changes = ?, size = ?
 		WHERE tenant = ? AND revision = ? AND part = ?`, texts, sizes, b.base.Tenant, b.base.reserved, numbers)

@@ -2,7 +2,9 @@ package tuplestore_test
 
 import (
 	"fmt"
+	"regexp"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -10,6 +12,36 @@ import (
 	"github.com/veto/veto/internal/testdb"
 	"github.com/veto/veto/tuplestore"
 )
+
+var (
+	largeTableUse = regexp.MustCompile(`(?:FROM|JOIN|UPDATE) (veto_(?:tuples|log|decisions|schemas))\s*(?:@(\w+))?`)
+	indexCreation = regexp.MustCompile(`INDEX IF NOT EXISTS (\w+)\s+ON (\w+)`)
+)
+
+// cockroachWithPinnedPlans fails the test if the store leaves the plan of a
+// statement on a large table to CockroachDB, or names an index that the table lacks.
+func cockroachWithPinnedPlans(t *testing.T) string {
+	var tableOfIndex, unpinned sync.Map
+	t.Cleanup(func() {
+		for sql := range unpinned.Range {
+			t.Errorf("this statement does not pin its plan: %s", sql)
+		}
+	})
+	return testdb.Tamper(t, testdb.Postgres(t), func(sql string) string {
+		if match := indexCreation.FindStringSubmatch(sql); match != nil {
+			tableOfIndex.Store(match[1], match[2])
+		}
+		fromTheStore := strings.Contains(sql, "$1::") // and not from a test that looks at the tables
+		for _, match := range largeTableUse.FindAllStringSubmatch(sql, -1) {
+			table, index := match[1], match[2]
+			indexed, _ := tableOfIndex.Load(index)
+			if fromTheStore && (index != table+"_pkey" && indexed != table || strings.Contains(sql, "LATERAL")) {
+				unpinned.Store(sql, true)
+			}
+		}
+		return testdb.FromCockroach(sql)
+	}).URL
+}
 
 func unchanged(sql string) string { return sql }
 
@@ -123,4 +155,39 @@ func TestARefusedLookupJoinIsSentApart(t *testing.T) {
 	}))
 	equal(t, texts(found), []string{"doc:1#v@user:a", "doc:2#v@user:b"})
 	equal(t, refusals.Load() > 0, true)
+}
+
+func TestFaultInABulkChangeLeavesAllOfItOnce(t *testing.T) {
+	t.Parallel()
+	for _, fault := range faults[:3] {
+		t.Run(fmt.Sprint(fault), func(t *testing.T) {
+			t.Parallel()
+			p := testdb.Cockroach(t)
+			f, ctx := open(t, p.URL), t.Context()
+			f.write("doc:kept#v@user:0")
+			round := 0
+			atEachStatement(t, p, fault, 40, func() {
+				round++
+				previous, next := fmt.Sprint("doc:kept#v@user:", round-1), fmt.Sprint("doc:kept#v@user:", round)
+				b := f.beginBulk(next, "-"+previous, "doc:raced#v@user:a")
+				defer b.Close()
+				f.write("-doc:raced#v@user:a")
+				must(f.commitBulk(b, b.Base().Revision))
+				equal(t, f.stored(), []string{next})
+			})
+			equal(t, f.replayed(), f.stored())
+			equal(t, len(f.audit(tuplestore.AuditQuery{})), 1+2*round)
+
+			before := f.stored()
+			rows := count(t, p.URL, "veto_tuples") + count(t, p.URL, "veto_log")
+			atEachStatement(t, p, fault, 40, func() {
+				f.beginBulk("doc:never#v@user:a", "-"+before[0]).Close()
+				check(f.CleanUpBulkChanges(ctx))
+			})
+			equal(t, f.stored(), before)
+			equal(t, count(t, p.URL, "veto_tuples")+count(t, p.URL, "veto_log"), rows)
+			equal(t, count(t, p.URL, "veto_tuples WHERE deleted IS NULL"), 1)
+			equal(t, count(t, p.URL, "veto_bulk_changes")+count(t, p.URL, "veto_heads WHERE reserved <> 0"), 0)
+		})
+	}
 }

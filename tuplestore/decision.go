@@ -20,6 +20,8 @@ type Decision struct {
 	Resource, Permission, Subject string
 	Allowed                       bool
 	Level, Reason, Caller, IP     string
+	// Labels has the form of [Origin].Labels.
+	Labels string
 }
 
 // buckets is fixed for good: readers must visit every bucket that was ever written.
@@ -36,13 +38,13 @@ const (
 func decisionFields(d *Decision) []any {
 	return []any{
 		&d.ID, &d.Tenant, micros{&d.Time}, &d.Allowed, &d.Resource, &d.Permission, &d.Subject,
-		&d.Level, &d.Reason, &d.Caller, &d.IP,
+		&d.Level, &d.Reason, &d.Caller, &d.IP, &d.Labels,
 	}
 }
 
 func decisionBytes(d *Decision) int {
 	question := len(d.Resource) + len(d.Permission) + len(d.Subject)
-	return rowOverhead + question + len(d.Level) + len(d.Reason) + len(d.Caller) + len(d.IP)
+	return rowOverhead + question + len(d.Level) + len(d.Reason) + len(d.Caller) + len(d.IP) + len(d.Labels)
 }
 
 // RecordDecisions stores decisions of any tenants. It sets their IDs in place,
@@ -56,8 +58,8 @@ func (s *Store) RecordDecisions(ctx context.Context, decisions []Decision) error
 	text := func(field func(*Decision) string) []string {
 		return column(decisions, func(d *Decision) string { return storable(field(d), maxContext) })
 	}
-	return s.db.Write(ctx, sqldb.Exec(`INSERT INTO veto_decisions (bucket, `+decisionColumns+`)
-		SELECT ?, ?, ?, ?, ? = 'true', ?, ?, ?, ?, ?, ?, ? {rows} ON CONFLICT DO NOTHING`,
+	return s.db.Write(ctx, sqldb.Exec(`INSERT INTO veto_decisions (bucket, `+decisionColumns+`, labels)
+		SELECT ?, ?, ?, ?, ? = 'true', ?, ?, ?, ?, ?, ?, ?, NULLIF(?, '') {rows} ON CONFLICT DO NOTHING`,
 		column(decisions, func(d *Decision) int64 { return d.ID >> bucketShift & int64(len(buckets)-1) }),
 		column(decisions, func(d *Decision) int64 { return d.ID }),
 		column(decisions, func(d *Decision) int64 { return int64(d.Tenant) }),
@@ -69,7 +71,8 @@ func (s *Store) RecordDecisions(ctx context.Context, decisions []Decision) error
 		text(func(d *Decision) string { return d.Level }),
 		text(func(d *Decision) string { return d.Reason }),
 		text(func(d *Decision) string { return d.Caller }),
-		text(func(d *Decision) string { return d.IP })))
+		text(func(d *Decision) string { return d.IP }),
+		text(func(d *Decision) string { return d.Labels })))
 }
 
 // DecisionQuery asks for one page of decisions. Empty fields match everything.
@@ -115,7 +118,7 @@ func (s *Store) Decisions(
 
 	merged := decisionPage{limit: pageSize(q.Limit), descending: q.Descending}
 	query := sqldb.Collect(&merged, decisionFields,
-		`SELECT `+decisionColumns+fromDecisions+where.String()+` ORDER BY `+order+` LIMIT ?`,
+		`SELECT `+decisionColumns+`, COALESCE(labels, '')`+fromDecisions+where.String()+` ORDER BY `+order+` LIMIT ?`,
 		append(where.args, merged.limit+1)...)
 	if err := s.readFor(tenant)(ctx, query.Slow()); err != nil {
 		return nil, "", err

@@ -26,8 +26,7 @@ var errNoneExpired = errors.New("no tuple has expired")
 // expiring repeats the predicate of the index veto_tuples_by_expiry.
 const expiring = ` FROM veto_tuples
 	/*sqlite INDEXED BY veto_tuples_by_expiry */ /*cockroach @veto_tuples_by_expiry */
-	WHERE expires_at IS NOT NULL AND deleted IS NULL AND tenant = ? AND expires_at > ? AND expires_at <= ?
-	ORDER BY expires_at LIMIT ?`
+	WHERE expires_at IS NOT NULL AND deleted IS NULL AND tenant = ? AND expires_at > ? AND expires_at <= ?`
 
 // Expire deletes the expired tuples of all tenants in ordinary revisions, and
 // returns how many. Several servers may call it at once: each is audited once.
@@ -72,7 +71,10 @@ func (s *Store) tenantsWithExpired(ctx context.Context, from int64, now time.Tim
 		}
 	}
 	var tenants []TenantID
-	err := s.read(ctx, sqldb.Query(&tenants, sqldb.Column, `SELECT tenant`+expiring, candidates, from, now.UnixMicro(), 1))
+	// A LIMIT would cost CockroachDB a statement for each tenant, where this is one lookup join.
+	err := s.read(ctx, sqldb.Query(&tenants, sqldb.Column,
+		`SELECT /*cockroach DISTINCT */ tenant`+expiring+` /*sqlite,postgres ORDER BY expires_at LIMIT 1 */`,
+		candidates, from, now.UnixMicro()))
 	return tenants, len(candidates) < len(heads), err
 }
 
@@ -81,8 +83,8 @@ func (s *Store) expireSome(ctx context.Context, tenant TenantID, from int64) (in
 		if tx.Head.reserved != 0 {
 			return m, errNoneExpired
 		}
-		err = tx.run(ctx, sqldb.Query(&m.Deletes, tupleFields, `SELECT `+tupleColumns+expiring,
-			tenant, from, tx.Now.UnixMicro(), upkeepRows))
+		err = tx.run(ctx, sqldb.Query(&m.Deletes, tupleFields,
+			`SELECT `+tupleColumns+expiring+` ORDER BY expires_at LIMIT ?`, tenant, from, tx.Now.UnixMicro(), upkeepRows))
 		if err == nil && len(m.Deletes) == 0 {
 			err = errNoneExpired
 		}

@@ -22,7 +22,7 @@ func onEachDatabase(t *testing.T, test func(*testing.T, string)) {
 	for name, location := range map[string]func(*testing.T) string{
 		"sqlite":    func(t *testing.T) string { return filepath.Join(t.TempDir(), "a store?#%.db") },
 		"postgres":  func(t *testing.T) string { return testdb.Postgres(t) },
-		"cockroach": func(t *testing.T) string { return testdb.Cockroach(t).URL },
+		"cockroach": func(t *testing.T) string { return cockroachWithPinnedPlans(t) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

@@ -1,5 +1,7 @@
 package tuplestore
 
+const bulkCheck = `upgrade_veto_to_write_during_a_bulk_change CHECK (reserved = 0 OR write_id_copy = write_id)`
+
 // toFormat2 adds only what a server of format 1 can ignore, since such servers keep running during an upgrade.
 var toFormat2 = []string{
 	// A tenant's one bulk change. Its rows are staged under revision, in that many transactions so far.
@@ -10,10 +12,15 @@ var toFormat2 = []string{
 	// A server of format 1 would take staged rows for live ones when it writes. It changes write_id
 	// but not the copy, so this check fails its writes for as long as a revision is reserved.
 	`ALTER TABLE veto_heads ADD COLUMN IF NOT EXISTS write_id_copy BIGINT NOT NULL DEFAULT 0
-		CONSTRAINT upgrade_veto_to_write_during_a_bulk_change CHECK (reserved = 0 OR write_id_copy = write_id)`,
+		/*sqlite,postgres CONSTRAINT ` + bulkCheck + ` */`,
+	// CockroachDB adds a column's check even if the column exists, so there it is a repeatable step of its own.
+	`/*cockroach ALTER TABLE veto_heads ADD CONSTRAINT IF NOT EXISTS ` + bulkCheck + ` */`,
 
 	`ALTER TABLE veto_log ADD COLUMN IF NOT EXISTS extras TEXT NOT NULL DEFAULT ''`,
 	// CockroachDB stores a row as one value, so reading sizes from the table would read the changes too.
 	`/*cockroach CREATE INDEX IF NOT EXISTS veto_log_sizes
 		ON veto_log (tenant, revision, part) STORING (size, write_id) */`,
+
+	// It may be NULL, so that CockroachDB need not rewrite the table.
+	`ALTER TABLE veto_decisions ADD COLUMN IF NOT EXISTS labels TEXT`,
 }

@@ -56,7 +56,8 @@ func selectLost(into *[]TenantID, seen []Head) sqldb.Statement {
 	return sqldb.Query(into, sqldb.Column, `
 		SELECT h.tenant FROM veto_heads h
 		WHERE h.tenant = ? AND h.write_id <> ? AND (h.revision <= ? OR COALESCE(
-			(SELECT l.write_id <> ? FROM veto_log l WHERE l.tenant = ? AND l.revision = ? AND l.part = 0),
+			(SELECT l.write_id <> ? FROM veto_log /*cockroach @veto_log_sizes */ AS l
+			WHERE l.tenant = ? AND l.revision = ? AND l.part = 0),
 			h.collected < ?))`,
 		tenants, writeIDs, revisions,
 		writeIDs, tenants, revisions,

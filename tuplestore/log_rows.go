@@ -41,7 +41,7 @@ func (p logPosition) before(other logPosition) bool {
 func (r *logRow) position() logPosition { return logPosition{r.Revision, r.part} }
 
 // size is what reading the row costs, in bytes.
-func (r *logRow) size() int64 { return int64(len(r.lines) + len(r.extraLines) + len(r.Origin.Reason)) }
+func (r *logRow) size() int64 { return int64(len(r.lines) + len(r.extraLines) + r.Origin.bytes()) }
 
 // entry parses the row.
 func (r *logRow) entry() (Entry, error) {
@@ -101,7 +101,7 @@ func insertLog(tenant TenantID, rows []logRow) sqldb.Statement {
 		column(rows, func(r *logRow) string { return r.Origin.IP }),
 		column(rows, func(r *logRow) string { return r.Origin.UserAgent }),
 		column(rows, func(r *logRow) string { return r.lines }),
-		column(rows, func(r *logRow) string { return r.extraLines }))
+		column(rows, func(r *logRow) string { return r.Origin.labelsLine() + r.extraLines }))
 }
 
 // logRange is the rows of a tenant's log from one position to another, inclusive.
@@ -177,7 +177,11 @@ func (r logRange) read(ctx context.Context, run sqldb.Runner, filter conditions)
 	where.args = slices.Concat(where.args, filter.args)
 	var rows []logRow
 	err := run(ctx, sqldb.Query(&rows, logFields,
-		`SELECT `+logColumns+` FROM veto_log /*cockroach @veto_log_pkey */ WHERE `+where.String()+r.order(), where.args...))
+		`SELECT `+logColumns+` FROM veto_log /*cockroach @veto_log_pkey */ WHERE `+where.String()+r.order(),
+		where.args...))
+	for i := range rows {
+		rows[i].takeLabels()
+	}
 	return all(rows, err)
 }
 

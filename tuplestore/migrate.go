@@ -65,32 +65,40 @@ var migrations = [][]string{{
 
 // A {key} is text that compares by its bytes. A {postgres} step is for PostgreSQL alone.
 var dialects = map[string]*strings.Replacer{
-	sqldb.SQLite:    strings.NewReplacer("{key}", "TEXT", "{bytes}", "BLOB", "{clustered}", "WITHOUT ROWID", "{covering}", ""),
-	sqldb.Postgres:  strings.NewReplacer("{key}", `TEXT COLLATE "C"`, "{bytes}", "BYTEA", "{clustered}", "", "{covering}", "", "{postgres}", ""),
-	sqldb.Cockroach: strings.NewReplacer("{key}", "TEXT", "{bytes}", "BYTEA", "{clustered}", "", "{covering}", "STORING (deleted, starts_at, expires_at, caveat, context)"),
+	sqldb.SQLite: strings.NewReplacer(
+		"{key}", "TEXT", "{bytes}", "BLOB", "{clustered}", "WITHOUT ROWID", "{covering}", ""),
+	sqldb.Postgres: strings.NewReplacer(
+		"{key}", `TEXT COLLATE "C"`, "{bytes}", "BYTEA", "{clustered}", "", "{covering}", "", "{postgres}", ""),
+	sqldb.Cockroach: strings.NewReplacer(
+		"{key}", "TEXT", "{bytes}", "BYTEA", "{clustered}", "",
+		"{covering}", "STORING (deleted, starts_at, expires_at, caveat, context)"),
 }
 
 func (s *Store) migrate(ctx context.Context, mustExist bool) error {
-	format, err := s.readFormat(ctx)
-	if err == nil && format == 0 && mustExist {
-		return errors.New("it holds no Veto store")
-	}
-	for err == nil && format < len(migrations) {
-		if err = s.migrateFrom(ctx, format); err != nil {
+	for {
+		format, err := s.readFormat(ctx)
+		switch {
+		case err != nil:
+			return err
+		case format == len(migrations):
+			return nil
+		case format > len(migrations):
+			return fmt.Errorf("its format is %d, but this veto knows formats up to %d; upgrade veto",
+				format, len(migrations))
+		case format == 0 && mustExist:
+			return errors.New("it holds no Veto store")
+		}
+		if err := s.migrateFrom(ctx, format); err != nil {
 			return fmt.Errorf("migrating to format %d: %w", format+1, err)
 		}
-		format, err = s.readFormat(ctx)
 	}
-	if format > len(migrations) {
-		return fmt.Errorf("its format is %d, but this veto knows formats up to %d; upgrade veto", format, len(migrations))
-	}
-	return err
 }
 
 func (s *Store) migrateFrom(ctx context.Context, format int) error {
 	var steps []string
 	for _, step := range migrations[format] {
-		if step = dialects[s.db.Kind].Replace(step); !strings.HasPrefix(step, "{postgres}") {
+		step = dialects[s.db.Kind].Replace(step)
+		if !strings.HasPrefix(step, "{postgres}") {
 			steps = append(steps, step)
 		}
 	}
@@ -98,8 +106,10 @@ func (s *Store) migrateFrom(ctx context.Context, format int) error {
 		return err
 	}
 	return s.db.Write(ctx,
-		sqldb.Exec(`INSERT INTO veto_store (id, format, epoch, secret) VALUES (1, 0, ?, ?) ON CONFLICT DO NOTHING`, randomID(), randomBytes(32)),
-		sqldb.Exec(`INSERT INTO veto_tenants (tenant, name, created_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`, defaultTenantID, DefaultTenant, s.now().UnixMicro()),
+		sqldb.Exec(`INSERT INTO veto_store (id, format, epoch, secret) VALUES (1, 0, ?, ?) ON CONFLICT DO NOTHING`,
+			randomID(), randomBytes(32)),
+		sqldb.Exec(`INSERT INTO veto_tenants (tenant, name, created_at) VALUES (?, ?, ?) ON CONFLICT DO NOTHING`,
+			defaultTenantID, DefaultTenant, s.now().UnixMicro()),
 		sqldb.Exec(`INSERT INTO veto_heads (tenant) VALUES (?) ON CONFLICT DO NOTHING`, defaultTenantID),
 		sqldb.Exec(`UPDATE veto_store SET format = ? WHERE format = ?`, format+1, format))
 }

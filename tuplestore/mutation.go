@@ -78,25 +78,6 @@ func lastIndexes(tuples []Tuple) map[identity]int {
 	return last
 }
 
-// Origin says who made a write, why and from where.
-type Origin struct{ Actor, Caller, Reason, IP, UserAgent string }
-
-// checked refuses a bad actor or reason, and mends the other fields.
-func (o Origin) checked() (Origin, error) {
-	if err := checkText("actor", o.Actor); err != nil {
-		return o, err
-	}
-	return o.storable(), checkText("reason", o.Reason)
-}
-
-// storable mends the fields that come from headers, which are no reason to refuse a write.
-func (o Origin) storable() Origin {
-	o.Caller = storable(o.Caller, maxID)
-	o.IP = storable(o.IP, maxID)
-	o.UserAgent = storable(o.UserAgent, maxID)
-	return o
-}
-
 // storable bounds a text and replaces what PostgreSQL would refuse.
 func storable(text string, limit int) string {
 	text = strings.ToValidUTF8(text[:min(len(text), limit)], "\uFFFD")

@@ -75,8 +75,13 @@ const onVersionConflict = ` ON CONFLICT (tenant, resource, relation, subject, cr
 // transactions that lock rows in one order do not deadlock.
 func insertVersions(tenant TenantID, rows []*version, onConflict string, conflictArgs ...any) sqldb.Statement {
 	slices.SortFunc(rows, compareVersions)
+	var tenants any = tenant
+	if onConflict != "" {
+		// Given the tenant as a constant, CockroachDB may look for conflicts by scanning the whole tenant.
+		tenants = slices.Repeat([]int64{int64(tenant)}, len(rows))
+	}
 	args := []any{
-		tenant,
+		tenants,
 		column(rows, func(v **version) string { return (*v).Resource }),
 		column(rows, func(v **version) string { return (*v).Relation }),
 		column(rows, func(v **version) string { return (*v).Subject }),

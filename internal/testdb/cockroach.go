@@ -57,6 +57,7 @@ func Cockroach(t testing.TB) *Tamperer {
 
 var (
 	indexHint           = regexp.MustCompile(`@veto_\w+`)
+	addConstraint       = regexp.MustCompile(`ADD CONSTRAINT IF NOT EXISTS (\w+)`)
 	cockroachToPostgres = strings.NewReplacer(
 		"SELECT version()", "SELECT 'CockroachDB, impersonated'",
 		"; SET default_transaction_use_follower_reads = off", "",
@@ -69,6 +70,7 @@ var (
 
 // FromCockroach turns SQL for CockroachDB into SQL that does the same on PostgreSQL.
 func FromCockroach(sql string) string {
+	sql = addConstraint.ReplaceAllString(sql, "DROP CONSTRAINT IF EXISTS $1, ADD CONSTRAINT $1")
 	return indexHint.ReplaceAllString(cockroachToPostgres.Replace(sql), "")
 }
 

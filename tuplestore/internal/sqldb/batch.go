@@ -154,7 +154,7 @@ var (
 	// plainQuery matches the columns, the table with its hint, and the conditions.
 	plainQuery = regexp.MustCompile(`(?s)^SELECT\s(.+?)\sFROM\s+(\w+(?:\s*@\w+)?)\s+WHERE\s(.+?)(?:\sORDER BY\s.+)?$`)
 	// needsItsOwnRun matches what would mean something else in a join of all the runs.
-	needsItsOwnRun = regexp.MustCompile(`\b(LIMIT|DISTINCT|GROUP BY|UNION)\b|\b(COUNT|MIN|MAX|SUM)\(|\(\s*SELECT\b`)
+	needsItsOwnRun = regexp.MustCompile(`\b(LIMIT|GROUP BY|UNION)\b|\b(COUNT|MIN|MAX|SUM)\(|\(\s*SELECT\b`)
 )
 
 // lookupJoin makes one query of all the runs of a plain query, or returns "" if the query is not plain.

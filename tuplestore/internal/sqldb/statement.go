@@ -11,6 +11,7 @@ import (
 // runs once for each index. An INSERT of that kind selects its values, and has
 // {rows} where a FROM clause would stand. A query of that kind returns its rows
 // in no order, and must compare the leading columns of an index for equality.
+// Its DISTINCT may apply to each run or to all of them.
 //
 // Text for some databases only, such as an index hint, stands in a comment that
 // names them: /*cockroach @index */ or /*sqlite,postgres LIMIT 1 */. It must hold no placeholder.
@@ -78,6 +79,9 @@ func (s Statement) Slow() Statement {
 	s.slow = true
 	return s
 }
+
+// IsExec reports whether the statement has no result.
+func (s Statement) IsExec() bool { return s.scan == nil }
 
 // runs returns how often the statement runs.
 func (s Statement) runs() int {
