@@ -1,154 +1,294 @@
 package engine
 
 import (
-	"cmp"
 	"context"
-	"crypto/sha256"
 	"errors"
-	"fmt"
-	"io"
 	"iter"
-	"strconv"
-	"strings"
+	"slices"
 
 	"github.com/veto/veto/engine/internal/spool"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
-// errSkip refuses a write that turns out not to be needed.
-var errSkip = errors.New("nothing to write")
+// changeChunks yields changes of single tuples, each with the stored tuple as
+// Before and the new one as After. It can be read more than once.
+type changeChunks = iter.Seq2[[]tuplestore.Change, error]
 
-// Import validates all of the tuples, and only then writes them. More than
-// MaxChanges wait in temporary files and span revisions, in WriteOrder. An
-// interrupted import is safe to run again. Changed counts the tuples given,
-// whether or not they were already stored.
-func (t *Tenant) Import(ctx context.Context, tuples iter.Seq2[Tuple, error], origin Origin) (Written, error) {
-	sorted, err := t.stage(ctx, tuples, nil)
+// bulkJob is a change that is worked out and judged without the tenant's lock, while
+// ordinary writes go on, and then becomes visible at once: an import, a sync, a delete
+// of any size or a schema write. This file runs one, and bulk_race.go settles its races.
+type bulkJob struct {
+	writeOptions
+	// plan returns the changes to make to a state.
+	plan func(context.Context, transaction) (changeChunks, error)
+	// amend corrects the plan for tuples that other writes have named since, given the state
+	// after those writes. If it is nil, the job leaves those tuples as the writes left them.
+	amend func(context.Context, transaction, []tuple.Identity) (tuplestore.Amendment, error)
+	// revalidate checks the changes against a schema that was written meanwhile.
+	// If it is nil, a new schema ends the job with errSchemaRaced.
+	revalidate func(context.Context, *schema.Schema, changeChunks) error
+
+	// since, if set, is an earlier revision. All writes after it count as racing the job.
+	since *tuplestore.Revision
+	// nextSchema is set if the job replaces the schema.
+	nextSchema *schema.Schema
+	// mutation is what the commit does besides changing tuples.
+	mutation tuplestore.Mutation
+	// changesNoTuples lets the job run without the tenant's turn for bulk changes.
+	changesNoTuples bool
+	// skipIfEmpty makes no revision if there is nothing to change.
+	skipIfEmpty bool
+	// report, if set, gets the changes of a dry run, or else those that were committed.
+	report func([]tuplestore.Change) error
+}
+
+// bulkResult is a Written whose Changed is also split by kind.
+type bulkResult struct {
+	Written
+	size tuplestore.BulkSize
+}
+
+func newBulkResult(written Written, size tuplestore.BulkSize) bulkResult {
+	written.Changed = size.Writes + size.Deletes
+	return bulkResult{Written: written, size: size}
+}
+
+func aborted(why string) *Error {
+	return newError(Aborted, ReasonAborted, "%s; nothing was written, and it is safe to try again", why)
+}
+
+var (
+	errSchemaRaced   = aborted("the schema was written while the change was under way")
+	errHistoryRaced  = aborted("the datastore was restored or failed over while the change was under way")
+	errTooManyRaces  = aborted("other writes kept overtaking the change")
+	errTurnLost      = aborted("the change lost its place in the datastore, as after a failover or a long pause")
+	errNothingToSeed = errors.New("the tenant has had tuples")
+)
+
+func (t *Tenant) runBulk(ctx context.Context, job bulkJob) (bulkResult, error) {
+	start, err := t.newestTransaction(ctx)
 	if err != nil {
-		return Written{}, err
+		return bulkResult{}, translate(err)
 	}
-	defer sorted.Close()
-	return inRevisions(sorted, "imported", func(batch []Tuple) (Written, error) {
-		written, err := t.commit(ctx, origin, func(tx transaction) (tuplestore.Mutation, error) { return tx.mutation(batch, nil) })
-		written.Changed = len(batch)
-		return written, err
+	run := t.commitBulk
+	if job.dryRun {
+		run = t.tryBulk
+	}
+	result, err := run(ctx, job, start)
+	if errors.Is(err, tuplestore.ErrBulkLost) {
+		return result, errTurnLost
+	}
+	return result, translate(err)
+}
+
+// rerunBulk starts again, a few times, if a new schema has made the plan useless.
+func rerunBulk(run func() (bulkResult, error)) (bulkResult, error) {
+	const maxRuns = 20
+	for runs := 1; ; runs++ {
+		result, err := run()
+		if !errors.Is(err, errSchemaRaced) || runs == maxRuns {
+			return result, err
+		}
+	}
+}
+
+// tryBulk is a dry run.
+func (t *Tenant) tryBulk(ctx context.Context, job bulkJob, tx transaction) (bulkResult, error) {
+	changes, err := job.plan(ctx, tx)
+	if err != nil {
+		return bulkResult{}, err
+	}
+	access, err := job.propose(tx, changes).judge(ctx)
+	if err != nil {
+		return bulkResult{}, err
+	}
+	var size tuplestore.BulkSize
+	for chunk, err := range changes {
+		if err != nil {
+			return bulkResult{}, err
+		}
+		e := editOf(chunk)
+		size.Writes += len(e.writes)
+		size.Deletes += len(e.deletes)
+		if err := job.reportChunk(chunk); err != nil {
+			return bulkResult{}, err
+		}
+	}
+	return newBulkResult(Written{Zookie: tx.state.zookie, Access: access}, size), nil
+}
+
+func (t *Tenant) commitBulk(ctx context.Context, job bulkJob, start transaction) (bulkResult, error) {
+	var staged stagedChange = unstaged{tenant: t, origin: job.auditOrigin()}
+	planned := start
+	if !job.changesNoTuples {
+		// The turn is taken before any input is read, so that every write from here on is known to race the job.
+		bulk, err := t.engine.store.BeginBulk(ctx, t.id, job.auditOrigin())
+		if err != nil {
+			return bulkResult{}, err
+		}
+		defer bulk.Close()
+		staged = bulk
+		planned, err = t.newestTransaction(ctx)
+		if err != nil {
+			return bulkResult{}, err
+		}
+	}
+	if err := stagePlan(ctx, job, planned, staged); err != nil {
+		return bulkResult{}, err
+	}
+	written, err := newRace(job, staged, start, planned).finish(ctx)
+	if err != nil {
+		return bulkResult{}, err
+	}
+	result := newBulkResult(written, staged.Size())
+	if err := job.reportAll(staged.Changes(ctx)); err != nil {
+		return result, prefixed(err, "the change was made, but reporting it failed")
+	}
+	return result, nil
+}
+
+func stagePlan(ctx context.Context, job bulkJob, tx transaction, staged stagedChange) error {
+	changes, err := job.plan(ctx, tx)
+	if err != nil {
+		return err
+	}
+	for chunk, err := range changes {
+		if err != nil {
+			return err
+		}
+		if err := staged.Stage(ctx, chunk); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (job bulkJob) reportChunk(chunk []tuplestore.Change) error {
+	if job.report == nil || len(chunk) == 0 {
+		return nil
+	}
+	return job.report(chunk)
+}
+
+func (job bulkJob) reportAll(changes changeChunks) error {
+	if job.report == nil {
+		return nil
+	}
+	for chunk, err := range changes {
+		if err != nil {
+			return err
+		}
+		if err := job.reportChunk(chunk); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// propose makes the proposal of the whole job.
+func (job bulkJob) propose(tx transaction, changes changeChunks) *proposal {
+	edits := func(yield func(edit, error) bool) {
+		for chunk, err := range changes {
+			if !yield(editOf(chunk), err) {
+				return
+			}
+		}
+	}
+	return &proposal{writeOptions: job.writeOptions, transaction: tx, nextSchema: job.nextSchema, edits: edits}
+}
+
+func editOf(changes []tuplestore.Change) edit {
+	var e edit
+	for _, change := range changes {
+		if change.After != nil {
+			e.writes = append(e.writes, *change.After)
+		} else {
+			e.deletes = append(e.deletes, *change.Before)
+		}
+	}
+	return e
+}
+
+// stagedChange is what a job needs of a *tuplestore.Bulk.
+type stagedChange interface {
+	Stage(context.Context, []tuplestore.Change) error
+	Amend(context.Context, tuplestore.Amendment) error
+	Changes(context.Context) changeChunks
+	Size() tuplestore.BulkSize
+	Commit(context.Context, decideLast) (tuplestore.Commit, error)
+}
+
+// decideLast runs under the tenant's lock, just before the commit.
+type decideLast = func(*tuplestore.Tx) (tuplestore.Amendment, tuplestore.Mutation, error)
+
+// unstaged is the stagedChange of a job that changes no tuples. It commits as an ordinary write.
+type unstaged struct {
+	tenant *Tenant
+	origin Origin
+}
+
+func (unstaged) Stage(context.Context, []tuplestore.Change) error  { return nil }
+func (unstaged) Amend(context.Context, tuplestore.Amendment) error { return nil }
+func (unstaged) Changes(context.Context) changeChunks              { return noChanges }
+func (unstaged) Size() tuplestore.BulkSize                         { return tuplestore.BulkSize{} }
+
+func (u unstaged) Commit(ctx context.Context, decide decideLast) (tuplestore.Commit, error) {
+	return u.tenant.engine.store.Write(ctx, u.tenant.id, u.origin, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
+		_, mutation, err := decide(tx)
+		return mutation, err
 	})
 }
 
-// stage validates and sorts tuples, and writes their text to digest unless it is nil.
-func (t *Tenant) stage(ctx context.Context, tuples iter.Seq2[Tuple, error], digest io.Writer) (*spool.Spool, error) {
-	s, _, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
+func noChanges(func([]tuplestore.Change, error) bool) {}
+
+// sortedChanges yields the spool's changes, each chunk as adjust returns it.
+func sortedChanges(
+	ctx context.Context, sorted *spool.Spool, adjust func([]tuplestore.Change) ([]tuplestore.Change, error),
+) changeChunks {
+	return func(yield func([]tuplestore.Change, error) bool) {
+		for chunk, err := range sorted.Chunks() {
+			changes := make([]tuplestore.Change, len(chunk))
+			for i, change := range chunk {
+				changes[i] = tuplestore.Change{Before: change.Before, After: change.After}
+			}
+			if err == nil {
+				err = ctx.Err()
+			}
+			if err == nil && adjust != nil {
+				changes, err = adjust(changes)
+			}
+			if err != nil {
+				yield(nil, err)
+				return
+			}
+			if !yield(changes, nil) {
+				return
+			}
+		}
+	}
+}
+
+// againstStored gives each change that lacks a Before the stored tuple, if
+// there is one, and drops those that would leave it as it is.
+func (tx transaction) againstStored(ctx context.Context, changes []tuplestore.Change) ([]tuplestore.Change, error) {
+	var unknown []tuple.Identity
+	for _, change := range changes {
+		if change.Before == nil {
+			unknown = append(unknown, change.After.Identity())
+		}
+	}
+	stored, err := tx.state.stored.Find(ctx, unknown)
 	if err != nil {
 		return nil, err
 	}
-	if s.schema == nil {
-		return nil, errNoSchema
-	}
-	sorted, count := &spool.Spool{Phase: WriteOrder(s.schema), BatchSize: MaxChanges}, 0
-	for tuple, err := range tuples {
-		if err = cmp.Or(err, ctx.Err()); err == nil {
-			if err = ValidateTuple(s.schema, tuple); err != nil {
-				err = atTuple(err, "tuples", count, tuple)
-			} else {
-				err = sorted.Add(tuple)
-			}
-		}
-		if err != nil {
-			sorted.Close()
-			return nil, err
-		}
-		if count++; digest != nil {
-			_, _ = fmt.Fprintln(digest, sorted.Phase(tuple), tuple.String()) // a hash does not fail
+	for i, change := range changes {
+		if change.Before == nil {
+			changes[i].Before = stored[change.After.Identity()]
 		}
 	}
-	return sorted, nil
+	return slices.DeleteFunc(changes, func(c tuplestore.Change) bool {
+		return c.Before != nil && c.After != nil && *c.Before == *c.After
+	}), nil
 }
-
-// inRevisions commits each batch, and adds up the outcomes.
-func inRevisions(sorted *spool.Spool, verb string, commit func([]Tuple) (Written, error)) (total Written, err error) {
-	err = sorted.Drain(func(batch []Tuple, _ bool) error {
-		written, err := commit(batch)
-		if err == nil {
-			total = Written{total.Changed + written.Changed, total.Revisions + 1, written.Zookie}
-		}
-		return err
-	})
-	if err != nil && total.Revisions > 0 {
-		err = prefixed(err, "stopped after %d tuples were %s; it is safe to run again", total.Changed, verb)
-	}
-	return total, err
-}
-
-// DeleteTuples deletes what matches a filter, which may not be empty. More than
-// MaxChanges are refused unless inBatches is set. Then those that match at the
-// start are deleted over several revisions, in the reverse of WriteOrder.
-func (t *Tenant) DeleteTuples(ctx context.Context, f Filter, inBatches bool, origin Origin) (Written, error) {
-	tooMany := newError(Invalid, "LIMIT_EXCEEDED", "the filter matches more than the limit of %d changes in a write: narrow it, or set inBatches", MaxChanges)
-	written, err := t.commit(ctx, origin, func(tx transaction) (tuplestore.Mutation, error) {
-		found, err := tx.find(ctx, f, MaxChanges+1)
-		if len(found) > MaxChanges {
-			err = tooMany
-		}
-		return tuplestore.Mutation{Deletes: found}, err
-	})
-	if !inBatches || !errors.Is(err, tooMany) {
-		return written, err
-	}
-	s, now, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
-	if err != nil {
-		return Written{}, err
-	}
-	phase := WriteOrder(s.schema)
-	sorted := &spool.Spool{Phase: func(tuple Tuple) int { return Phases - 1 - phase(tuple) }, BatchSize: MaxChanges}
-	defer sorted.Close()
-	if err := s.stored.Scan(ctx, f, now, sorted.Add); err != nil {
-		return Written{}, translate(err)
-	}
-	return inRevisions(sorted, "deleted", func(batch []Tuple) (Written, error) {
-		return t.commit(ctx, origin, func(transaction) (tuplestore.Mutation, error) { return tuplestore.Mutation{Deletes: batch}, nil })
-	})
-}
-
-// SeedTuples imports tuples into a tenant that has never had one, or finishes
-// such an import that was interrupted. Otherwise it reads nothing and reports
-// skipped, so a restart never brings back what was deleted since.
-func (t *Tenant) SeedTuples(ctx context.Context, tuples iter.Seq2[Tuple, error]) (skipped bool, err error) {
-	if t.engine.store == nil {
-		return false, errOffline
-	}
-	seeded := func(head tuplestore.Head) bool { return head.HadTuples && head.Seed == "" }
-	if head, err := t.engine.store.Head(ctx, t.id); err != nil || seeded(head) {
-		return err == nil, translate(err)
-	}
-	digest := sha256.New()
-	sorted, err := t.stage(ctx, tuples, digest)
-	if err != nil {
-		return false, err
-	}
-	defer sorted.Close()
-	// Each commit records how many batches of this input are stored, so neither
-	// a restart nor a server that starts beside this one writes a batch twice.
-	input, batches := fmt.Sprintf("%x:", digest.Sum(nil)[:16]), 0
-	return false, sorted.Drain(func(batch []Tuple, last bool) error {
-		batches++
-		number, marker := batches, ""
-		if !last {
-			marker = input + strconv.Itoa(number)
-		}
-		_, err := t.commit(ctx, seedOrigin, func(tx transaction) (tuplestore.Mutation, error) {
-			progress, sameInput := strings.CutPrefix(tx.Head.Seed, input)
-			if stored, _ := strconv.Atoi(progress); seeded(tx.Head) || sameInput && stored >= number || len(batch) == 0 {
-				return tuplestore.Mutation{}, errSkip
-			}
-			m, err := tx.mutation(batch, nil)
-			m.Seed = &marker
-			return m, err
-		})
-		if errors.Is(err, errSkip) {
-			return t.replica.refresh(ctx)
-		}
-		return err
-	})
-}
-
-var seedOrigin = Origin{Reason: "loaded at start"}

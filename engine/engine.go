@@ -73,6 +73,7 @@ func Open(ctx context.Context, datastore string, config Config) (*Engine, error)
 
 	e.every(config.pollInterval(), "following the datastore", e.poll)
 	e.every(time.Second, "deleting expired tuples", e.deleteExpired)
+	e.every(time.Second, "cleaning up after bulk changes", e.store.CleanUpBulkChanges)
 	e.every(config.collectInterval(), "collecting garbage", e.collectGarbage)
 	return e, nil
 }

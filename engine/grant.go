@@ -6,10 +6,9 @@ import (
 	"time"
 
 	"github.com/veto/veto/internal/lists"
-	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // Grant names levels for a subject on a resource, to be granted or revoked.
@@ -18,70 +17,107 @@ type Grant struct {
 	// Exactly one is set: a capability's level such as "task_data.write" or
 	// "task_data.none", or the name of a preset.
 	Permission, Preset string
-	// Either time makes the grant a timed one. Revoke ignores them.
+	// Either time makes the grant a timed one. Revoke ignores them for a
+	// granting level, and refuses them for a deny.
 	StartsAt, ExpiresAt time.Time
+	// DryRun and NoNewAccess are as in Write.
+	DryRun, NoNewAccess bool
 	// If Origin.Actor is set, the change is made only if that subject may make
 	// it, judged on the state just before it.
 	Origin Origin
 }
+
+func (g Grant) options() writeOptions {
+	return writeOptions{origin: g.Origin, dryRun: g.DryRun, noNewAccess: g.NoNewAccess}
+}
+
+func (g Grant) timed() bool { return !g.StartsAt.IsZero() || !g.ExpiresAt.IsZero() }
+
+// naming returns the subject's tuple of one level, without times.
+func (g Grant) naming(level *schema.Relation) Tuple {
+	return Tuple{Resource: g.Resource, Relation: level.Name, Subject: tuple.CanonicalSubject(g.Subject)}
+}
+
+func isDeny(level *schema.Relation) bool { return level.Level < 0 }
 
 // Grant gives levels in one revision. An untimed grant replaces the subject's
 // other granting levels of that capability, and a timed one is added beside
 // them. Granting none leaves grants in place, and a none is never lifted,
 // shortened or delayed.
 func (t *Tenant) Grant(ctx context.Context, g Grant) (Written, error) {
-	return t.commit(ctx, g.Origin, func(tx transaction) (m tuplestore.Mutation, err error) {
-		levels, stored, err := tx.levels(ctx, g)
-		if err != nil {
-			return m, err
+	return t.commit(ctx, g.options(), func(tx transaction) (draft, error) { return tx.draftGrant(ctx, g) })
+}
+
+func (tx transaction) draftGrant(ctx context.Context, g Grant) (draft, error) {
+	var d draft
+	levels, err := grantLevels(tx.state, g)
+	if err != nil {
+		return d, err
+	}
+	if !g.ExpiresAt.IsZero() && !g.ExpiresAt.After(tx.now) {
+		return d, malformed("the expiry %s has already passed", g.ExpiresAt.UTC().Format(time.RFC3339))
+	}
+	if g.Origin.Actor != "" && tuple.CanonicalSubject(g.Origin.Actor) == tuple.CanonicalSubject(g.Subject) {
+		return d, newError(PermissionDenied, ReasonActorNotAllowed, "%s cannot grant to themselves", g.Subject)
+	}
+	stored, err := tx.storedByRelation(ctx, g, levels[0].Definition)
+	if err != nil {
+		return d, err
+	}
+	touched := slices.Clone(levels)
+	for _, level := range levels {
+		granted := g.naming(level)
+		granted.StartsAt = g.StartsAt
+		granted.ExpiresAt = g.ExpiresAt
+		if err := ValidateTuple(tx.state.schema, granted); err != nil {
+			return d, err
 		}
-		if !g.ExpiresAt.IsZero() && !g.ExpiresAt.After(tx.Now) {
-			return m, malformed("the expiry %s has already passed", g.ExpiresAt.UTC().Format(time.RFC3339))
+		if old, isStored := stored[level.Name]; isStored && isDeny(level) {
+			granted = widenToCover(granted, old)
 		}
-		if g.Origin.Actor != "" && refs.Plain(g.Origin.Actor) == refs.Plain(g.Subject) {
-			return m, newError(PermissionDenied, "ACTOR_NOT_ALLOWED", "%s cannot grant to themselves", g.Subject)
+		d.Writes = append(d.Writes, granted.Canonical())
+		if isDeny(level) || g.timed() {
+			continue
 		}
-		touched := slices.Clone(levels)
-		for _, level := range levels {
-			tuple := Tuple{Resource: g.Resource, Relation: level.Name, Subject: g.Subject, StartsAt: g.StartsAt, ExpiresAt: g.ExpiresAt}
-			if err := ValidateTuple(tx.state.schema, tuple); err != nil {
-				return m, err
-			}
-			if old, ok := stored[level.Name]; ok && level.Level < 0 {
-				tuple = covering(tuple, old)
-			}
-			m.Writes = append(m.Writes, tuple)
-			if level.Level < 0 || !g.StartsAt.IsZero() || !g.ExpiresAt.IsZero() {
+		// The audit pairs the new level with the first one deleted, which is to be the highest.
+		for _, other := range slices.Backward(level.Capability.Levels) {
+			if slices.Contains(touched, other) {
 				continue
 			}
-			// The audit pairs the new level with the first one deleted, which is to be the highest.
-			for _, other := range slices.Backward(level.Capability.Levels) {
-				if old, ok := stored[other.Name]; ok && !slices.Contains(touched, other) {
-					m.Deletes, touched = append(m.Deletes, old), append(touched, other)
-				}
+			if old, isStored := stored[other.Name]; isStored {
+				d.Deletes = append(d.Deletes, old)
+				touched = append(touched, other)
+			} else {
+				d.absent = append(d.absent, g.naming(other))
 			}
 		}
-		return m, tx.authorize(ctx, g, touched)
-	})
+	}
+	return d, tx.authorizeLevels(ctx, g, touched)
 }
 
 // Revoke removes exactly the levels named, in one revision.
 func (t *Tenant) Revoke(ctx context.Context, g Grant) (Written, error) {
-	return t.commit(ctx, g.Origin, func(tx transaction) (m tuplestore.Mutation, err error) {
-		levels, err := grantLevels(tx.state.schema, g)
+	return t.commit(ctx, g.options(), func(tx transaction) (draft, error) {
+		var d draft
+		levels, err := grantLevels(tx.state, g)
 		if err != nil {
-			return m, err
+			return d, err
+		}
+		// Ignoring the times would lift the deny now and for good, which gives more than was asked.
+		if g.timed() && slices.ContainsFunc(levels, isDeny) {
+			return d, malformed("a deny cannot be lifted later or for a while: " +
+				"leave out startsAt and expiresAt to lift it now and for good")
 		}
 		for _, level := range levels {
-			m.Deletes = append(m.Deletes, Tuple{Resource: g.Resource, Relation: level.Name, Subject: g.Subject})
+			d.Deletes = append(d.Deletes, g.naming(level))
 		}
-		return m, tx.authorize(ctx, g, levels)
+		return d, tx.authorizeLevels(ctx, g, levels)
 	})
 }
 
-// covering widens a new deny to cover an old one. One tuple has one span, so
+// widenToCover makes a new deny cover an old one. One tuple has one span, so
 // it covers any gap between them too.
-func covering(deny, old Tuple) Tuple {
+func widenToCover(deny, old Tuple) Tuple {
 	if old.StartsAt.IsZero() || old.StartsAt.Before(deny.StartsAt) {
 		deny.StartsAt = old.StartsAt
 	}
@@ -91,56 +127,72 @@ func covering(deny, old Tuple) Tuple {
 	return deny
 }
 
-// levels returns what g names, and by relation what its subject has on its resource.
-func (tx transaction) levels(ctx context.Context, g Grant) ([]*schema.Relation, map[string]Tuple, error) {
-	levels, err := grantLevels(tx.state.schema, g)
-	if err != nil {
-		return nil, nil, err
-	}
-	found, err := tx.find(ctx, Filter{Resource: g.Resource, Subject: g.Subject}, len(levels[0].Definition.Relations)+1)
+// storedByRelation returns the tuples that the grant's subject has on its resource.
+func (tx transaction) storedByRelation(ctx context.Context, g Grant, d *schema.Definition) (map[string]Tuple, error) {
+	found, err := tx.find(ctx, Filter{Resource: g.Resource, Subject: g.Subject}, len(d.Relations)+1)
 	stored := map[string]Tuple{}
-	for _, tuple := range found {
-		stored[tuple.Relation] = tuple
+	for _, t := range found {
+		stored[t.Relation] = t
 	}
-	return levels, stored, err
+	return stored, err
 }
 
-func grantLevels(s *schema.Schema, g Grant) ([]*schema.Relation, error) {
-	if s == nil {
-		return nil, errNoSchema
+// grantLevels returns the levels that a grant names. Each accepts its subject.
+func grantLevels(state *snapshot, g Grant) ([]*schema.Relation, error) {
+	if err := state.requireSchema(); err != nil {
+		return nil, err
 	}
+	s := state.schema
 	if (g.Permission == "") == (g.Preset == "") {
 		return nil, malformed("name either a permission or a preset")
 	}
-	typ, _, err := tuplestore.SplitObject(g.Resource)
+	typ, _, err := tuple.SplitObject(g.Resource)
 	if err != nil {
 		return nil, malformed("resource %v", err)
 	}
-	d, err := definition(s, typ)
+	var levels []*schema.Relation
+	if g.Preset != "" {
+		levels, err = presetLevels(s, typ, g.Preset)
+	} else {
+		levels, err = namedLevel(s, typ, g.Permission)
+	}
 	if err != nil {
 		return nil, err
 	}
-	var levels []*schema.Relation
-	if preset := d.Preset(g.Preset); preset != nil {
-		levels = preset.Grants
-	} else if g.Preset != "" {
-		known := lists.Map(d.Presets, func(p *schema.Preset) string { return p.Name })
-		return nil, newError(Invalid, "UNKNOWN_PRESET", "%s has no preset %.100q%s", typ, g.Preset, suggest.Hint(g.Preset, known))
-	} else if level, err := storedRelation(s, typ, g.Permission); err != nil {
-		return nil, err
-	} else if levels = append(levels, level); level.Capability == nil {
-		return nil, newError(Invalid, "UNKNOWN_PERMISSION", "%s is a relation, not a capability's level: write or delete its tuple instead", level)
-	}
 	for _, level := range levels {
-		if err := validateTuple(s, Tuple{Resource: g.Resource, Relation: level.Name, Subject: g.Subject}, true); err != nil {
+		if err := validateTuple(s, g.naming(level), true); err != nil {
 			return nil, err
 		}
 	}
 	return levels, nil
 }
 
-// authorize checks that the actor, if there is one, may add, replace or remove these levels.
-func (tx transaction) authorize(ctx context.Context, g Grant, levels []*schema.Relation) error {
+func presetLevels(s *schema.Schema, typ, name string) ([]*schema.Relation, error) {
+	d, err := definition(s, typ)
+	if err != nil {
+		return nil, err
+	}
+	if preset := d.Preset(name); preset != nil {
+		return preset.Grants, nil
+	}
+	known := lists.Map(d.Presets, func(p *schema.Preset) string { return p.Name })
+	return nil, newError(Invalid, ReasonUnknownPreset, "%s has no preset %.100q%s", typ, name, suggest.Hint(name, known))
+}
+
+func namedLevel(s *schema.Schema, typ, name string) ([]*schema.Relation, error) {
+	level, err := storedRelation(s, typ, name)
+	if err != nil {
+		return nil, err
+	}
+	if level.Capability == nil {
+		return nil, newError(Invalid, ReasonUnknownPermission,
+			"%s is a relation, not a capability's level: write or delete its tuple instead", level)
+	}
+	return []*schema.Relation{level}, nil
+}
+
+// authorizeLevels checks that the actor, if there is one, may add, replace or remove these levels.
+func (tx transaction) authorizeLevels(ctx context.Context, g Grant, levels []*schema.Relation) error {
 	actor := g.Origin.Actor
 	if actor == "" {
 		return nil
@@ -149,7 +201,7 @@ func (tx transaction) authorize(ctx context.Context, g Grant, levels []*schema.R
 	for _, level := range levels {
 		capability := level.Capability
 		// A deny, or a low level that overrides, can take any level away.
-		if level.Level < 0 || capability.Overrides {
+		if isDeny(level) || capability.Overrides {
 			level = capability.Levels[len(capability.Levels)-1]
 		}
 		// Holding a level also shows that the actor is not denied the capability.
@@ -161,9 +213,11 @@ func (tx transaction) authorize(ctx context.Context, g Grant, levels []*schema.R
 			if err != nil {
 				return prefixed(err, "actor")
 			}
-			if held[needed] = decision.Allowed; !decision.Allowed {
-				return newError(PermissionDenied, "ACTOR_NOT_ALLOWED", "%s needs %s on %s for this change (%s)", actor, needed.Name, g.Resource, decision.Reason)
+			if !decision.Allowed {
+				return newError(PermissionDenied, ReasonActorNotAllowed,
+					"%s needs %s on %s for this change (%s)", actor, needed.Name, g.Resource, decision.Reason)
 			}
+			held[needed] = true
 		}
 	}
 	return nil

@@ -1,8 +1,8 @@
 package engine
 
 import (
-	"github.com/veto/veto/internal/refs"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 )
 
 const (
@@ -16,9 +16,10 @@ const (
 
 // WriteOrder returns a function that gives each tuple its phase, from 0 to
 // Phases-1: denies, then memberships and parent links, then grants that can
-// override others or serve as a subject, then all other grants. Work that spans
-// revisions writes in this order and deletes in reverse, so that no grant counts
-// without its denies.
+// override others or serve as a subject, then all other grants.
+//
+// Deprecated: No order of writing is safe for every schema. Use [Tenant.ImportTuples]
+// or [Tenant.Sync], which make a change of any size visible all at once.
 func WriteOrder(s *schema.Schema) func(Tuple) int {
 	o := ordering{phases: map[[2]string]int{}, seen: map[relationUse]bool{}}
 	for _, definition := range s.Definitions {
@@ -27,7 +28,7 @@ func WriteOrder(s *schema.Schema) func(Tuple) int {
 		}
 	}
 	return func(t Tuple) int {
-		if phase, ok := o.phases[[2]string{refs.Type(t.Resource), t.Relation}]; ok {
+		if phase, ok := o.phases[[2]string{tuple.TypeOf(t.Resource), t.Relation}]; ok {
 			return phase
 		}
 		return phaseGrant

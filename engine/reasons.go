@@ -26,6 +26,7 @@ const (
 	ReasonNoSchema           = "NO_SCHEMA"           // the tenant has no schema; NotFound from ReadSchema
 	ReasonPreconditionFailed = "PRECONDITION_FAILED" // a write's precondition does not hold
 	ReasonOrphanedTuples     = "ORPHANED_TUPLES"     // the new schema does not allow some stored tuples
+	ReasonEmptySync          = "EMPTY_SYNC"          // a sync of no tuples would delete all that match
 	ReasonSchemaChanged      = "SCHEMA_CHANGED"      // the schema was written after the expected zookie
 	ReasonRuleViolated       = "RULE_VIOLATED"       // the write would break a rule of the schema
 	ReasonNewAccess          = "NEW_ACCESS"          // the write would give access, and was told to give none
@@ -44,6 +45,10 @@ const (
 	// With PermissionDenied.
 
 	ReasonActorNotAllowed = "ACTOR_NOT_ALLOWED" // the actor may not make this change
+
+	// With Aborted.
+
+	ReasonAborted = "ABORTED" // something else got in a bulk change's way; it changed nothing and can be retried
 
 	// With ResourceExhausted.
 

@@ -2,9 +2,7 @@ package engine
 
 import (
 	"context"
-	"slices"
 	"strings"
-	"time"
 
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
@@ -16,56 +14,92 @@ type SchemaWrite struct {
 	Source string
 	// ExpectedZookie, if set, refuses the write if the schema changed after that revision.
 	ExpectedZookie string
-	// DryRun makes every check and writes nothing.
-	DryRun bool
-	Origin Origin
+	// DropOrphans deletes the stored tuples that the new schema does not allow, in the same change.
+	DropOrphans bool
+	// DryRun and NoNewAccess are as in Write.
+	DryRun, NoNewAccess bool
+	Origin              Origin
 }
 
-// WriteSchema refuses a schema that would orphan stored tuples. The error for
-// one that does not compile wraps a schema.Errors.
+// SchemaWritten is the outcome of a schema write. Its Changed counts the tuples that were
+// deleted and written: one for each orphan that was dropped, and two for each that a rename moved.
+type SchemaWritten struct {
+	Written
+	// Changes is how the schema differs from the one before, if there was one.
+	Changes []schema.Change
+}
+
+// WriteSchema is [Tenant.ApplySchema] for callers who need only the zookie.
 func (t *Tenant) WriteSchema(ctx context.Context, w SchemaWrite) (zookie string, err error) {
-	if len(w.Source) > MaxSchemaBytes {
-		return "", overLimit("bytes in a schema", len(w.Source), MaxSchemaBytes)
-	}
-	if strings.TrimSpace(w.Source) == "" { // an unset variable must not wipe the schema
-		return "", newError(Invalid, "INVALID_SCHEMA", "the schema is empty")
-	}
-	next, err := schema.Compile("schema", w.Source)
-	if err != nil {
-		return "", &Error{Invalid, "INVALID_SCHEMA", err.Error(), err}
-	}
-	if t.engine.store == nil {
-		return "", errOffline
-	}
-	s, now, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
-	if err != nil {
-		return "", err
-	}
-	var expected tuplestore.Revision
-	if w.ExpectedZookie != "" {
-		if s, expected, err = t.replica.reachZookie(ctx, s, w.ExpectedZookie); err != nil {
-			return "", err
-		}
-	}
-	judge := func(state *snapshot, tuples tuplestore.Snapshot, now time.Time) error {
-		if w.ExpectedZookie != "" && state.schemaRevision > expected {
-			return newError(FailedPrecondition, "SCHEMA_CHANGED", "the schema has changed since the expected zookie: read it again")
-		}
-		return refuseOrphans(ctx, state.schema, next, tuples, now)
-	}
-	// It is judged first without the lock, so that a refusal holds up no other write.
-	if err := judge(s, s.stored, now); err != nil {
-		return "", translate(err)
-	} else if w.DryRun {
-		return s.zookie, nil
-	}
-	written, err := t.commit(ctx, w.Origin, func(tx transaction) (m tuplestore.Mutation, err error) {
-		if tx.state.schema == nil || tx.state.schema.Source != next.Source {
-			m.Schema = &next.Source
-		}
-		return m, judge(tx.state, tx.Snapshot, tx.Now)
-	})
+	written, err := t.ApplySchema(ctx, w)
 	return written.Zookie, err
+}
+
+// ApplySchema replaces the schema, and moves the stored tuples that its renames
+// cover, all in one revision. It refuses a schema that would orphan stored tuples.
+// The error for one that does not compile wraps a schema.Errors.
+func (t *Tenant) ApplySchema(ctx context.Context, w SchemaWrite) (SchemaWritten, error) {
+	next, err := compileToWrite(w.Source)
+	if err != nil {
+		return SchemaWritten{}, err
+	}
+	var changes []schema.Change
+	result, err := rerunBulk(func() (bulkResult, error) {
+		tx, err := t.newestTransaction(ctx)
+		if err != nil {
+			return bulkResult{}, err
+		}
+		if err := tx.requireSchemaUnchangedSince(ctx, w.ExpectedZookie); err != nil {
+			return bulkResult{}, err
+		}
+		move, err := newSchemaMove(tx.state, next, w.DropOrphans)
+		if err != nil {
+			return bulkResult{}, err
+		}
+		defer move.sorted.Close()
+		changes = move.changes
+		job := bulkJob{
+			writeOptions:    writeOptions{origin: w.Origin, dryRun: w.DryRun, noNewAccess: w.NoNewAccess},
+			plan:            move.plan,
+			amend:           move.amend,
+			nextSchema:      next,
+			changesNoTuples: !move.changesTuples(),
+		}
+		if tx.state.schema == nil || tx.state.schema.Source != next.Source {
+			job.mutation = tuplestore.Mutation{Schema: &next.Source}
+		}
+		return t.runBulk(ctx, job)
+	})
+	if err != nil {
+		return SchemaWritten{}, translate(err)
+	}
+	return SchemaWritten{Written: result.Written, Changes: changes}, nil
+}
+
+func compileToWrite(source string) (*schema.Schema, error) {
+	if len(source) > MaxSchemaBytes {
+		return nil, overLimit("bytes in a schema", len(source), MaxSchemaBytes)
+	}
+	if strings.TrimSpace(source) == "" { // an unset variable must not wipe the schema
+		return nil, newError(Invalid, ReasonInvalidSchema, "the schema is empty")
+	}
+	compiled, err := schema.Compile("schema", source)
+	if err != nil {
+		return nil, wrapError(err, Invalid, ReasonInvalidSchema, err.Error())
+	}
+	return compiled, nil
+}
+
+func (tx transaction) requireSchemaUnchangedSince(ctx context.Context, zookie string) error {
+	if zookie == "" {
+		return nil
+	}
+	head, expected, err := tx.tenant.replica.reachZookie(ctx, tx.state, zookie)
+	if err == nil && head.schemaRevision > expected {
+		return newError(FailedPrecondition, ReasonSchemaChanged,
+			"the schema has changed since the expected zookie: read it again")
+	}
+	return err
 }
 
 // SeedSchema writes a schema at a server's start. It reports skipped for an
@@ -82,59 +116,11 @@ func (t *Tenant) SeedSchema(ctx context.Context, source string) (skipped bool, e
 		_, err = t.WriteSchema(ctx, SchemaWrite{Source: source, Origin: seedOrigin})
 		return false, err
 	}
-	current, _, err := t.ReadSchema(ctx, Consistency{FullyConsistent: true})
-	return err == nil && current.Source != source, err
-}
-
-// refuseOrphans reads only the tuples of relations that next narrows.
-func refuseOrphans(ctx context.Context, old, next *schema.Schema, tuples tuplestore.Snapshot, now time.Time) error {
-	if old == nil {
-		return nil
+	tx, err := t.newestTransaction(ctx)
+	if err != nil {
+		return false, err
 	}
-	breaking := slices.ContainsFunc(schema.Diff(old, next), func(c schema.Change) bool { return c.Impact == schema.Breaking })
-	var count int
-	var example Tuple
-	for _, d := range old.Definitions {
-		narrowed := slices.DeleteFunc(slices.Clone(d.Relations), func(r *schema.Relation) bool { return stillAllows(next, r, breaking) })
-		if len(narrowed) == 0 {
-			continue
-		}
-		filter := Filter{ResourceType: d.Name}
-		if len(narrowed) == 1 {
-			filter.Relation = narrowed[0].Name
-		}
-		err := tuples.Scan(ctx, filter, now, func(tuple Tuple) error {
-			if ValidateTuple(next, tuple) != nil {
-				if count++; count == 1 {
-					example = tuple
-				}
-			}
-			return nil
-		})
-		if err != nil {
-			return err
-		}
-	}
-	if count == 0 {
-		return nil
-	}
-	return newError(FailedPrecondition, "ORPHANED_TUPLES", "the schema would orphan %d stored tuple(s), which must be deleted first, such as %s: %v",
-		count, example.Identity(), ValidateTuple(next, example))
-}
-
-// stillAllows reports whether next surely accepts every tuple that r does. After
-// a breaking change, a stored context may no longer suit its caveat.
-func stillAllows(next *schema.Schema, r *schema.Relation, breaking bool) bool {
-	var allowed []schema.SubjectType
-	if d := next.Definition(r.Definition.Name); d != nil && d.Relation(r.Name) != nil {
-		allowed = d.Relation(r.Name).Subjects
-	}
-	for _, old := range r.Subjects {
-		if !slices.ContainsFunc(allowed, func(s schema.SubjectType) bool {
-			return s.String() == old.String() && (old.Caveat == nil || !breaking)
-		}) {
-			return false
-		}
-	}
-	return true
+	// The stored text is read, because a schema that no longer compiles must not fail the start.
+	current, err := tx.state.stored.Schema(ctx)
+	return err == nil && current.Source != source, translate(err)
 }

@@ -1,11 +1,9 @@
 package engine
 
 import (
-	"cmp"
 	"context"
 	"errors"
 
-	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -15,75 +13,92 @@ type Write struct {
 	Writes, Deletes []Tuple
 	// Preconditions are judged on the state just before the write.
 	Preconditions []Precondition
-	Origin        Origin
-}
-
-// Precondition has exactly one of MustExist, MustNotExist and MustBeAllowed.
-type Precondition struct {
-	MustExist, MustNotExist *Filter
-	MustBeAllowed           *Question
-	// Context and Contextual are as in Options, for MustBeAllowed.
-	Context    map[string]any
-	Contextual []Tuple
+	// Actor, if set, is the subject who must be allowed to make the change.
+	// Origin.Actor alone is only a label for the audit.
+	Actor string
+	// DryRun makes every check, writes nothing, and reports who would gain and lose.
+	DryRun bool
+	// NoNewAccess refuses the change if anyone would gain access by it.
+	NoNewAccess bool
+	Origin      Origin
 }
 
 // Written is the outcome of a call that changes tuples.
 type Written struct {
-	// Changed counts tuples, over that many Revisions. Zookie names the last.
+	// Changed counts tuples. Revisions is 1 if a revision was made, and Zookie
+	// names it. After a dry run, Zookie names the revision that it was tried on.
 	Changed, Revisions int
 	Zookie             string
+	// Access is set by a dry run.
+	Access *Access
 }
 
-// Write makes up to MaxChanges changes in one revision, and returns its zookie
-// once it is durable.
+// Write is [Tenant.Apply] for callers who need only the zookie.
 func (t *Tenant) Write(ctx context.Context, w Write) (zookie string, err error) {
-	if changes := len(w.Writes) + len(w.Deletes); changes > MaxChanges {
-		return "", overLimit("changes in a write", changes, MaxChanges)
-	}
-	if len(w.Preconditions) > MaxChecks {
-		return "", overLimit("preconditions in a write", len(w.Preconditions), MaxChecks)
-	}
-	written, err := t.commit(ctx, w.Origin, func(tx transaction) (tuplestore.Mutation, error) {
-		m, err := tx.mutation(w.Writes, w.Deletes)
-		for i := 0; i < len(w.Preconditions) && err == nil; i++ {
-			if err = tx.require(ctx, w.Preconditions[i]); err != nil {
-				err = prefixed(err, "preconditions[%d]", i)
-			}
-		}
-		return m, err
-	})
+	written, err := t.Apply(ctx, w)
 	return written.Zookie, err
 }
 
-// transaction is the state just before a write, under the tenant's lock.
-type transaction struct {
-	*tuplestore.Tx
-	tenant *Tenant
-	state  *snapshot
+// Apply makes up to MaxChanges changes in one revision, and returns once it is durable.
+func (t *Tenant) Apply(ctx context.Context, w Write) (Written, error) {
+	if changes := len(w.Writes) + len(w.Deletes); changes > MaxChanges {
+		return Written{}, overLimit("changes in a write", changes, MaxChanges)
+	}
+	if len(w.Preconditions) > MaxChecks {
+		return Written{}, overLimit("preconditions in a write", len(w.Preconditions), MaxChecks)
+	}
+	options := writeOptions{origin: w.Origin, actor: w.Actor, dryRun: w.DryRun, noNewAccess: w.NoNewAccess}
+	return t.commit(ctx, options, func(tx transaction) (draft, error) {
+		d, err := tx.draftOf(w.Writes, w.Deletes)
+		if err != nil {
+			return d, err
+		}
+		return d, tx.requireAll(ctx, w.Preconditions)
+	})
 }
 
-// commit makes the change that decide returns. decide may run more than once.
-func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transaction) (tuplestore.Mutation, error)) (Written, error) {
+// writeOptions is what every kind of write takes besides its changes.
+type writeOptions struct {
+	origin      Origin
+	actor       string
+	dryRun      bool
+	noNewAccess bool
+}
+
+// auditOrigin names the actor, if there is one, as the author of the change.
+func (o writeOptions) auditOrigin() Origin {
+	origin := o.origin
+	if o.actor != "" {
+		origin.Actor = o.actor
+	}
+	return origin
+}
+
+// draft is what an ordinary write will do if it passes judgement. Its tuples are valid and canonical.
+type draft struct {
+	tuplestore.Mutation
+	// absent holds tuples that are not stored, and that a running bulk change must not add either.
+	absent []Tuple
+}
+
+// commit judges and makes the ordinary write that decide returns. decide may run more than once.
+func (t *Tenant) commit(
+	ctx context.Context, options writeOptions, decide func(transaction) (draft, error),
+) (Written, error) {
 	if t.engine.store == nil {
 		return Written{}, errOffline
 	}
-	before := t.replica.beforeWrite()
-	commit, err := t.engine.store.Write(ctx, t.id, origin, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
-		state, err := t.replica.lockedState(ctx, tx)
-		if err != nil {
-			return tuplestore.Mutation{}, err
-		}
-		return decide(transaction{tx, t, state})
-	})
-	if errors.Is(err, tuplestore.ErrNotFound) {
-		t.engine.forget(t.replica)
+	if options.dryRun {
+		written, err := t.tryWrite(ctx, options, decide)
+		return written, translate(err)
 	}
+	commit, zookie, err := t.store(ctx, func() (tuplestore.Commit, error) {
+		return t.engine.store.Write(ctx, t.id, options.auditOrigin(), func(locked *tuplestore.Tx) (tuplestore.Mutation, error) {
+			return t.decideLocked(ctx, locked, options, decide)
+		})
+	})
 	if err != nil {
 		return Written{}, translate(err)
-	}
-	zookie, err := t.replica.afterCommit(ctx, before, commit)
-	if err != nil {
-		return Written{}, err
 	}
 	written := Written{Revisions: 1, Zookie: zookie}
 	for _, change := range commit.Changes {
@@ -94,71 +109,60 @@ func (t *Tenant) commit(ctx context.Context, origin Origin, decide func(transact
 	return written, nil
 }
 
-// mutation validates writes and deletes against the schema.
-func (tx transaction) mutation(writes, deletes []Tuple) (m tuplestore.Mutation, err error) {
-	if tx.state.schema == nil {
-		return m, errNoSchema
+func (t *Tenant) decideLocked(
+	ctx context.Context, locked *tuplestore.Tx, options writeOptions, decide func(transaction) (draft, error),
+) (tuplestore.Mutation, error) {
+	tx, err := t.lockedTransaction(ctx, locked)
+	if err != nil {
+		return tuplestore.Mutation{}, err
 	}
-	for i, tuple := range writes {
-		if err := validateTuple(tx.state.schema, tuple, false); err != nil {
-			return m, atTuple(err, "writes", i, tuple)
-		}
+	d, err := decide(tx)
+	if err != nil {
+		return tuplestore.Mutation{}, err
 	}
-	for i, tuple := range deletes {
-		if err := validateTuple(tx.state.schema, tuple, true); err != nil {
-			return m, atTuple(err, "deletes", i, tuple)
-		}
+	if _, err := tx.propose(options, d).judge(ctx); err != nil {
+		return tuplestore.Mutation{}, err
 	}
-	return tuplestore.Mutation{Writes: writes, Deletes: deletes}, nil
+	d.Deletes = append(d.Deletes, d.absent...)
+	return d.Mutation, nil
 }
 
-func (tx transaction) check(ctx context.Context, q Question, o Options) (Decision, error) {
-	for state := tx.state; ; {
-		view, err := state.view(tx.Now, &o)
-		if err != nil {
-			return Decision{}, err
-		}
-		if decision, err := view.Check(ctx, eval.Question(q)); !errors.Is(err, errIndexLoaded) {
-			return decisionOf(decision), err
-		}
-		// Only this very state will do: the revision before the write may not be committed yet.
-		if head := tx.tenant.replica.head.Load(); head.graph != nil && head.is(tx.Head) {
-			state = head
-		}
+// tryWrite is a dry run. It takes no lock, so a long comparison holds up no other write.
+func (t *Tenant) tryWrite(
+	ctx context.Context, options writeOptions, decide func(transaction) (draft, error),
+) (Written, error) {
+	tx, err := t.newestTransaction(ctx)
+	if err != nil {
+		return Written{}, err
 	}
+	d, err := decide(tx)
+	if err != nil {
+		return Written{}, err
+	}
+	changed, err := tx.countChanges(ctx, d)
+	if err != nil {
+		return Written{}, err
+	}
+	access, err := tx.propose(options, d).judge(ctx)
+	if err != nil {
+		return Written{}, err
+	}
+	return Written{Changed: changed, Zookie: tx.state.zookie, Access: access}, nil
 }
 
-// find returns up to limit unexpired tuples that match a filter, which may not be empty.
-func (tx transaction) find(ctx context.Context, f Filter, limit int) ([]Tuple, error) {
-	if f == (Filter{}) {
-		return nil, newError(Invalid, "EMPTY_FILTER", "the filter is empty: set at least one of its fields")
+// store runs a commit of the datastore, and makes the reads that follow see it.
+func (t *Tenant) store(ctx context.Context, run func() (tuplestore.Commit, error)) (tuplestore.Commit, string, error) {
+	before := t.replica.beforeWrite()
+	commit, err := run()
+	if errors.Is(err, tuplestore.ErrNotFound) {
+		t.engine.forget(t.replica)
 	}
-	if err := validateFilter(tx.state.schema, f); err != nil {
-		return nil, err
+	if err != nil {
+		return commit, "", err
 	}
-	return tx.Read(ctx, tuplestore.Query{Filter: f, Now: tx.Now, Limit: limit})
-}
-
-func (tx transaction) require(ctx context.Context, p Precondition) error {
-	filter, q := cmp.Or(p.MustExist, p.MustNotExist), p.MustBeAllowed
-	if (filter == nil) == (q == nil) || p.MustExist != nil && p.MustNotExist != nil {
-		return malformed("a precondition takes exactly one of mustExist, mustNotExist and mustBeAllowed")
+	if commit.More {
+		commit.Group = nil // its changes must be read from the log
 	}
-	if q != nil {
-		decision, err := tx.check(ctx, *q, Options{Context: p.Context, Contextual: p.Contextual})
-		if err == nil && !decision.Allowed {
-			return newError(FailedPrecondition, "PRECONDITION_FAILED", "%s is not allowed %s on %s (%s)", q.Subject, q.Permission, q.Resource, decision.Reason)
-		}
-		return err
-	}
-	found, err := tx.find(ctx, *filter, 1)
-	switch {
-	case err != nil:
-		return err
-	case p.MustExist != nil && len(found) == 0:
-		return newError(FailedPrecondition, "PRECONDITION_FAILED", "a matching tuple must exist, and none does")
-	case p.MustNotExist != nil && len(found) > 0:
-		return newError(FailedPrecondition, "PRECONDITION_FAILED", "a matching tuple must not exist, and one does")
-	}
-	return nil
+	zookie, err := t.replica.afterCommit(ctx, before, commit)
+	return commit, zookie, err
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
-	"github.com/veto/veto/tuplestore"
 )
 
 func TestOneBadTupleIsNamedAndNothingIsWritten(t *testing.T) {
@@ -95,7 +94,7 @@ func TestSchemaChanges(t *testing.T) {
 }
 
 func TestWriteOrder(t *testing.T) {
-	phase := engine.WriteOrder(must(schema.Compile("documents", documents)))
+	phase := engine.WriteOrder(must(schema.Compile("documents", documents))) //nolint:staticcheck // deprecated, but it must keep working
 	for want, lines := range [engine.Phases][]string{
 		{"doc:a#banned@user:u", "doc:a#body.none@user:u", "folder:f#docs.none@team:t#member"},
 		{"team:t#member@user:u", "doc:a#folder@folder:f"},
@@ -112,80 +111,12 @@ func TestWriteOrder(t *testing.T) {
 
 func TestALevelThatServesAsASubjectIsWrittenAfterMemberships(t *testing.T) {
 	source := strings.Replace(documents, "relation steward: user", "relation steward: user | folder#docs.write", 1)
-	phase := engine.WriteOrder(must(schema.Compile("documents", source)))
+	phase := engine.WriteOrder(must(schema.Compile("documents", source))) //nolint:staticcheck // deprecated, but it must keep working
 	tuples := changes("folder:f#docs.none@team:t#member", "team:t#member@user:u", "folder:f#docs.write@user:u", "doc:a#steward@folder:f#docs.write").Writes
 	for i, tuple := range tuples[1:] {
 		if phase(tuple) <= phase(tuples[i]) {
 			t.Errorf("%s does not come after %s", tuple, tuples[i])
 		}
-	}
-}
-
-// overOneWrite has a grant first and its deny last, more than a write apart.
-func overOneWrite() []string {
-	return slices.Concat([]string{"doc:a#body.read@user:ann"}, numbered("doc:b%05d#viewer@user:bob", engine.MaxChanges),
-		[]string{"team:t#member@user:ann", "doc:a#body.none@team:t#member"})
-}
-
-func TestBulkChangesNeverAllowOnTheWay(t *testing.T) {
-	tenant := newTenant(t, engine.Config{})
-	ctx, lines, start := t.Context(), overOneWrite(), write(t, tenant)
-	wantError(t, failure(tenant.Import(ctx, stream(append(lines, "doc:a#view@user:ann")...), engine.Origin{})), "INVALID_TUPLE", "tuples[10003]")
-	wantLines(t, stored(t, tenant, engine.Filter{}))
-
-	imported := must(tenant.Import(ctx, stream(lines...), engine.Origin{}))
-	wantLines(t, stored(t, tenant, engine.Filter{}), slices.Sorted(slices.Values(lines))...)
-	docs := engine.Filter{ResourceType: "doc"}
-	wantError(t, failure(tenant.DeleteTuples(ctx, engine.Filter{}, true, engine.Origin{})), "EMPTY_FILTER")
-	wantError(t, failure(tenant.DeleteTuples(ctx, docs, false, engine.Origin{})), "LIMIT_EXCEEDED", "inBatches")
-	deleted := must(tenant.DeleteTuples(ctx, docs, true, engine.Origin{}))
-	wantLines(t, stored(t, tenant, engine.Filter{}), "team:t#member@user:ann")
-	if imported.Changed != len(lines) || imported.Revisions != 2 || deleted.Changed != len(lines)-1 || deleted.Revisions != 2 {
-		t.Errorf("imported %+v, deleted %+v", imported, deleted)
-	}
-	for _, event := range watch(t, tenant, start, 4) {
-		wantAllowed(t, tenant, "doc:a view user:ann", engine.Consistency{AtExactSnapshot: event.Zookie}, false)
-	}
-}
-
-func TestSeedingNeverBringsAnythingBack(t *testing.T) {
-	ctx := t.Context()
-	_, tenant := open(t, tuplestore.Memory, engine.Config{})
-	wantSkipped := func(want bool) func(bool, error) {
-		return func(skipped bool, err error) {
-			t.Helper()
-			if err != nil || skipped != want {
-				t.Errorf("skipped is %t (%v), want %t", skipped, err, want)
-			}
-		}
-	}
-	wantSkipped(false)(tenant.SeedSchema(ctx, documents))
-	wantSkipped(false)(tenant.SeedSchema(ctx, documents))
-	wantSkipped(false)(tenant.SeedSchema(ctx, documents+"\ndefinition extra {}"))
-	wantSkipped(true)(tenant.SeedSchema(ctx, documents))
-	wantSkipped(false)(tenant.SeedTuples(ctx, stream("doc:a#viewer@user:ann")))
-	write(t, tenant, "-doc:a#viewer@user:ann")
-	wantSkipped(true)(tenant.SeedTuples(ctx, stream("doc:a#viewer@user:ann")))
-	wantLines(t, stored(t, tenant, engine.Filter{}))
-}
-
-func TestAnInterruptedSeedIsFinished(t *testing.T) {
-	ctx, lines := t.Context(), append(overOneWrite(), "doc:z#guest@user:last[expiration:2999-01-01T00:00:00Z]")
-	_, tenant := open(t, tuplestore.Memory, engine.Config{})
-	must(tenant.SeedSchema(ctx, documents))
-	// The schema changes once the input is validated, so that the second batch fails.
-	_, err := tenant.SeedTuples(ctx, func(yield func(engine.Tuple, error) bool) {
-		stream(lines...)(yield)
-		must(tenant.WriteSchema(ctx, engine.SchemaWrite{Source: strings.ReplaceAll(documents, "guest", "visitor")}))
-	})
-	wantError(t, err, "INVALID_TUPLE", "doc:z")
-	must(tenant.WriteSchema(ctx, engine.SchemaWrite{Source: documents}))
-	write(t, tenant, "-"+lines[1])
-
-	must(tenant.SeedTuples(ctx, stream(lines...)))
-	wantLines(t, stored(t, tenant, engine.Filter{}), slices.Sorted(slices.Values(slices.Delete(lines, 1, 2)))...)
-	if !must(tenant.SeedTuples(ctx, stream("doc:a#viewer@user:eve"))) {
-		t.Error("a finished load was not skipped")
 	}
 }
 

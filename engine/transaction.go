@@ -1,0 +1,167 @@
+package engine
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/engine/internal/probes"
+	"github.com/veto/veto/internal/level"
+	"github.com/veto/veto/tuple"
+	"github.com/veto/veto/tuplestore"
+)
+
+// transaction is the state that a write is decided on. Under the tenant's lock
+// it is the state just before the write, and must be the only one that is read.
+type transaction struct {
+	tenant *Tenant
+	state  *snapshot
+	now    time.Time
+}
+
+func (t *Tenant) lockedTransaction(ctx context.Context, locked *tuplestore.Tx) (transaction, error) {
+	state, err := t.replica.lockedState(ctx, locked)
+	return transaction{tenant: t, state: state, now: locked.Now}, err
+}
+
+// newestTransaction is for the work that is done without the lock.
+func (t *Tenant) newestTransaction(ctx context.Context) (transaction, error) {
+	if t.engine.store == nil {
+		return transaction{}, errOffline
+	}
+	state, now, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
+	return transaction{tenant: t, state: state, now: now}, err
+}
+
+// draftOf validates writes and deletes against the schema.
+func (tx transaction) draftOf(writes, deletes []Tuple) (draft, error) {
+	var d draft
+	if err := tx.state.requireSchema(); err != nil {
+		return d, err
+	}
+	d.Writes = make([]Tuple, len(writes))
+	for i, written := range writes {
+		if err := validateTuple(tx.state.schema, written, false); err != nil {
+			return d, atTuple(err, "writes", i, written)
+		}
+		d.Writes[i] = written.Canonical()
+	}
+	for i, deleted := range deletes {
+		if err := validateTuple(tx.state.schema, deleted, true); err != nil {
+			return d, atTuple(err, "deletes", i, deleted)
+		}
+		d.Deletes = append(d.Deletes, named(deleted.Canonical().Identity()))
+	}
+	return d, d.refuseContradiction()
+}
+
+// named returns a tuple that only names an identity, as a delete does.
+func named(id tuple.Identity) Tuple {
+	return Tuple{Resource: id.Resource, Relation: id.Relation, Subject: id.Subject}
+}
+
+func identities(tuples []Tuple) []tuple.Identity {
+	ids := make([]tuple.Identity, len(tuples))
+	for i := range tuples {
+		ids[i] = tuples[i].Identity()
+	}
+	return ids
+}
+
+func (d draft) refuseContradiction() error {
+	if len(d.Deletes) == 0 {
+		return nil
+	}
+	deleted := make(map[tuple.Identity]bool, len(d.Deletes))
+	for _, t := range d.Deletes {
+		deleted[t.Identity()] = true
+	}
+	for _, t := range d.Writes {
+		if deleted[t.Identity()] {
+			return malformed("tuple %.300q is both written and deleted", t.Identity())
+		}
+	}
+	return nil
+}
+
+// countChanges returns what Written.Changed would be if the draft were committed.
+func (tx transaction) countChanges(ctx context.Context, d draft) (int, error) {
+	stored, err := tx.state.stored.Find(ctx, identities(slices.Concat(d.Writes, d.Deletes)))
+	if err != nil {
+		return 0, err
+	}
+	changed := map[tuple.Identity]bool{}
+	revokedLevels := map[tuple.Identity]bool{}
+	for _, deleted := range d.Deletes {
+		old := stored[deleted.Identity()]
+		if old == nil || old.Expired(tx.now) {
+			continue
+		}
+		changed[old.Identity()] = true
+		if holding, isGrant := level.Holding(old); isGrant {
+			revokedLevels[holding] = true
+		}
+	}
+	for _, written := range d.Writes {
+		old := stored[written.Identity()]
+		holding, isGrant := level.Holding(&written)
+		if old == nil && isGrant && revokedLevels[holding] {
+			delete(revokedLevels, holding) // one level in the place of another is one change
+		} else if old == nil || *old != written {
+			changed[written.Identity()] = true
+		}
+	}
+	return len(changed), nil
+}
+
+// view evaluates on the transaction's state. Unlike a read's, it never moves to an index that loads meanwhile.
+func (tx transaction) view() eval.View {
+	view := eval.View{Plan: tx.state.plan, Graph: tx.state.graph, Now: tx.now}
+	if !tx.state.resident() {
+		view.Fetch = probes.ReadAhead(tx.state.stored.Probe, tx.state.stored.Read)
+	}
+	return view
+}
+
+func (tx transaction) check(ctx context.Context, q Question, o Options) (Decision, error) {
+	state := tx.state
+	for {
+		view, err := state.view(tx.now, &o)
+		if err != nil {
+			return Decision{}, err
+		}
+		decision, err := view.Check(ctx, eval.Question(q))
+		if !errors.Is(err, errIndexLoaded) {
+			return decisionOf(decision), err
+		}
+		// Only this very state will do: the revision before the write may not be committed yet.
+		if head := tx.tenant.replica.head.Load(); head.resident() && head.writeID == state.writeID {
+			state = head
+			continue
+		}
+		readThrough := *state
+		readThrough.fetch = state.stored.Probe
+		state = &readThrough
+	}
+}
+
+// checkFilter refuses a filter that is empty, or that names what the schema lacks.
+func (tx transaction) checkFilter(f Filter) error {
+	if f == (Filter{}) {
+		return newError(Invalid, ReasonEmptyFilter, "the filter is empty: set at least one of its fields")
+	}
+	if tx.state.schemaErr != nil {
+		return tx.state.requireSchema()
+	}
+	return validateFilter(tx.state.schema, f)
+}
+
+// find returns up to limit unexpired tuples that match a filter.
+func (tx transaction) find(ctx context.Context, f Filter, limit int) ([]Tuple, error) {
+	if err := tx.checkFilter(f); err != nil {
+		return nil, err
+	}
+	return tx.state.stored.Read(ctx, tuplestore.Query{Filter: f, Now: tx.now, Limit: limit})
+}
