@@ -44,6 +44,20 @@ func ParseContext(json string) (map[string]any, error) { return condition.ParseC
 // Its answer may then change at any moment.
 func (c *Caveat) ReadsClock() bool { return c.readsClock }
 
+// Equal reports whether two caveats have the same parameters and, layout aside, the same expression.
+func (c *Caveat) Equal(other *Caveat) bool {
+	if len(c.parameters) != len(other.parameters) {
+		return false
+	}
+	for _, p := range c.parameters {
+		same := other.parameter(p.Name)
+		if same == nil || same.clock != p.clock || same.Type.String() != p.Type.String() {
+			return false
+		}
+	}
+	return c.code == other.code || c.program.String() == other.program.String()
+}
+
 // Evaluate is [Caveat.EvaluateAt] at the present time, with no deadline.
 func (c *Caveat) Evaluate(stored, request map[string]any) (holds bool, missing []string, err error) {
 	var now time.Time

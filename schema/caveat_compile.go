@@ -77,7 +77,11 @@ func (c *compiler) parameterType(written *syntax.Type) *condition.Type {
 func (c *compiler) compileProgram(caveat *Caveat, code syntax.Token) {
 	caveat.code = syntax.CEL(code.Value)
 	parameters := lists.Map(caveat.parameters, func(p parameter) condition.Parameter { return p.Parameter })
-	program, err := condition.Compile(parameters, caveat.code)
+	afford := func(bytes int) bool { return c.spend(code, bytes/bytesPerPart) }
+	program, err := condition.Compile(parameters, caveat.code, afford)
+	if errors.Is(err, condition.ErrUnaffordable) {
+		return // spend has reported it
+	}
 	var issues condition.Issues
 	if errors.As(err, &issues) {
 		c.reportIssues(caveat, position(code.Pos), issues)

@@ -65,6 +65,9 @@ func build(r *report, statements []*syntax.Statement) *Schema {
 	}
 	for _, caveat := range c.schema.Caveats {
 		c.compileCaveat(caveat, c.top[caveat.Name])
+		if c.schema.parts > maxParts {
+			return c.schema
+		}
 	}
 	for _, d := range c.schema.Definitions {
 		c.declareMembers(d, c.bodies[c.top[d.Name]])

@@ -16,7 +16,7 @@ const (
 	linkParts = 3
 	// inclusionParts is for each member that a partial adds to a block.
 	inclusionParts = 2
-	// A caveat also counts a part for each byte of its expression.
+	// A caveat also counts its text and, once that is parsed, the work of compiling it.
 	caveatParts    = 100
 	parameterParts = 4
 )
@@ -42,7 +42,7 @@ func (c *compiler) spend(at syntax.Token, parts int) bool {
 func (c *compiler) countParts() bool {
 	for _, caveat := range c.schema.Caveats {
 		s := c.top[caveat.Name]
-		c.spend(s.Name, caveatParts+len(s.Caveat.Code.Value)+parameterParts*len(s.Caveat.Parameters))
+		c.spend(s.Name, caveatParts+len(s.Caveat.Code.Value)/bytesPerPart+parameterParts*len(s.Caveat.Parameters))
 	}
 	for _, d := range c.schema.Definitions {
 		if !c.countDefinition(c.top[d.Name]) {

@@ -160,31 +160,45 @@ func (t *Type) fromGo(value any) (ref.Val, error) {
 		return t.fromList(nil) // a nil slice would encode as null
 	}
 	text, err := json.Marshal(value)
-	if err == nil {
-		value, err = decode(string(text))
-	}
 	if err != nil {
 		return nil, err
 	}
-	return t.Convert(value)
+	decoded, err := decode(string(text))
+	if err != nil {
+		return nil, err
+	}
+	return t.Convert(decoded)
 }
 
-func (t *Type) fromList(list []any) (_ ref.Val, err error) {
+// within says where in a list or a map an error is. Past a few levels it adds no more.
+func within(place string, err error) error {
+	const longestPath = 500
+	if len(err.Error()) > longestPath {
+		return err
+	}
+	return fmt.Errorf("%s: %w", place, err)
+}
+
+func (t *Type) fromList(list []any) (ref.Val, error) {
 	items := make([]ref.Val, len(list))
 	for i, item := range list {
-		if items[i], err = t.Element.Convert(item); err != nil {
-			return nil, fmt.Errorf("item %d: %w", i, err)
+		converted, err := t.Element.Convert(item)
+		if err != nil {
+			return nil, within(fmt.Sprintf("item %d", i), err)
 		}
+		items[i] = converted
 	}
 	return types.NewRefValList(types.DefaultTypeAdapter, items), nil
 }
 
-func (t *Type) fromMap(object map[string]any) (_ ref.Val, err error) {
+func (t *Type) fromMap(object map[string]any) (ref.Val, error) {
 	entries := make(map[ref.Val]ref.Val, len(object))
 	for key, item := range object {
-		if entries[types.String(key)], err = t.Element.Convert(item); err != nil {
-			return nil, fmt.Errorf("key %.70q: %w", key, err)
+		converted, err := t.Element.Convert(item)
+		if err != nil {
+			return nil, within(fmt.Sprintf("key %.70q", key), err)
 		}
+		entries[types.String(key)] = converted
 	}
 	return types.NewRefValMap(types.DefaultTypeAdapter, entries), nil
 }
@@ -219,14 +233,27 @@ func (t *Type) fromString(text string) ref.Val {
 
 // fromNumber returns nil if the decimal text is not of the type.
 func (t *Type) fromNumber(text string) ref.Val {
-	if (t.Name == "double" || t.Name == "any") && !strings.ContainsAny(text, "_xX") { // ParseFloat also reads Go's own literals
-		if number, err := strconv.ParseFloat(text, 64); err == nil && !math.IsNaN(number) && !math.IsInf(number, 0) {
-			return types.Double(number)
-		}
+	switch t.Name {
+	case "double", "any":
+		return parseDouble(text)
+	case "int", "uint":
+		return t.fromInteger(text)
 	}
-	if t.Name != "int" && t.Name != "uint" {
+	return nil
+}
+
+func parseDouble(text string) ref.Val {
+	if strings.ContainsAny(text, "_xX") { // ParseFloat also reads Go's own literals
 		return nil
 	}
+	number, err := strconv.ParseFloat(text, 64)
+	if err != nil || math.IsNaN(number) || math.IsInf(number, 0) {
+		return nil
+	}
+	return types.Double(number)
+}
+
+func (t *Type) fromInteger(text string) ref.Val {
 	signed, err := strconv.ParseInt(text, 10, 64)
 	unsigned := uint64(signed)
 	if err != nil {

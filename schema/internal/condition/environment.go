@@ -1,4 +1,5 @@
-// Package condition holds what caveats add to CEL: the types of their parameters, and two functions.
+// Package condition compiles and runs the CEL of caveats. It adds the types of
+// their parameters, two functions, and a meter that bounds the work of a run.
 package condition
 
 import (
@@ -15,26 +16,34 @@ import (
 
 var addressType = cel.OpaqueType("ipaddress")
 
-var base = sync.OnceValues(func() (*cel.Env, error) {
+const isSubtreeOfName = "isSubtreeOf"
+
+var baseEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 	anyMap := cel.MapType(cel.StringType, cel.DynType)
+	subtree := func(a, b ref.Val) ref.Val { return types.Bool(isSubtree(a, b)) }
 	return cel.NewEnv(
-		cel.OptionalTypes(), cel.EnableMacroCallTracking(), cel.DefaultUTCTimeZone(true), cel.CrossTypeNumericComparisons(true), cel.EagerlyValidateDeclarations(true),
-		cel.Function("in_cidr", cel.MemberOverload("ipaddress_in_cidr", []*cel.Type{addressType, cel.StringType}, cel.BoolType, cel.BinaryBinding(inCIDR))),
-		cel.Function("isSubtreeOf", cel.MemberOverload("map_is_subtree_of", []*cel.Type{anyMap, anyMap}, cel.BoolType,
-			cel.BinaryBinding(func(a, b ref.Val) ref.Val { return types.Bool(isSubtree(a, b)) }))),
+		cel.OptionalTypes(),
+		cel.EnableMacroCallTracking(),
+		cel.DefaultUTCTimeZone(true),
+		cel.CrossTypeNumericComparisons(true),
+		cel.EagerlyValidateDeclarations(true),
+		cel.Function("in_cidr", cel.MemberOverload(
+			"ipaddress_in_cidr", []*cel.Type{addressType, cel.StringType}, cel.BoolType, cel.BinaryBinding(inCIDR))),
+		cel.Function(isSubtreeOfName, cel.MemberOverload(
+			"map_is_subtree_of", []*cel.Type{anyMap, anyMap}, cel.BoolType, cel.BinaryBinding(subtree))),
 	)
 })
 
 // environment returns the CEL environment of a caveat with these variables.
 func environment(variables []cel.EnvOption) (*cel.Env, error) {
-	env, err := base()
+	env, err := baseEnvironment()
 	if err != nil {
 		return nil, err
 	}
 	return env.Extend(variables...)
 }
 
-// CEL has checked the types of the arguments.
+// inCIDR can assume that CEL has checked the types of the arguments.
 func inCIDR(ip, cidr ref.Val) ref.Val {
 	prefix, err := netip.ParsePrefix(string(cidr.(types.String)))
 	if err != nil {

@@ -17,11 +17,15 @@ import (
 )
 
 const (
-	maxCost         = 1_000_000
-	maxContextBytes = 64 << 10
+	maxCost             = 1_000_000
+	maxContextBytes     = 64 << 10
+	bytesPerCompileStep = 4
 )
 
 var errCostLimit = fmt.Errorf("the CEL cost limit of %d was exceeded", maxCost)
+
+// ErrUnaffordable is Compile's error when its caller has said no.
+var ErrUnaffordable = errors.New("the expression is too large")
 
 // Parameter is an input of a Program.
 type Parameter struct {
@@ -44,14 +48,27 @@ type Program struct {
 	complete      cel.Program
 	partial       func() (cel.Program, error)
 	constantError error
+	slots         int // that a meter needs
 }
 
-// Compile checks the code and prepares it. The error is Issues if the fault has a place in the code.
-func Compile(parameters []Parameter, code string) (*Program, error) {
+// Compile checks the code and prepares it. Before the costly part it asks afford whether
+// it may take about so many bytes. The error is Issues if the fault has a place in the code.
+func Compile(parameters []Parameter, code string, afford func(bytes int) bool) (*Program, error) {
+	parsed, err := parse(code)
+	if err != nil {
+		return nil, err
+	}
+	steps, err := compileSteps(parameters, parsed.NativeRep())
+	if err != nil {
+		return nil, err
+	}
+	if !afford(int(steps) * bytesPerCompileStep) {
+		return nil, ErrUnaffordable
+	}
 	// SpiceDB's schemas compare a uint with 5, and plain CEL with 5u. Both compile.
-	env, checked, err := check(parameters, code, false)
+	env, checked, err := check(parameters, parsed, false)
 	if mentionsUint(err) {
-		env, checked, err = check(parameters, code, true)
+		env, checked, err = check(parameters, parsed, true)
 	}
 	if err != nil {
 		return nil, err
@@ -76,8 +93,20 @@ func Compile(parameters []Parameter, code string) (*Program, error) {
 	return p, p.plan(env)
 }
 
+func parse(code string) (*cel.Ast, error) {
+	env, err := baseEnvironment()
+	if err != nil {
+		return nil, err
+	}
+	parsed, issues := env.Parse(code)
+	if issues.Err() != nil {
+		return nil, Issues(issues.Errors())
+	}
+	return parsed, nil
+}
+
 // check type-checks the code, with uint parameters seen as CEL's uint or as its int.
-func check(parameters []Parameter, code string, unsigned bool) (*cel.Env, *cel.Ast, error) {
+func check(parameters []Parameter, parsed *cel.Ast, unsigned bool) (*cel.Env, *cel.Ast, error) {
 	variables := make([]cel.EnvOption, len(parameters))
 	for i, parameter := range parameters {
 		parameter.Type.setUnsigned(unsigned)
@@ -87,7 +116,7 @@ func check(parameters []Parameter, code string, unsigned bool) (*cel.Env, *cel.A
 	if err != nil {
 		return nil, nil, err
 	}
-	checked, issues := env.Compile(code)
+	checked, issues := env.Check(parsed)
 	if issues.Err() != nil {
 		return nil, nil, Issues(issues.Errors())
 	}
@@ -107,18 +136,23 @@ func (p *Program) plan(env *cel.Env) error {
 	if err != nil || estimate.Max > maxCost/10 {
 		options = append(options, cel.CostLimit(maxCost))
 	}
-	with := func(option cel.EvalOption) []cel.ProgramOption {
-		return append(slices.Clip(options), cel.EvalOptions(option))
+	plan := func(option cel.EvalOption) (cel.Program, *instrumented, error) {
+		in := instrument(p.checked.NativeRep(), option == cel.OptOptimize)
+		all := append(slices.Clip(options), cel.EvalOptions(option), cel.CustomDecoratorV2(in.planProbe))
+		program, err := env.PlanProgram(in.AST, all...)
+		return program, in, err
 	}
 	p.partial = sync.OnceValues(func() (cel.Program, error) {
-		return env.Program(p.checked, with(cel.OptPartialEval)...)
+		program, _, err := plan(cel.OptPartialEval)
+		return program, err
 	})
 	// Optimizing evaluates constants. One that fails is an error only for the checks that reach it.
-	p.complete, p.constantError = env.Program(p.checked, with(cel.OptOptimize)...)
-	if p.constantError == nil {
-		return nil
+	program, in, err := plan(cel.OptOptimize)
+	if err != nil {
+		p.constantError = err
+		program, in, err = plan(0)
 	}
-	p.complete, err = env.Program(p.checked, options...)
+	p.complete, p.slots = program, in.slots
 	return err
 }
 
@@ -151,7 +185,11 @@ func (p *Program) Run(ctx context.Context, values []ref.Val) (holds bool, missin
 			absent = append(absent, p.parameters[i].Name)
 		}
 	}
-	result, err := p.eval(&arguments{program: p, values: values}, absent)
+	input := &arguments{program: p, values: values, meter: meter{ctx: ctx, firstOperands: make([]ref.Val, p.slots)}}
+	result, err := p.eval(input, absent)
+	if input.meter.err != nil {
+		return false, nil, input.meter.err
+	}
 	if unknown, open := result.(*types.Unknown); open {
 		return false, neededOf(absent, unknown), nil
 	}
@@ -204,11 +242,15 @@ func neededOf(absent []string, unknown *types.Unknown) []string {
 type arguments struct {
 	program *Program
 	values  []ref.Val
+	meter   meter
 }
 
 func (a *arguments) Parent() cel.Activation { return nil }
 
 func (a *arguments) ResolveName(name string) (any, bool) {
+	if name == meterVariable {
+		return &a.meter, true
+	}
 	i, found := a.program.indexes[name]
 	if !found || a.values[i] == nil {
 		return nil, false
