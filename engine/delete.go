@@ -5,6 +5,8 @@ import (
 	"errors"
 
 	"github.com/veto/veto/engine/internal/spool"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 )
 
 // Deletion deletes the tuples that match a filter, which may not be empty.
@@ -13,6 +15,9 @@ type Deletion struct {
 	// InBatches allows more than MaxChanges tuples. They are still deleted all at once,
 	// except for those that an ordinary write names while the deletion is under way.
 	InBatches bool
+	// KeepDenies spares the tuples of a capability's none, and of the relations that the schema
+	// only ever subtracts. With a filter on Object, that is how to offboard a user.
+	KeepDenies bool
 	// Actor, DryRun and NoNewAccess are as in Write.
 	Actor               string
 	DryRun, NoNewAccess bool
@@ -56,8 +61,19 @@ func (t *Tenant) Delete(ctx context.Context, d Deletion) (Written, error) {
 }
 
 func (d Deletion) eachMatch(ctx context.Context, tx transaction, each func(Tuple) error) error {
-	if err := tx.checkFilter(d.Filter); err != nil {
+	filter, err := tx.currentFilter(d.Filter)
+	if err != nil {
 		return err
 	}
-	return tx.state.stored.Scan(ctx, d.Filter, tx.now, each)
+	return tx.state.stored.Scan(ctx, filter, tx.now, func(match Tuple) error {
+		if d.KeepDenies && onlyDenies(tx.state.schema, match) {
+			return nil
+		}
+		return each(match)
+	})
+}
+
+func onlyDenies(s *schema.Schema, stored Tuple) bool {
+	relation, err := storedRelation(s, tuple.TypeOf(stored.Resource), stored.Relation)
+	return err == nil && relation.OnlyDenies()
 }

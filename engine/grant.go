@@ -50,6 +50,7 @@ func (t *Tenant) Grant(ctx context.Context, g Grant) (Written, error) {
 
 func (tx transaction) draftGrant(ctx context.Context, g Grant) (draft, error) {
 	var d draft
+	g = tx.currentGrant(g)
 	levels, err := grantLevels(tx.state, g)
 	if err != nil {
 		return d, err
@@ -99,6 +100,7 @@ func (tx transaction) draftGrant(ctx context.Context, g Grant) (draft, error) {
 func (t *Tenant) Revoke(ctx context.Context, g Grant) (Written, error) {
 	return t.commit(ctx, g.options(), func(tx transaction) (draft, error) {
 		var d draft
+		g := tx.currentGrant(g)
 		levels, err := grantLevels(tx.state, g)
 		if err != nil {
 			return d, err

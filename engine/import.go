@@ -55,8 +55,8 @@ type tupleInput struct {
 }
 
 // read validates and sorts all of the input.
-func (in *tupleInput) read(ctx context.Context, state *snapshot) error {
-	if err := state.requireSchema(); err != nil {
+func (in *tupleInput) read(ctx context.Context, tx transaction) error {
+	if err := tx.state.requireSchema(); err != nil {
 		return err
 	}
 	if in.tuples == nil {
@@ -69,7 +69,8 @@ func (in *tupleInput) read(ctx context.Context, state *snapshot) error {
 		if err != nil {
 			return err
 		}
-		if err := ValidateTuple(state.schema, given); err != nil {
+		given = tx.names.Tuple(given)
+		if err := ValidateTuple(tx.state.schema, given); err != nil {
 			return atTuple(err, "tuples", in.count, given)
 		}
 		if !in.within.Matches(given) {
@@ -84,7 +85,7 @@ func (in *tupleInput) read(ctx context.Context, state *snapshot) error {
 }
 
 func (in *tupleInput) planImport(ctx context.Context, tx transaction) (changeChunks, error) {
-	if err := in.read(ctx, tx.state); err != nil {
+	if err := in.read(ctx, tx); err != nil {
 		return nil, err
 	}
 	return sortedChanges(ctx, &in.sorted, func(changes []tuplestore.Change) ([]tuplestore.Change, error) {

@@ -63,6 +63,7 @@ func (p *proposal) judge(ctx context.Context) (*Access, error) {
 	if !p.needsJudging() {
 		return nil, ctx.Err()
 	}
+	p.actor = p.names.Name(p.actor)
 	if p.actor != "" || p.noNewAccess {
 		return nil, errors.ErrUnsupported
 	}

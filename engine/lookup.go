@@ -54,7 +54,9 @@ type Holding struct {
 func (t *Tenant) LookupResources(ctx context.Context, q ResourceLookup, o Options, page Page) (IDs, error) {
 	question := fmt.Sprintf("resources %q %q %q %q %t", q.ResourceType, q.Permission, q.Subject, q.Within, q.Descending)
 	found, err := t.lookup(ctx, question, o, page, func(view eval.View) (*listing, error) {
-		all, err := view.LookupResources(ctx, q.ResourceType, q.Permission, q.Subject, q.Within)
+		names := t.viewTranslator(view, &o)
+		all, err := view.LookupResources(ctx, names.Name(q.ResourceType), names.Relation(q.ResourceType, q.Permission),
+			names.Name(q.Subject), names.Name(q.Within))
 		if q.Descending {
 			slices.Reverse(all.Entries)
 		}
@@ -67,7 +69,9 @@ func (t *Tenant) LookupResources(ctx context.Context, q ResourceLookup, o Option
 func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options, page Page) (IDs, error) {
 	question := fmt.Sprintf("subjects %q %q %q", q.Resource, q.Permission, q.SubjectType)
 	found, err := t.lookup(ctx, question, o, page, func(view eval.View) (*listing, error) {
-		all, err := view.LookupSubjects(ctx, q.Resource, q.Permission, q.SubjectType)
+		names := t.viewTranslator(view, &o)
+		all, err := view.LookupSubjects(ctx, names.Name(q.Resource), names.Relation(q.Resource, q.Permission),
+			names.Name(q.SubjectType))
 		return idListing(all), err
 	})
 	return found.ids(), err
@@ -77,7 +81,8 @@ func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options,
 // resource is empty, sorted by resource and then permission.
 func (t *Tenant) LookupPermissions(ctx context.Context, resource, subject string, o Options, page Page) (List[Holding], error) {
 	found, err := t.lookup(ctx, fmt.Sprintf("permissions %q %q", resource, subject), o, page, func(view eval.View) (*listing, error) {
-		all, err := view.LookupPermissions(ctx, resource, subject)
+		names := t.viewTranslator(view, &o)
+		all, err := view.LookupPermissions(ctx, names.Name(resource), names.Name(subject))
 		l := &listing{holdings: all.Entries, until: all.Until}
 		for _, holding := range all.Entries {
 			l.bytes += 64 + len(holding.Resource)

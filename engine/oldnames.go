@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"context"
+
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/internal/oldnames"
 	"github.com/veto/veto/schema"
@@ -39,4 +41,27 @@ func currentFilter(names *oldnames.Translator, given Filter) (Filter, error) {
 		return Filter{}, malformed("filter: %v", err)
 	}
 	return current, validateFilter(names.Schema, current)
+}
+
+// currentGrant also translates the actor, who could otherwise grant to themselves under their other name.
+func (tx transaction) currentGrant(g Grant) Grant {
+	g.Permission = tx.names.Relation(g.Resource, g.Permission)
+	g.Resource = tx.names.Name(g.Resource)
+	g.Subject = tx.names.Name(g.Subject)
+	g.Origin.Actor = tx.names.Name(g.Origin.Actor)
+	return g
+}
+
+// currentFilter translates by the schema of the list's own revision, so a rename between two pages loses no tuple.
+func (p *pager) currentFilter(ctx context.Context, given Filter) (Filter, error) {
+	state := p.base
+	if state.schemaRevision > p.revision() {
+		var err error
+		state, err = p.snapshot(ctx)
+		if err != nil {
+			return Filter{}, err
+		}
+	}
+	names := p.tenant.translator(state.schema)
+	return currentFilter(&names, given)
 }

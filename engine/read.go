@@ -34,10 +34,9 @@ func (t *Tenant) readPage(ctx context.Context, purpose string, f Filter, c Consi
 	if p, err = t.openPage(ctx, fmt.Sprintf("%s %q", purpose, f), c, page); err != nil {
 		return list, p, err
 	}
-	query := tuplestore.Query{Filter: f, Now: p.Clock, Limit: p.limit + 1}
-	if p.Position == "" {
-		err = validateFilter(p.base.schema, f)
-	} else {
+	query := tuplestore.Query{Now: p.Clock, Limit: p.limit + 1}
+	query.Filter, err = p.currentFilter(ctx, f)
+	if err == nil && p.Position != "" {
 		query.After, err = tuplestore.ParseTuple(p.Position)
 	}
 	if err != nil {
@@ -62,7 +61,9 @@ func (t *Tenant) Export(ctx context.Context, f Filter, c Consistency, send func(
 	if err != nil {
 		return err
 	}
-	if err := validateFilter(s.schema, f); err != nil {
+	names := t.translator(s.schema)
+	f, err = currentFilter(&names, f)
+	if err != nil {
 		return err
 	}
 	var batch []Tuple

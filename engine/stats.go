@@ -13,6 +13,8 @@ type Stats struct {
 	CacheHits, CacheMisses, Loads, Evictions uint64
 	// Rewinds counts the epochs in which the datastore was found to have lost committed writes.
 	Rewinds uint64
+	// OldNameRequests counts the requests that used a name which a rename statement replaces.
+	OldNameRequests uint64
 	// Staleness is the time since the datastore was last heard from.
 	Staleness time.Duration
 	// Tenants holds those that have been used, by name.
@@ -42,6 +44,7 @@ func (e *Engine) Stats() Stats {
 	}
 	for r := range e.replicas() {
 		stats.Tenants = append(stats.Tenants, r.stats())
+		stats.OldNameRequests += r.oldNameRequests.Load()
 	}
 	slices.SortFunc(stats.Tenants, func(a, b TenantStats) int { return strings.Compare(a.Name, b.Name) })
 	return stats

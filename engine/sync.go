@@ -51,7 +51,7 @@ func (t *Tenant) Sync(ctx context.Context, s Sync, report func([]SyncChange) err
 		return Synced{}, newError(Invalid, ReasonEmptyFilter,
 			"a sync deletes what its list lacks, so it takes either a filter or all")
 	}
-	planner := syncPlanner{Sync: s, input: tupleInput{tuples: s.Tuples, within: s.Filter}}
+	planner := syncPlanner{Sync: s, input: tupleInput{tuples: s.Tuples}}
 	defer planner.input.sorted.Close()
 	job := bulkJob{
 		writeOptions: writeOptions{origin: s.Origin, dryRun: s.DryRun, noNewAccess: s.NoNewAccess},
@@ -105,14 +105,16 @@ type syncPlanner struct {
 }
 
 func (p *syncPlanner) plan(ctx context.Context, tx transaction) (changeChunks, error) {
-	if err := validateFilter(tx.state.schema, p.Filter); err != nil {
+	filter, err := currentFilter(tx.names, p.Filter)
+	if err != nil {
 		return nil, err
 	}
-	if err := p.input.read(ctx, tx.state); err != nil {
+	p.input.within = filter
+	if err := p.input.read(ctx, tx); err != nil {
 		return nil, err
 	}
 	stored := 0
-	err := tx.state.stored.Scan(ctx, p.Filter, tx.now, func(t Tuple) error {
+	err = tx.state.stored.Scan(ctx, filter, tx.now, func(t Tuple) error {
 		stored++
 		return p.input.sorted.AddBefore(t)
 	})

@@ -9,6 +9,7 @@ import (
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/probes"
 	"github.com/veto/veto/internal/level"
+	"github.com/veto/veto/internal/oldnames"
 	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
@@ -19,11 +20,20 @@ type transaction struct {
 	tenant *Tenant
 	state  *snapshot
 	now    time.Time
+	// names translates the request's old names by this state's schema.
+	names *oldnames.Translator
 }
 
 func (t *Tenant) lockedTransaction(ctx context.Context, locked *tuplestore.Tx) (transaction, error) {
 	state, err := t.replica.lockedState(ctx, locked)
-	return transaction{tenant: t, state: state, now: locked.Now}, err
+	if err != nil {
+		return transaction{}, err
+	}
+	return t.transactionOn(state, locked.Now), nil
+}
+
+func (t *Tenant) transactionOn(state *snapshot, now time.Time) transaction {
+	return transaction{tenant: t, state: state, now: now, names: new(t.translator(state.schema))}
 }
 
 // newestTransaction is for the work that is done without the lock.
@@ -32,7 +42,10 @@ func (t *Tenant) newestTransaction(ctx context.Context) (transaction, error) {
 		return transaction{}, errOffline
 	}
 	state, now, err := t.replica.resolve(ctx, Consistency{FullyConsistent: true})
-	return transaction{tenant: t, state: state, now: now}, err
+	if err != nil {
+		return transaction{}, err
+	}
+	return t.transactionOn(state, now), nil
 }
 
 // draftOf validates writes and deletes against the schema.
@@ -42,13 +55,13 @@ func (tx transaction) draftOf(writes, deletes []Tuple) (draft, error) {
 		return d, err
 	}
 	d.Writes = make([]Tuple, len(writes))
-	for i, written := range writes {
+	for i, written := range tx.names.Tuples(writes) {
 		if err := validateTuple(tx.state.schema, written, false); err != nil {
 			return d, atTuple(err, "writes", i, written)
 		}
 		d.Writes[i] = written.Canonical()
 	}
-	for i, deleted := range deletes {
+	for i, deleted := range tx.names.Tuples(deletes) {
 		if err := validateTuple(tx.state.schema, deleted, true); err != nil {
 			return d, atTuple(err, "deletes", i, deleted)
 		}
@@ -126,13 +139,14 @@ func (tx transaction) view() eval.View {
 }
 
 func (tx transaction) check(ctx context.Context, q Question, o Options) (Decision, error) {
+	o.Contextual = tx.names.Tuples(o.Contextual)
 	state := tx.state
 	for {
 		view, err := state.view(tx.now, &o)
 		if err != nil {
 			return Decision{}, err
 		}
-		decision, err := view.Check(ctx, eval.Question(q))
+		decision, err := view.Check(ctx, currentQuestion(tx.names, q))
 		if !errors.Is(err, errIndexLoaded) {
 			return decisionOf(decision), err
 		}
@@ -147,20 +161,21 @@ func (tx transaction) check(ctx context.Context, q Question, o Options) (Decisio
 	}
 }
 
-// checkFilter refuses a filter that is empty, or that names what the schema lacks.
-func (tx transaction) checkFilter(f Filter) error {
+// currentFilter translates old names. It refuses a filter that is empty, or that names what the schema lacks.
+func (tx transaction) currentFilter(f Filter) (Filter, error) {
 	if f == (Filter{}) {
-		return newError(Invalid, ReasonEmptyFilter, "the filter is empty: set at least one of its fields")
+		return f, newError(Invalid, ReasonEmptyFilter, "the filter is empty: set at least one of its fields")
 	}
 	if tx.state.schemaErr != nil {
-		return tx.state.requireSchema()
+		return f, tx.state.requireSchema()
 	}
-	return validateFilter(tx.state.schema, f)
+	return currentFilter(tx.names, f)
 }
 
 // find returns up to limit unexpired tuples that match a filter.
 func (tx transaction) find(ctx context.Context, f Filter, limit int) ([]Tuple, error) {
-	if err := tx.checkFilter(f); err != nil {
+	f, err := tx.currentFilter(f)
+	if err != nil {
 		return nil, err
 	}
 	return tx.state.stored.Read(ctx, tuplestore.Query{Filter: f, Now: tx.now, Limit: limit})

@@ -112,6 +112,7 @@ func collectState(out chan<- prometheus.Metric, e *engine.Engine, log *decisionl
 	gauge("veto_log_lag_revisions", "Revisions known to exist and not yet applied, for the tenant furthest behind.", lag, nil)
 	gauge("veto_log_lag_seconds", "Time since the datastore's newest revision was last confirmed.", stats.Staleness.Seconds(), nil)
 	counter("veto_datastore_rewinds_total", "Times that the datastore was found to have lost writes.", stats.Rewinds)
+	counter("veto_old_name_requests_total", "Requests that used a name which is renamed.", stats.OldNameRequests)
 	counter("veto_index_loads_total", "Indexes loaded from the datastore.", stats.Loads)
 	counter("veto_index_evictions_total", "Indexes evicted to stay within the memory budget.", stats.Evictions)
 	counter("veto_cache_hits_total", "Reads answered by the cache.", stats.CacheHits)
