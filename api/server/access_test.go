@@ -26,8 +26,10 @@ import (
 
 var scopes = []string{"check", "read", "write", "admin", "server"}
 
+type usualRequest struct{ scope, fields string }
+
 // rpcs gives each RPC's scope, and for reads the fields of a valid request.
-var rpcs = map[protoreflect.Name]struct{ scope, fields string }{
+var rpcs = map[protoreflect.Name]usualRequest{
 	"Check":             {"check", annViews[1 : len(annViews)-1]},
 	"BatchCheck":        {"check", `"checks": [` + annViews + `]`},
 	"LookupResources":   {"check", `"resourceType": "doc", "permission": "view", "subject": "user:ann"`},
@@ -40,6 +42,7 @@ var rpcs = map[protoreflect.Name]struct{ scope, fields string }{
 	"ExportTuples": {scope: "read"},
 	"Watch":        {scope: "read"},
 	"ReadSchema":   {scope: "read"},
+	"SyncTuples":   {"read", `"all": true, "dryRun": true`},
 
 	"WriteTuples":  {scope: "write"},
 	"DeleteTuples": {scope: "write"},
@@ -63,9 +66,6 @@ var rpcs = map[protoreflect.Name]struct{ scope, fields string }{
 // everyRPC walks the descriptors, so that a new RPC fails the tests until rpcs lists it.
 func everyRPC(t *testing.T) (methods []protoreflect.MethodDescriptor) {
 	protoregistry.GlobalFiles.RangeFilesByPackage("veto.v1", func(file protoreflect.FileDescriptor) bool {
-		if file.Path() == "veto/v1/sync.proto" {
-			return true // It has no handler yet.
-		}
 		for i := range file.Services().Len() {
 			for j, all := 0, file.Services().Get(i).Methods(); j < all.Len(); j++ {
 				if methods = append(methods, all.Get(j)); rpcs[all.Get(j).Name()].scope == "" {
@@ -81,6 +81,18 @@ func everyRPC(t *testing.T) (methods []protoreflect.MethodDescriptor) {
 	return methods
 }
 
+func rpcOf(method protoreflect.MethodDescriptor) usualRequest { return rpcs[method.Name()] }
+
+func rpcNamed(t *testing.T, name protoreflect.FullName) protoreflect.MethodDescriptor {
+	method, err := protoregistry.GlobalFiles.FindDescriptorByName(name)
+	must(t, err)
+	return method.(protoreflect.MethodDescriptor)
+}
+
+func pathOf(method protoreflect.MethodDescriptor) string {
+	return fmt.Sprintf("/%s/%s", method.Parent().FullName(), method.Name())
+}
+
 func (c client) outgoing(ctx context.Context) context.Context {
 	return metadata.AppendToOutgoingContext(ctx, "authorization", c.header.Get("Authorization"), "veto-tenant", c.header.Get("Veto-Tenant"))
 }
@@ -89,10 +101,10 @@ func (c client) outgoing(ctx context.Context) context.Context {
 func (c client) invoke(method protoreflect.MethodDescriptor, more string) (reply, *status.Status) {
 	c.t.Helper()
 	request, response := dynamicpb.NewMessage(method.Input()), dynamicpb.NewMessage(method.Output())
-	must(c.t, protojson.Unmarshal([]byte("{"+strings.Trim(rpcs[method.Name()].fields+","+more, ",")+"}"), request))
+	must(c.t, protojson.Unmarshal([]byte("{"+strings.Trim(rpcOf(method).fields+","+more, ",")+"}"), request))
 	conn := c.dial()
 	defer conn.Close()
-	err := receive(stream(c.outgoing(c.t.Context()), c.t, conn, fmt.Sprintf("/%s/%s", method.Parent().FullName(), method.Name()), request), response)
+	err := receive(stream(c.outgoing(c.t.Context()), c.t, conn, pathOf(method), request), response)
 	return reply{t: c.t, body: protojson.Format(response)}, status.Convert(err)
 }
 
@@ -134,7 +146,7 @@ func TestEveryRPCAndRouteWithEveryKindOfKey(t *testing.T) {
 		}
 		for _, method := range everyRPC(t) {
 			_, got := h.invoke(method, "")
-			verify(string(method.Name()), rpcs[method.Name()].scope, got.Code() == codes.Unauthenticated, got.Code() == codes.PermissionDenied)
+			verify(string(method.Name()), rpcOf(method).scope, got.Code() == codes.Unauthenticated, got.Code() == codes.PermissionDenied)
 			if slices.Contains([]codes.Code{codes.Unimplemented, codes.Internal, codes.Unknown, codes.Unavailable}, got.Code()) {
 				t.Errorf("%s with %s: %v", method.Name(), h.name, got)
 			}
@@ -186,12 +198,12 @@ func TestNothingCrossesTenants(t *testing.T) {
 			refused(fmt.Sprintf(`"consistency": {"atLeastAsFresh": %q}`, zookie), "tenant")
 			refused(fmt.Sprintf(`"consistency": {"atExactSnapshot": %q}`, zookie), "tenant")
 		}
-		for _, field := range []protoreflect.Name{"after", "expected_zookie"} {
+		for _, field := range []protoreflect.Name{"after", "expected_zookie", "plan_zookie"} {
 			if has(field) {
 				refused(fmt.Sprintf(`%q: %q`, field, zookie), "tenant")
 			}
 		}
-		if has("cursor") && rpcs[method.Name()].scope != "server" {
+		if has("cursor") && rpcOf(method).scope != "server" {
 			page, _ := home.invoke(method, `"pageSize": 1`)
 			refused(fmt.Sprintf(`"pageSize": 1, "cursor": %q`, page.at("nextCursor")), "cursor")
 		}

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/api/internal/gate"
+	"github.com/veto/veto/api/internal/rpc"
 	"github.com/veto/veto/engine"
 )
 
@@ -33,3 +34,13 @@ func NewTuned(eng *engine.Engine, config Config, tuning Tuning) (*Server, error)
 
 // Gate lets a test hold calls open, and so use up a limit.
 func (s *Server) Gate() *gate.Gate { return s.gate }
+
+// Method returns the RPC at a path, for the limits of its API.
+func (s *Server) Method(path string) *rpc.Method {
+	for _, method := range s.routes[path].api.Methods {
+		if method.Route.Name == path {
+			return method
+		}
+	}
+	return nil
+}

@@ -42,6 +42,17 @@ func (d *Decoder) precondition(message *vetov1.Precondition) engine.Precondition
 	return engine.Precondition{}
 }
 
+// DecodeDeletion reads the request of DeleteTuples.
+func DecodeDeletion(request *vetov1.DeleteTuplesRequest) (engine.Deletion, error) {
+	var d Decoder
+	deletion := engine.Deletion{
+		Filter:    d.Filter(request.Filter),
+		InBatches: request.InBatches,
+		Origin:    engine.Origin{Reason: request.Reason},
+	}
+	return deletion, d.Err()
+}
+
 // DecodeGrant reads the request of Grant.
 func DecodeGrant(request *vetov1.GrantRequest) (engine.Grant, error) {
 	var d Decoder

@@ -98,7 +98,11 @@ func (c *Call) takePlace() error {
 
 // AwaitUploadTurn must be called before the first request of a client stream is read.
 func (c *Call) AwaitUploadTurn(ctx context.Context) error {
-	return c.upload.add(ctx, c.gate.limits.uploads, c.tenantName, 1)
+	owner := c.tenantName
+	if !c.caller.scope.includes(ScopeWrite) {
+		owner += " (dry runs)" // A key that may only read must not hold up the tenant's imports.
+	}
+	return c.upload.add(ctx, c.gate.limits.uploads, owner, 1)
 }
 
 // takeTurn does nothing for work that needs no turn, or if the call has one already.

@@ -54,6 +54,9 @@ func run[T any](
 	if err := c.requireScope(scope); err != nil {
 		return zero, err
 	}
+	if err := ctx.Err(); err != nil {
+		return zero, err
+	}
 	if deadline, ok := c.defaultDeadline(ctx, kind); ok {
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithDeadline(ctx, deadline)

@@ -30,29 +30,11 @@ func (c *Call) SchemaForNames(ctx context.Context, consistency engine.Consistenc
 	})
 }
 
-// A WrittenSchema is the outcome of WriteSchema.
-type WrittenSchema struct {
-	engine.Written
-	// Changes says how the schema differs from the one before.
-	Changes []schema.Change
-}
-
-// WriteSchema is Tenant.WriteSchema.
-func (c *Call) WriteSchema(ctx context.Context, change engine.SchemaWrite) (WrittenSchema, error) {
-	return run(ctx, c, ScopeAdmin, bulkWrite, func(ctx context.Context, t *engine.Tenant) (WrittenSchema, error) {
-		before, _, err := t.ReadSchema(ctx, engine.Consistency{FullyConsistent: true})
-		if err != nil && !isNotFound(err) {
-			return WrittenSchema{}, err
-		}
-		change.Origin = c.origin(change.Origin)
-		zookie, err := t.WriteSchema(ctx, change)
-		if err != nil {
-			return WrittenSchema{}, err
-		}
-		after, err := schema.Compile("schema", change.Source)
-		if err != nil {
-			return WrittenSchema{}, err
-		}
-		return WrittenSchema{engine.Written{Zookie: zookie}, schema.Diff(before, after)}, nil
-	})
+// WriteSchema is Tenant.ApplySchema.
+func (c *Call) WriteSchema(ctx context.Context, change engine.SchemaWrite) (engine.SchemaWritten, error) {
+	return run(ctx, c, ScopeAdmin, bulkWrite,
+		func(ctx context.Context, t *engine.Tenant) (engine.SchemaWritten, error) {
+			change.Origin = c.origin(change.Origin)
+			return t.ApplySchema(ctx, change)
+		})
 }

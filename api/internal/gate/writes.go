@@ -2,26 +2,21 @@ package gate
 
 import (
 	"context"
-	"iter"
-	"slices"
-	"strings"
 
 	"github.com/veto/veto/engine"
-	"github.com/veto/veto/schema"
 )
 
 // The methods that change something take only the actor and the reason from the
 // Origin that they are given. The gate fills in the rest.
 
-// Write is Tenant.Write.
+// Write is Tenant.Apply.
 func (c *Call) Write(ctx context.Context, change engine.Write) (engine.Written, error) {
 	if err := checkPreconditions(change.Preconditions); err != nil {
 		return engine.Written{}, err
 	}
 	return run(ctx, c, ScopeWrite, write, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
 		change.Origin = c.origin(change.Origin)
-		zookie, err := t.Write(ctx, change)
-		return engine.Written{Zookie: zookie}, err
+		return t.Apply(ctx, change)
 	})
 }
 
@@ -34,26 +29,61 @@ func checkPreconditions(preconditions []engine.Precondition) error {
 	return nil
 }
 
-// Delete is Tenant.DeleteTuples.
-func (c *Call) Delete(
-	ctx context.Context, filter engine.Filter, inBatches bool, origin engine.Origin,
-) (engine.Written, error) {
+// Delete is Tenant.Delete.
+func (c *Call) Delete(ctx context.Context, deletion engine.Deletion) (engine.Written, error) {
 	kind := write
-	if inBatches {
+	if deletion.InBatches {
 		kind = bulkWrite
 	}
 	return run(ctx, c, ScopeWrite, kind, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
-		return t.DeleteTuples(ctx, filter, inBatches, c.origin(origin))
+		deletion.Origin = c.origin(deletion.Origin)
+		return t.Delete(ctx, deletion)
 	})
 }
 
-// Import is Tenant.Import.
-func (c *Call) Import(
-	ctx context.Context, tuples iter.Seq2[engine.Tuple, error], origin engine.Origin,
-) (engine.Written, error) {
+// Import is Tenant.ImportTuples.
+func (c *Call) Import(ctx context.Context, input engine.Import) (engine.Written, error) {
 	return run(ctx, c, ScopeWrite, stream, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
-		return t.Import(ctx, tuples, c.origin(origin))
+		input.Origin = c.origin(input.Origin)
+		return t.ImportTuples(ctx, input)
 	})
+}
+
+// Sync is Tenant.Sync. A dry run only compares with what is stored, so a key that may read can make one.
+func (c *Call) Sync(
+	ctx context.Context, sync engine.Sync, report func([]engine.SyncChange) error,
+) (engine.Synced, error) {
+	scope := ScopeWrite
+	if sync.DryRun {
+		scope = ScopeRead
+	}
+	return run(ctx, c, scope, stream, func(ctx context.Context, t *engine.Tenant) (engine.Synced, error) {
+		sync.Origin = c.origin(sync.Origin)
+		return t.Sync(ctx, sync, func(changes []engine.SyncChange) error {
+			return c.reportInParts(ctx, changes, report)
+		})
+	})
+}
+
+// reportInParts keeps each message well under the 4 MiB that a gRPC client takes by default.
+func (c *Call) reportInParts(
+	ctx context.Context, changes []engine.SyncChange, report func([]engine.SyncChange) error,
+) error {
+	const partBytes = 512 << 10
+	for len(changes) > 0 {
+		var size replySize
+		count := 0
+		for count < len(changes) && size.raw < partBytes {
+			size.addTuple(changes[count].Before)
+			size.addTuple(changes[count].After)
+			count++
+		}
+		if err := c.sendReply(ctx, size, func() error { return report(changes[:count]) }); err != nil {
+			return err
+		}
+		changes = changes[count:]
+	}
+	return nil
 }
 
 // Grant is Tenant.Grant.
@@ -67,32 +97,7 @@ func (c *Call) Grant(ctx context.Context, grant engine.Grant) (engine.Written, e
 // Revoke is Tenant.Revoke.
 func (c *Call) Revoke(ctx context.Context, grant engine.Grant) (engine.Written, error) {
 	return run(ctx, c, ScopeWrite, write, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
-		if err := refuseTimedRevokeOfDeny(ctx, t, grant); err != nil {
-			return engine.Written{}, err
-		}
 		grant.Origin = c.origin(grant.Origin)
 		return t.Revoke(ctx, grant)
 	})
-}
-
-// refuseTimedRevokeOfDeny exists because a revoke is immediate and lasting, which would allow more than was meant.
-func refuseTimedRevokeOfDeny(ctx context.Context, t *engine.Tenant, grant engine.Grant) error {
-	if grant.StartsAt.IsZero() && grant.ExpiresAt.IsZero() {
-		return nil
-	}
-	compiled, _, err := t.ReadSchema(ctx, engine.Consistency{FullyConsistent: true})
-	if err != nil {
-		return err
-	}
-	denies := strings.HasSuffix(grant.Permission, ".none")
-	resourceType, _, _ := strings.Cut(grant.Resource, ":")
-	if definition := compiled.Definition(resourceType); definition != nil && definition.Preset(grant.Preset) != nil {
-		isDeny := func(level *schema.Relation) bool { return level.Level < 0 }
-		denies = slices.ContainsFunc(definition.Preset(grant.Preset).Grants, isDeny)
-	}
-	if denies {
-		return Malformed("a deny cannot be lifted later or for a while:" +
-			" leave out startsAt and expiresAt to lift it now and for good")
-	}
-	return nil
 }

@@ -17,7 +17,7 @@ func Binary(data []byte, shape *Shape, refuseUnknown bool) (int64, error) {
 	if err := s.message(data, shape, 0); err != nil {
 		return 0, err
 	}
-	return s.total()
+	return s.bytes, s.check(0)
 }
 
 type binaryScanner struct {
@@ -51,8 +51,8 @@ func nextField(data []byte) (field wireField, rest []byte, err error) {
 }
 
 func (s *binaryScanner) message(data []byte, shape *Shape, depth int) error {
-	if depth > MaxDepth {
-		return errTooDeep
+	if err := s.check(depth); err != nil {
+		return err
 	}
 	s.bytes += shape.bytes
 	// The occurrences of a field are merged, so each field's use of its limit is added up.
@@ -85,12 +85,9 @@ func (s *binaryScanner) message(data []byte, shape *Shape, depth int) error {
 
 func (s *binaryScanner) field(payload []byte, field *Field, used *int, depth int) error {
 	if field.MaxContextBytes > 0 {
-		s.contextBytes = *used
-		if err := s.object(payload, depth+1); err != nil {
-			return err
-		}
+		err := s.measureContext(field, *used, func() error { return s.object(payload, depth+1) })
 		*used = s.contextBytes
-		return s.checkContext(field)
+		return err
 	}
 	if field.MaxItems > 0 {
 		if err := s.addItems(field, used, 1); err != nil {
@@ -141,9 +138,9 @@ const (
 )
 
 // eachPayload visits the fields of a message that have the wire type of bytes.
-func eachPayload(data []byte, depth int, visit func(number protowire.Number, payload []byte) error) error {
-	if depth > MaxDepth {
-		return errTooDeep
+func (s *binaryScanner) eachPayload(data []byte, depth int, visit func(protowire.Number, []byte) error) error {
+	if err := s.check(depth); err != nil {
+		return err
 	}
 	for len(data) > 0 {
 		field, rest, err := nextField(data)
@@ -164,13 +161,13 @@ func eachPayload(data []byte, depth int, visit func(number protowire.Number, pay
 // object measures a google.protobuf.Struct.
 func (s *binaryScanner) object(data []byte, depth int) error {
 	s.bytes += objectBytes
-	return eachPayload(data, depth, func(number protowire.Number, member []byte) error {
+	return s.eachPayload(data, depth, func(number protowire.Number, member []byte) error {
 		if number != structMember {
 			return nil
 		}
 		s.bytes += memberBytes
 		s.contextBytes += len(`"":`)
-		return eachPayload(member, depth, func(number protowire.Number, payload []byte) error {
+		return s.eachPayload(member, depth, func(number protowire.Number, payload []byte) error {
 			switch number {
 			case memberKey:
 				s.contextBytes += len(payload)
@@ -186,7 +183,7 @@ func (s *binaryScanner) object(data []byte, depth int) error {
 func (s *binaryScanner) value(data []byte, depth int) error {
 	s.bytes += valueBytes
 	s.contextBytes += len("0,")
-	return eachPayload(data, depth, func(number protowire.Number, payload []byte) error {
+	return s.eachPayload(data, depth, func(number protowire.Number, payload []byte) error {
 		switch number {
 		case stringValue:
 			s.contextBytes += len(payload) + 1
@@ -202,7 +199,7 @@ func (s *binaryScanner) value(data []byte, depth int) error {
 
 // list measures a google.protobuf.ListValue.
 func (s *binaryScanner) list(data []byte, depth int) error {
-	return eachPayload(data, depth, func(number protowire.Number, item []byte) error {
+	return s.eachPayload(data, depth, func(number protowire.Number, item []byte) error {
 		if number != listItem {
 			return nil
 		}

@@ -27,7 +27,7 @@ func JSON(data []byte, shape *Shape) (int64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return s.total()
+	return s.bytes, s.check(0)
 }
 
 type jsonScanner struct {
@@ -81,8 +81,8 @@ func (s *jsonScanner) message(first token, shape *Shape, depth int) error {
 	if !first.is('{') {
 		return s.anyValue(first, depth)
 	}
-	if depth > MaxDepth {
-		return errTooDeep
+	if err := s.check(depth); err != nil {
+		return err
 	}
 	s.bytes += shape.bytes
 	for key := s.next(); !key.closes(); key = s.next() {
@@ -123,11 +123,7 @@ func (s *jsonScanner) field(first token, field *Field, depth int) error {
 	case field.refusesNull && string(first) == "null":
 		return &nullError{}
 	case field.MaxContextBytes > 0:
-		s.contextBytes = 0
-		if err := s.anyValue(first, depth); err != nil {
-			return err
-		}
-		return s.checkContext(field)
+		return s.measureContext(field, 0, func() error { return s.anyValue(first, depth) })
 	case field.isMap && first.is('{'):
 		return s.mapEntries(field, depth)
 	case field.MaxItems > 0 && first.is('['):
@@ -177,8 +173,8 @@ func (s *jsonScanner) item(first token, field *Field, depth int) error {
 
 // anyValue measures a value as a google.protobuf.Value.
 func (s *jsonScanner) anyValue(first token, depth int) error {
-	if depth > MaxDepth {
-		return errTooDeep
+	if err := s.check(depth); err != nil {
+		return err
 	}
 	s.bytes += valueBytes
 	s.contextBytes += minimumBytes(first)

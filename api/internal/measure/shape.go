@@ -157,34 +157,43 @@ var wireTypes = map[protoreflect.Kind]protowire.Type{ //nolint:exhaustive // see
 // A tally adds up the memory of one request.
 type tally struct {
 	bytes int64
-	// contextBytes is a lower bound on the size, as compact JSON, of the context that is being measured.
+	// context is the field whose context is being measured, if any.
+	context *Field
+	// contextBytes is a lower bound on the size of that context as compact JSON.
 	contextBytes int
 }
 
 // newTally counts the input and one copy of its text.
 func newTally(data []byte) tally { return tally{bytes: 2 * int64(len(data))} }
 
-func (t *tally) total() (int64, error) {
-	if t.bytes > gate.MaxDecodedBytes {
-		return 0, gate.OverLimit("the request would take about %d MiB of memory, and the limit is %d MiB:"+
-			" send it in smaller parts", t.bytes>>20, gate.MaxDecodedBytes>>20)
-	}
-	return t.bytes, nil
-}
-
-func (t *tally) checkContext(field *Field) error {
-	if t.contextBytes > field.MaxContextBytes {
-		return gate.OverLimit("the %s has at least %d bytes; the limit is 64 KiB (%d bytes)",
-			field.Name, t.contextBytes, engine.MaxContextBytes)
+// check is called for every value, so that measuring stops as soon as a limit is passed.
+func (t *tally) check(depth int) error {
+	switch {
+	case depth > MaxDepth:
+		return gate.Malformed("cannot decode the request: it is nested more than %d deep", MaxDepth)
+	case t.context != nil && t.contextBytes > t.context.MaxContextBytes:
+		return gate.OverLimit("%s is larger than the limit of 64 KiB (%d bytes)", t.context.Name, engine.MaxContextBytes)
+	case t.bytes > gate.MaxDecodedBytes:
+		return gate.OverLimit("the request would take more memory than the limit of %d MiB: send it in smaller parts",
+			gate.MaxDecodedBytes>>20)
 	}
 	return nil
+}
+
+// measureContext applies a field's limit to what measure adds. used is what the context had before.
+func (t *tally) measureContext(field *Field, used int, measure func() error) error {
+	t.context = field
+	t.contextBytes = used
+	defer func() { t.context = nil }()
+	if err := measure(); err != nil {
+		return err
+	}
+	return t.check(0)
 }
 
 func tooManyItems(field *Field) error {
 	return gate.OverLimit("%s has more items than the limit of %d", field.Name, field.MaxItems)
 }
-
-var errTooDeep = gate.Malformed("cannot decode the request: it is nested more than %d deep", MaxDepth)
 
 // A nullError is a refused null, with the path to it so far.
 type nullError struct{ path string }

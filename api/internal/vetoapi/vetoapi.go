@@ -40,6 +40,8 @@ func methods() []*rpc.Method {
 		rpc.Write(paths.TupleServiceGrantProcedure, gate.ScopeWrite, grant),
 		rpc.Write(paths.TupleServiceRevokeProcedure, gate.ScopeWrite, revoke),
 		rpc.ClientStream(paths.TupleServiceImportTuplesProcedure, gate.ScopeWrite, importTuples),
+		// Unless it is a dry run, the gate then asks for the scope write.
+		rpc.HalfDuplex(paths.SyncServiceSyncTuplesProcedure, gate.ScopeRead, syncTuples),
 
 		rpc.Read(paths.SchemaServiceReadSchemaProcedure, gate.ScopeRead, readSchema),
 		rpc.Write(paths.SchemaServiceWriteSchemaProcedure, gate.ScopeAdmin, writeSchema),

@@ -5,7 +5,6 @@ import (
 
 	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/api/vetov1"
-	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
 )
 
@@ -26,11 +25,11 @@ func writeTuples(
 func deleteTuples(
 	ctx context.Context, call *gate.Call, request *vetov1.DeleteTuplesRequest,
 ) (*vetov1.DeleteTuplesResponse, error) {
-	filter, err := wire.DecodeFilter(request.Filter)
+	deletion, err := wire.DecodeDeletion(request)
 	if err != nil {
 		return nil, err
 	}
-	written, err := call.Delete(ctx, filter, request.InBatches, engine.Origin{Reason: request.Reason})
+	written, err := call.Delete(ctx, deletion)
 	if err != nil {
 		return nil, err
 	}
