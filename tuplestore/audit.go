@@ -52,7 +52,7 @@ type AuditRecord struct {
 }
 
 func (r *AuditRecord) bytes() int {
-	bytes := rowOverhead + len(r.Detail) + r.Origin.bytes()
+	bytes := rowOverhead + len(r.Detail) + len(r.About.String()) + r.Origin.bytes()
 	for _, t := range [...]*Tuple{r.Before, r.After} {
 		if t != nil {
 			// A reply gives the tuple's identity a second time.
@@ -157,9 +157,12 @@ func (q AuditQuery) conditions() (where conditions) {
 	// The + 0 keeps PostgreSQL and SQLite to the index of revisions. A later part may be older than its commit.
 	where.addIf(!q.Since.IsZero(), `(written_at + 0 >= ? OR part + 0 > 0)`, q.Since.UnixMicro())
 	where.addIf(!q.Until.IsZero(), `written_at + 0 < ?`, q.Until.UnixMicro())
-	where.addIf(q.Resource != "", `strpos(changes, ?) > 0`, "\t"+q.Resource+"\t")
-	where.addIf(q.ResourceType != "", `strpos(changes, ?) > 0`, "\t"+q.ResourceType+":")
-	where.addIf(q.Subject != "", `strpos(changes, ?) > 0`, "\t"+q.Subject+"\t")
+	mentions := func(wanted, text string) {
+		where.addIf(wanted != "", `(strpos(changes, ?) > 0 OR strpos(extras, ?) > 0)`, text, text)
+	}
+	mentions(q.Resource, "\t"+q.Resource+"\t")
+	mentions(q.ResourceType, "\t"+q.ResourceType+":")
+	mentions(q.Subject, "\t"+q.Subject+"\t")
 	return where
 }
 
@@ -193,7 +196,7 @@ func (p *auditPage) addRows(rows []logRow) error {
 		if !p.query.includesTime(row.Time) {
 			continue
 		}
-		changes, err := parseChanges(row.lines)
+		changes, err := row.auditedChanges()
 		if err != nil {
 			return err
 		}
@@ -216,6 +219,15 @@ func (p *auditPage) addRows(rows []logRow) error {
 		}
 	}
 	return nil
+}
+
+// auditedChanges returns the row's changes, and after them those that only its extras hold.
+func (r *logRow) auditedChanges() ([]Change, error) {
+	entry, err := r.entry()
+	if err == nil && entry.refused != nil {
+		return append(entry.Changes, *entry.refused), nil
+	}
+	return entry.Changes, err
 }
 
 func (p *auditPage) onEarlierPage(position []int64) bool {
@@ -241,12 +253,16 @@ func (p *auditPage) matches(c Change) bool {
 	if p.query.Actions != 0 && !p.query.Actions.has(c.Action) {
 		return false
 	}
-	t := c.tuple()
-	if t == nil {
-		t = &Tuple{}
+	// A refusal changed nothing, so a reader who replays the audit must not meet one unasked.
+	if p.query.Actions == 0 && c.Action == ActionRefused {
+		return false
 	}
-	return allows(p.query.Resource, t.Resource) && allows(p.query.ResourceType, tuple.TypeOf(t.Resource)) &&
-		allows(p.query.Subject, t.Subject)
+	about := c.About
+	if t := c.tuple(); t != nil {
+		about = t.Identity()
+	}
+	return allows(p.query.Resource, about.Resource) && allows(p.query.ResourceType, tuple.TypeOf(about.Resource)) &&
+		allows(p.query.Subject, about.Subject)
 }
 
 // cursorAtStartOf returns the cursor of a page that begins with the first row of the range.

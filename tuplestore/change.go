@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/veto/veto/internal/level"
+	"github.com/veto/veto/tuple"
 )
 
 // Action is the kind of a change.
@@ -19,17 +20,20 @@ const (
 	ActionSchema
 	ActionKey
 	ActionTenant
+	// ActionRefused is a write that an actor was not allowed to make. Only the audit has it.
+	ActionRefused
 )
 
 // These names are stored in the log.
 var actionNames = map[Action]string{
-	ActionGrant:  "grant",
-	ActionRevoke: "revoke",
-	ActionModify: "modify",
-	ActionExpire: "expire",
-	ActionSchema: "schema",
-	ActionKey:    "key",
-	ActionTenant: "tenant",
+	ActionGrant:   "grant",
+	ActionRevoke:  "revoke",
+	ActionModify:  "modify",
+	ActionExpire:  "expire",
+	ActionSchema:  "schema",
+	ActionKey:     "key",
+	ActionTenant:  "tenant",
+	ActionRefused: "refused",
 }
 
 // String returns the action's name in lower case.
@@ -47,6 +51,8 @@ type Change struct {
 	Action        Action
 	Before, After *Tuple
 	Detail        string
+	// About names the object or tuple of a change that has neither Before nor After, if it has one.
+	About tuple.Identity
 }
 
 // Levels returns the levels of Before and After, or "" for a plain relation.

@@ -16,6 +16,7 @@ type versionEdit struct {
 
 // recordWrite fills in the write's Changes, and the versions that it adds and ends.
 func (e *versionEdit) recordWrite(w pendingWrite) {
+	w.refused = w.Refused
 	w.Changes = slices.Grow(w.Changes, len(w.Writes)+len(w.Deletes))
 	revokedLevels := e.recordDeletes(w)
 	for i := range w.Writes {

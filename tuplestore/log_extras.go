@@ -1,6 +1,7 @@
 package tuplestore
 
 import (
+	"errors"
 	"strconv"
 	"strings"
 )
@@ -16,11 +17,14 @@ type extras struct {
 	previous Revision
 	// unchanged holds the tuples that a write named without changing them, if a bulk change was under way.
 	unchanged []identity
+	// refused is set if the revision only records that a write was refused.
+	refused *Change
 }
 
 const (
 	extraBulk      = "bulk"
 	extraUnchanged = "unchanged"
+	extraRefused   = "refused"
 )
 
 func (x extras) text() string {
@@ -34,6 +38,10 @@ func (x extras) text() string {
 	}
 	for _, id := range x.unchanged {
 		writeLine(extraUnchanged, id.Resource, id.Relation, id.Subject)
+	}
+	if x.refused != nil {
+		about := x.refused.About
+		writeLine(extraRefused, about.Resource, about.Relation, about.Subject, strconv.Quote(x.refused.Detail))
 	}
 	return text.String()
 }
@@ -53,9 +61,25 @@ func parseExtras(text string) (extras, error) {
 			x.previous = Revision(previous)
 		case extraUnchanged:
 			x.unchanged = append(x.unchanged, identityOfLine(line))
+		case extraRefused:
+			refused, err := parseRefusal(value)
+			if err != nil {
+				return x, damagedLine(line, err)
+			}
+			x.refused = refused
 		}
 	}
 	return x, nil
+}
+
+func parseRefusal(text string) (*Change, error) {
+	fields := strings.Split(text, "\t")
+	if len(fields) < 4 {
+		return nil, errors.New("too few fields")
+	}
+	detail, err := strconv.Unquote(fields[3])
+	about := identity{Resource: fields[0], Relation: fields[1], Subject: fields[2]}
+	return &Change{Action: ActionRefused, About: about, Detail: detail}, err
 }
 
 // revisionBefore returns the revision that the entry follows.

@@ -17,6 +17,8 @@ type Mutation struct {
 	// Seed, unless nil, replaces [Head].Seed, by which a load at a server's
 	// start can tell that it was interrupted.
 	Seed *string
+	// Refused, unless nil, puts its About and Detail in the audit as an ActionRefused.
+	Refused *Change
 
 	// Tenants and keys change their own tables, and leave a note in the audit.
 	statements []sqldb.Statement
@@ -50,6 +52,9 @@ func (m Mutation) checked() (Mutation, error) {
 			}
 		}
 		m.Writes = unique
+	}
+	if m.Refused != nil && strings.ContainsAny(m.Refused.About.String(), "\t\n") {
+		return m, explain(ErrInvalid, "a refusal cannot be about %s", quote(m.Refused.About.String()))
 	}
 	if m.Seed != nil {
 		return m, checkText("seed", *m.Seed)
