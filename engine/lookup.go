@@ -70,8 +70,11 @@ func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options,
 	question := fmt.Sprintf("subjects %q %q %q", q.Resource, q.Permission, q.SubjectType)
 	found, err := t.lookup(ctx, question, o, page, func(view eval.View) (*listing, error) {
 		names := t.viewTranslator(view, &o)
-		all, err := view.LookupSubjects(ctx, names.Name(q.Resource), names.Relation(q.Resource, q.Permission),
-			names.Name(q.SubjectType))
+		all, err := view.LookupSubjects(ctx, eval.SubjectLookup{
+			Resource:    names.Name(q.Resource),
+			Permission:  names.Relation(q.Resource, q.Permission),
+			SubjectType: names.Name(q.SubjectType),
+		})
 		return idListing(all), err
 	})
 	return found.ids(), err
@@ -82,17 +85,17 @@ func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options,
 func (t *Tenant) LookupPermissions(ctx context.Context, resource, subject string, o Options, page Page) (List[Holding], error) {
 	found, err := t.lookup(ctx, fmt.Sprintf("permissions %q %q", resource, subject), o, page, func(view eval.View) (*listing, error) {
 		names := t.viewTranslator(view, &o)
-		all, err := view.LookupPermissions(ctx, names.Name(resource), names.Name(subject))
-		l := &listing{holdings: all.Entries, until: all.Until}
-		for _, holding := range all.Entries {
-			l.bytes += 64 + len(holding.Resource)
-		}
+		all, err := view.LookupPermissions(ctx, eval.PermissionLookup{
+			Resource: names.Name(resource),
+			Subject:  names.Name(subject),
+		})
+		l := &listing{holdings: all, until: all.Until, bytes: all.Bytes()}
 		return l, err
 	})
 	if err != nil {
 		return List[Holding]{}, err
 	}
-	return List[Holding]{lists.Map(found.holdings[found.start:found.end], func(h eval.Holding) Holding { return Holding(h) }), found.nextCursor, found.zookie}, nil
+	return List[Holding]{lists.Map(found.holdings.Rows(found.start, found.end), func(h eval.Holding) Holding { return Holding(h) }), found.nextCursor, found.zookie}, nil
 }
 
 // listing is a whole lookup. It is kept between pages, so that paging costs
@@ -103,7 +106,7 @@ type listing struct {
 	from, until time.Time
 
 	entries        []eval.Entry
-	holdings       []eval.Holding
+	holdings       eval.Holdings
 	allowed, bytes int
 }
 
@@ -172,7 +175,7 @@ func (t *Tenant) lookup(ctx context.Context, question string, o Options, page Pa
 	return found, nil
 }
 
-func (l *listing) size() int { return len(l.entries) + len(l.holdings) }
+func (l *listing) size() int { return len(l.entries) + l.holdings.Len() }
 
 func (p listingPage) ids() IDs {
 	if p.listing == nil {

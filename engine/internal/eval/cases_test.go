@@ -62,6 +62,12 @@ func ask(text string) eval.Question {
 	return eval.Question{Resource: words[0], Permission: words[1], Subject: words[2]}
 }
 
+func subjectsOf(resource, permission, subjectType string) eval.SubjectLookup {
+	return eval.SubjectLookup{Resource: resource, Permission: permission, SubjectType: subjectType}
+}
+
+func rows(holdings eval.Holdings) []eval.Holding { return holdings.Rows(0, holdings.Len()) }
+
 func TestDecisions(t *testing.T) {
 	tuples := parse(
 		"folder:child#parent@folder:root", "team:ops#member@user:bob",
@@ -111,7 +117,7 @@ func TestAFailingCaveatIsAnErrorOnlyWhereItMatters(t *testing.T) {
 			if _, failed := errors.AsType[*eval.CaveatError](err); failed && !decision.Allowed {
 				got = "error"
 			}
-			if _, listErr := view.LookupSubjects(t.Context(), "folder:"+id, "view", "user"); got != want || (listErr == nil) != (err == nil) {
+			if _, listErr := view.LookupSubjects(t.Context(), subjectsOf("folder:"+id, "view", "user")); got != want || (listErr == nil) != (err == nil) {
 				t.Errorf("%s: got %s (%v, and from the lookup %v), want %s", id, got, err, listErr, want)
 			}
 		}
@@ -166,8 +172,8 @@ func TestAListingLastsUntilTheNextStartOrExpiry(t *testing.T) {
 	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
 		for _, until := range []time.Time{
 			must(view.LookupResources(t.Context(), "folder", "view", "user:ann", "")).Until,
-			must(view.LookupSubjects(t.Context(), "folder:a", "view", "user")).Until,
-			must(view.LookupPermissions(t.Context(), "", "user:ann")).Until,
+			must(view.LookupSubjects(t.Context(), subjectsOf("folder:a", "view", "user"))).Until,
+			must(view.LookupPermissions(t.Context(), eval.PermissionLookup{Subject: "user:ann"})).Until,
 		} {
 			if want := now.Add(24 * time.Hour); !until.Equal(want) {
 				t.Errorf("got %v, want %v", until, want)
@@ -226,7 +232,7 @@ func TestSubjectsHeedAnAllOverATypeThatLacksItsTarget(t *testing.T) {
 	tuples := parse("team:a#member@user:ann", "doc:open#owner@team:a", "doc:shut#owner@team:a", "doc:shut#owner@user:bob")
 	view := eval.View{Plan: eval.NewPlan(compiled, graph.NewShapes()), Fetch: fetchFrom(tuples, new(int)), Now: now}
 	for resource, want := range map[string]int{"doc:open": 1, "doc:shut": 0} {
-		if got := must(view.LookupSubjects(t.Context(), resource, "view", "user")).Entries; len(got) != want {
+		if got := must(view.LookupSubjects(t.Context(), subjectsOf(resource, "view", "user"))).Entries; len(got) != want {
 			t.Errorf("%s: got %v, want %d", resource, got, want)
 		}
 	}

@@ -5,15 +5,9 @@ import (
 	"slices"
 
 	"github.com/veto/veto/engine/internal/graph"
-	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
-
-// WithSchema returns the plan of another schema, for the same graphs.
-func (p *Plan) WithSchema(compiled *schema.Schema) *Plan { return NewPlan(compiled, p.kinds) }
-
-// Schema returns the schema that the plan was made from.
-func (p *Plan) Schema() *schema.Schema { return p.schema }
 
 // Change builds the View that a write would leave, and stores nothing. It holds
 // each tuple in the index's compact form, so the write may have any size.
@@ -37,21 +31,21 @@ func (v *View) Change(plan *Plan) *Change {
 	if v.Graph != nil {
 		c.edits = v.Graph.BeginFork()
 	} else {
-		c.edits = graph.NewBuilder(v.Plan.kinds).Graph().Begin()
+		c.edits = graph.NewBuilder(v.Plan.shapes).Graph().Begin()
 	}
 	return c
 }
 
 // Apply adds the deletes and then the writes, after those of all earlier calls. The
 // tuples must be valid. It keeps neither the slices nor their strings.
-func (c *Change) Apply(writes, deletes []tuplestore.Tuple) {
+func (c *Change) Apply(writes, deletes []tuple.Tuple) {
 	if c.before.Graph != nil {
 		c.edits.Apply(writes, deletes)
 		return
 	}
 	for _, t := range deletes {
-		deleted := tuplestore.Tuple{Resource: t.Resource, Relation: t.Relation, Subject: t.Subject, Caveat: tombstone}
-		c.edits.Apply([]tuplestore.Tuple{deleted}, nil)
+		deleted := tuple.Tuple{Resource: t.Resource, Relation: t.Relation, Subject: t.Subject, Caveat: tombstone}
+		c.edits.Apply([]tuple.Tuple{deleted}, nil)
 	}
 	c.edits.Apply(writes, nil)
 }
@@ -65,7 +59,7 @@ func (c *Change) View() View {
 		return after
 	}
 	fetchBefore := c.before.Fetch
-	after.Fetch = func(ctx context.Context, probes []tuplestore.Probe) ([]tuplestore.Tuple, error) {
+	after.Fetch = func(ctx context.Context, probes []tuplestore.Probe) ([]tuple.Tuple, error) {
 		stored, err := fetchBefore(ctx, probes)
 		if err != nil {
 			return nil, err
@@ -74,7 +68,7 @@ func (c *Change) View() View {
 		for _, probe := range probes {
 			found = changed.AppendMatches(found, probe)
 		}
-		return slices.DeleteFunc(found, func(t tuplestore.Tuple) bool { return t.Caveat == tombstone }), nil
+		return slices.DeleteFunc(found, func(t tuple.Tuple) bool { return t.Caveat == tombstone }), nil
 	}
 	return after
 }

@@ -2,194 +2,183 @@ package eval
 
 import (
 	"slices"
+	"strings"
 	"sync/atomic"
 
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/schema"
 )
 
-// Plan is a schema arranged for evaluation. It is safe for concurrent use.
+// Plan is a schema arranged for evaluation. Its size is in proportion to the
+// compiled schema's. It is safe for concurrent use.
 type Plan struct {
-	schema *schema.Schema
-	kinds  *graph.Shapes
-	types  map[string]*objectType
-	slots  []*slot
-	serial uint64 // no other plan has it
+	schema    *schema.Schema
+	shapes    *graph.Shapes
+	types     map[string]*objectType
+	relations []*relation // by id
+	declared  map[*schema.Relation]*relation
+	// serial is a number that no other plan of this process has.
+	serial uint64
 	// levelNames lists every value of Decision.Level.
 	levelNames []string
+	// routeBytes is the size of the routes that the relations keep.
+	routeBytes atomic.Int64
 }
-
-var planCount atomic.Uint64
 
 type objectType struct {
 	name, wildcard string
-	slots          map[string]*slot
-	// listed holds its relations, its permissions and each capability's deny, by the name shown.
-	listed []*slot
-	// uses are the ways in which a plain subject of this type enters a slot.
+	relations      map[string]*relation
+	// listed holds what LookupPermissions shows, sorted: the relations, the
+	// permissions, and the lowest level of each capability.
+	listed []*relation
+	// uses are the ways in which a plain subject of this type comes to hold a relation.
 	uses []use
+	// arrows holds one link for each shape that some arrow follows from this type.
+	arrows []link
+	// isSubjectType is set if a tuple can lead on from an object of this type to another.
+	isSubjectType bool
 }
 
-// slot is a set of subjects on each object of a type: a relation, a
-// permission, a level of a capability, or a part of one of these.
-type slot struct {
-	id   uint32
-	name string
-	typ  *objectType
-	expr *expr
-	// For a capability: its name, its levels and deny, and this slot's place among the levels.
-	capability string
-	levels     []*slot
-	deny       *slot
-	level      int
-	// group marks a userset made of unions alone, so that walking up from the subject decides it.
-	group bool
-	// uses are the ways in which holding this slot can lead to holding another.
+// relation is a set of subjects on each object of a type: a declared relation, a
+// permission, a level of a capability, or an unnamed part of one of these.
+type relation struct {
+	id uint32
+	// height is how deep its expression nests.
+	height int32
+	name   string
+	typ    *objectType
+	expr   *expr
+
+	// capability is set for a level, and for a deny, whose level is -1.
+	capability   *capability
+	level        int
+	isPermission bool
+
+	// unionsOnly is set if nothing that it depends on intersects or excludes.
+	unionsOnly bool
+	// isGroup marks a userset made of unions of tuples alone. Walking up from the subject decides it.
+	isGroup bool
+	// needsLevel is set for a level, and for whatever a level can help to grant.
+	needsLevel bool
+
+	// uses are the ways in which holding this relation leads to holding another.
 	uses  []use
 	route atomic.Pointer[route]
+}
+
+type capability struct {
+	name   string
+	levels []*relation
+	deny   *relation
 }
 
 // expr is a schema.Expr in which OpStored also stands for OpAny, and for any union of the two.
 type expr struct {
 	op       schema.Op
 	operands []*expr
-	slot     *slot
-	links    []link
+	relation *relation // of OpRef
+	links    []link    // of OpStored and OpAll
 }
 
-// link follows the tuples of one kind.
+// link follows the tuples of one shape.
 type link struct {
-	kind graph.ShapeID
+	shape graph.ShapeID
+	// arrow is set if the tuples lead to other objects, and are not grants themselves.
+	arrow bool
+	// wildcard is set if their subject may be the wildcard.
+	wildcard bool
+	// peer is their subjects' type.
 	peer *objectType
-	// target must hold on the tuple's subject. If nil, that must be the question's
-	// subject itself, or, under OpAll, its type lacks the arrow's target.
-	target          *slot
-	arrow, wildcard bool
+	// target is what must hold on a tuple's subject. If it is nil, the tuple must name
+	// the question's subject itself, or, in an arrow, its type lacks the arrow's target.
+	target *relation
 }
 
-// NewPlan prepares a schema for the graphs that share kinds.
-func NewPlan(compiled *schema.Schema, kinds *graph.Shapes) *Plan {
-	p := &Plan{schema: compiled, kinds: kinds, types: map[string]*objectType{}, serial: planCount.Add(1)}
-	p.levelNames = append([]string{"", none}, compiled.Levels...)
+var planCount atomic.Uint64
+
+// NewPlan prepares a schema for the graphs that share shapes.
+func NewPlan(compiled *schema.Schema, shapes *graph.Shapes) *Plan {
+	p := &Plan{
+		schema:     compiled,
+		shapes:     shapes,
+		types:      map[string]*objectType{},
+		declared:   map[*schema.Relation]*relation{},
+		serial:     planCount.Add(1),
+		levelNames: append([]string{"", deniedLevel}, compiled.Levels...),
+	}
 	for _, definition := range compiled.Definitions {
 		p.declare(definition)
 	}
 	for _, definition := range compiled.Definitions {
-		for _, relation := range definition.Relations {
-			s := p.slotOf(relation)
-			s.expr = p.compile(s, relation.Expr)
-		}
+		p.compile(definition)
 	}
-	for _, s := range p.slots {
-		s.registerUses(s.expr, use{slot: s, sure: true})
-	}
-	p.markGroups()
+	p.analyze()
 	return p
 }
 
+// WithSchema returns the plan of another schema, for the same graphs.
+func (p *Plan) WithSchema(compiled *schema.Schema) *Plan { return NewPlan(compiled, p.shapes) }
+
+// Schema returns the schema that the plan was made from.
+func (p *Plan) Schema() *schema.Schema { return p.schema }
+
 func (p *Plan) declare(definition *schema.Definition) {
-	typ := &objectType{name: definition.Name, wildcard: definition.Name + ":*", slots: map[string]*slot{}}
+	typ := &objectType{name: definition.Name, wildcard: definition.Name + ":*", relations: map[string]*relation{}}
 	p.types[typ.name] = typ
-	for _, relation := range definition.Relations {
-		typ.slots[relation.Name] = p.newSlot(typ, relation.Name)
-		if relation.Capability == nil || relation.Level < 0 {
-			typ.listed = append(typ.listed, typ.slots[relation.Name])
+	for _, source := range definition.Relations {
+		r := p.newRelation(typ, source.Name)
+		r.isPermission = source.Capability == nil && len(source.Subjects) == 0
+		typ.relations[r.name] = r
+		p.declared[source] = r
+		if source.Capability == nil || source.Level == 0 {
+			typ.listed = append(typ.listed, r)
 		}
 	}
-	for _, capability := range definition.Capabilities {
-		deny := p.slotOf(capability.Deny)
-		var levels []*slot
-		for _, level := range capability.Levels {
-			levels = append(levels, p.slotOf(level))
-		}
-		for i, s := range append([]*slot{deny}, levels...) {
-			s.capability, s.levels, s.deny, s.level = capability.Name, levels, deny, i-1
+	for _, source := range definition.Capabilities {
+		c := &capability{name: source.Name, deny: p.declared[source.Deny]}
+		c.deny.capability = c
+		c.deny.level = -1
+		for i, sourceLevel := range source.Levels {
+			level := p.declared[sourceLevel]
+			level.capability = c
+			level.level = i
+			c.levels = append(c.levels, level)
 		}
 	}
-	slices.SortFunc(typ.listed, compareListed)
+	slices.SortFunc(typ.listed, func(a, b *relation) int { return strings.Compare(a.listedName(), b.listedName()) })
 }
 
-func (p *Plan) newSlot(typ *objectType, name string) *slot {
-	s := &slot{id: uint32(len(p.slots)), name: name, typ: typ}
-	p.slots = append(p.slots, s)
-	return s
+func (p *Plan) newRelation(typ *objectType, name string) *relation {
+	r := &relation{id: uint32(len(p.relations)), name: name, typ: typ}
+	p.relations = append(p.relations, r)
+	return r
 }
 
-func (p *Plan) slotOf(relation *schema.Relation) *slot {
-	return p.types[relation.Definition.Name].slots[relation.Name]
+// relationOf returns the relation of the same type and name as one of any schema, or nil.
+func (p *Plan) relationOf(source *schema.Relation) *relation {
+	if r := p.declared[source]; r != nil {
+		return r
+	}
+	if typ := p.types[source.Definition.Name]; typ != nil {
+		return typ.relations[source.Name]
+	}
+	return nil
 }
 
-func (p *Plan) compile(owner *slot, source *schema.Expr) *expr {
-	switch source.Op {
-	case schema.OpRef:
-		return &expr{op: schema.OpRef, slot: p.slotOf(source.Relation)}
-	case schema.OpStored, schema.OpAny:
-		return &expr{op: schema.OpStored, links: p.links(source)}
-	case schema.OpAll:
-		return &expr{op: schema.OpAll, links: p.links(source)}
+func (r *relation) isLevel() bool { return r.capability != nil && r.level >= 0 }
+func (r *relation) isDeny() bool  { return r.capability != nil && r.level < 0 }
+
+// listedName is the name without a level.
+func (r *relation) listedName() string {
+	if r.capability != nil {
+		return r.capability.name
 	}
-	x := &expr{op: source.Op}
-	for _, operand := range source.Operands {
-		x.operands = append(x.operands, p.compile(owner, operand))
-	}
-	if x.op == schema.OpUnion {
-		return flatUnion(x.operands)
-	}
-	if x.op == schema.OpExclusion && x.operands[1].contains(schema.OpExclusion) {
-		// Two negations must not cancel inside one slot: a loop through them is undetermined.
-		part := p.newSlot(owner.typ, owner.name)
-		part.expr = x.operands[1]
-		x.operands[1] = &expr{op: schema.OpRef, slot: part}
-	}
-	return x
+	return r.name
 }
 
-// links lists the distinct kinds of tuple that a stored relation or an arrow reads.
-func (p *Plan) links(source *schema.Expr) []link {
-	var links []link
-	for _, subject := range source.Relation.Subjects {
-		shape := graph.Shape{ResourceType: source.Relation.Definition.Name, Relation: source.Relation.Name, SubjectType: subject.Definition.Name}
-		l := link{peer: p.types[shape.SubjectType], arrow: source.Op != schema.OpStored}
-		if subject.Relation != nil {
-			shape.SubjectRelation, l.target = subject.Relation.Name, p.slotOf(subject.Relation)
-		}
-		if l.kind = p.kinds.ID(shape); l.arrow {
-			if l.target = l.peer.slots[source.Target]; l.target == nil && source.Op == schema.OpAny {
-				continue
-			}
-		}
-		at := slices.IndexFunc(links, func(other link) bool { return other.kind == l.kind })
-		if at < 0 {
-			at, links = len(links), append(links, l)
-		}
-		links[at].wildcard = links[at].wildcard || subject.Wildcard
-	}
-	return links
-}
-
-// flatUnion gathers all of a union's links into its first operand, to read an object once.
-func flatUnion(operands []*expr) *expr {
-	stored := &expr{op: schema.OpStored}
-	var rest []*expr
-	for len(operands) > 0 {
-		x := operands[0]
-		operands = operands[1:]
-		switch x.op {
-		case schema.OpUnion:
-			operands = append(operands, x.operands...)
-		case schema.OpStored:
-			stored.links = append(stored.links, x.links...)
-		default:
-			rest = append(rest, x)
-		}
-	}
-	if len(stored.links) > 0 || len(rest) == 0 {
-		rest = slices.Insert(rest, 0, stored)
-	}
-	if len(rest) == 1 {
-		return rest[0]
-	}
-	return &expr{op: schema.OpUnion, operands: rest}
+// implies reports whether holding r is holding other by definition: it is the same, or a lower level.
+func (r *relation) implies(other *relation) bool {
+	return r == other || other.isLevel() && r.capability == other.capability && other.level < r.level
 }
 
 // each visits x and everything beneath it.
@@ -200,12 +189,22 @@ func (x *expr) each(visit func(*expr)) {
 	}
 }
 
-func (x *expr) contains(ops ...schema.Op) (found bool) {
-	x.each(func(part *expr) { found = found || slices.Contains(ops, part.op) })
-	return found
+// grantingOperands leaves out what an exclusion subtracts.
+func (x *expr) grantingOperands() []*expr {
+	if x.op == schema.OpExclusion {
+		return x.operands[:1]
+	}
+	return x.operands
 }
 
-// implies reports whether holding s is holding other by definition: the same slot, or a lower level.
-func (s *slot) implies(other *slot) bool {
-	return s == other || s.deny != nil && s.deny == other.deny && other.level >= 0 && other.level < s.level
+func (x *expr) contains(op schema.Op) bool {
+	return x.op == op || slices.ContainsFunc(x.operands, func(operand *expr) bool { return operand.contains(op) })
+}
+
+func (x *expr) height() int32 {
+	var tallest int32
+	for _, operand := range x.operands {
+		tallest = max(tallest, operand.height())
+	}
+	return tallest + 1
 }

@@ -7,41 +7,48 @@ import (
 	"github.com/veto/veto/schema"
 )
 
-// maxCited bounds the tuples of an explanation.
-const maxCited = 2000
+const (
+	// maxCited bounds each list of tuples in an explanation, and maxCitedBytes its text.
+	maxCited      = 2000
+	maxCitedBytes = 1 << 20
+
+	// lastRank is that of a node that does not hold. As a bound, it lets a proof use any node that does.
+	lastRank = math.MaxInt32
+)
 
 // ground is one thing that an expression on an object rests on.
 type ground struct {
-	// object is the peer of edge, if there is one. A nil slot means that it is the subject.
-	object graph.ID
-	slot   *slot
-	edge   *graph.Edge
-	// absent, if set, is a subtracted side that does not hold, and the other fields are unset.
+	// object is the peer of edge, if there is one. Without a relation it is the subject itself.
+	object   graph.ID
+	relation *relation
+	edge     *graph.Edge
+	// absent, if set, is a subtracted side that does not hold. The other fields are then unset.
 	absent *expr
 }
 
-// grounds returns why a node that holds does so, in nodes that were found to hold before it.
-func (e *evaluator) grounds(object graph.ID, s *slot) []ground {
-	rank := e.rank(object, s)
+// grounds returns why a node that holds does so, in nodes that were decided before it.
+func (e *evaluator) grounds(object graph.ID, r *relation) []ground {
+	rank := e.rank(object, r)
 	if rank == 0 {
 		return nil
 	}
-	found, _ := e.prove(object, s.expr, rank)
+	found, _ := e.prove(object, r.expr, rank)
 	return found
 }
 
-// rank is zero for the subject's own userset, and the maximum for a node that does not hold.
-func (e *evaluator) rank(object graph.ID, s *slot) int32 {
-	if e.holds(object, s) != yes {
-		return math.MaxInt32
+// rank is zero for the subject's own userset, which needs no grounds.
+func (e *evaluator) rank(object graph.ID, r *relation) int32 {
+	if e.holds(object, r) != yes {
+		return lastRank
 	}
-	if i := e.memo.find(object, s.id); i >= 0 {
-		return e.memo.nodes[i].rank
+	if i := e.search.memo.find(object, r.id); i >= 0 {
+		return e.search.memo.nodes[i].rank
 	}
 	return 0
 }
 
-func (e *evaluator) prove(object graph.ID, x *expr, before int32) (found []ground, ok bool) {
+// prove finds grounds for x among the nodes whose rank is below before.
+func (e *evaluator) prove(object graph.ID, x *expr, before int32) (found []ground, proven bool) {
 	if e.expr(object, x) != yes {
 		return nil, false
 	}
@@ -49,99 +56,195 @@ func (e *evaluator) prove(object graph.ID, x *expr, before int32) (found []groun
 	case schema.OpSelf:
 		return []ground{{object: object}}, true
 	case schema.OpRef:
-		return []ground{{object: object, slot: x.slot}}, e.rank(object, x.slot) < before
+		return []ground{{object: object, relation: x.relation}}, e.rank(object, x.relation) < before
 	case schema.OpExclusion:
-		found, ok = e.prove(object, x.operands[0], before)
-		return append(found, ground{absent: x.operands[1]}), ok
+		found, proven = e.prove(object, x.operands[0], before)
+		return append(found, ground{absent: x.operands[1]}), proven
+	case schema.OpIntersection, schema.OpAll:
+		return e.proveAll(object, x, before)
+	case schema.OpUnion, schema.OpStored, schema.OpAny, schema.OpNil:
 	}
-	needsAll := x.op == schema.OpIntersection || x.op == schema.OpAll
+	for _, operand := range x.operands {
+		if part, proven := e.prove(object, operand, before); proven {
+			return part, true
+		}
+	}
+	for l, edge := range e.edges(object, x) {
+		if e.live(edge) == yes && (l.target == nil || e.rank(edge.Peer, l.target) < before) {
+			return []ground{{object: edge.Peer, relation: l.target, edge: &edge}}, true
+		}
+	}
+	return nil, false
+}
+
+func (e *evaluator) proveAll(object graph.ID, x *expr, before int32) (found []ground, proven bool) {
 	for _, operand := range x.operands {
 		part, proven := e.prove(object, operand, before)
-		if proven != needsAll {
-			return part, proven
+		if !proven {
+			return nil, false
 		}
 		found = append(found, part...)
 	}
-	for l, edge := range e.tuples(object, x) {
+	for l, edge := range e.edges(object, x) {
 		if e.live(edge) != yes {
 			continue
 		}
-		part := ground{object: edge.Peer, slot: l.target, edge: &edge}
-		if proven := l.target == nil || e.rank(edge.Peer, l.target) < before; proven != needsAll {
-			return []ground{part}, proven
+		if l.target != nil && e.rank(edge.Peer, l.target) >= before {
+			return nil, false
 		}
-		found = append(found, part)
+		// One more than can be shown is enough to mark the cut.
+		if len(found) <= maxCited {
+			found = append(found, ground{object: edge.Peer, relation: l.target, edge: &edge})
+		}
 	}
-	return found, needsAll
+	return found, true
 }
 
-// citation collects tuples that give the same answer if they are the only ones.
-type citation struct {
-	*evaluator
-	nodes  *nodeSet
+// citations is a bounded list of distinct tuples in text form.
+type citations struct {
 	tuples []string
-	cited  map[string]bool
+	seen   map[string]bool
+	bytes  int
+	// cut is set once a tuple has been left out.
+	cut bool
 }
 
-// proof returns the tuples that make a node hold, and whether that is all of them.
-func (e *evaluator) proof(object graph.ID, s *slot) (tuples []string, whole bool) {
-	c := citation{evaluator: e, nodes: newNodeSet(), cited: map[string]bool{}}
-	c.nodes.add(object, s.id)
-	for i := 0; i < len(c.nodes.nodes) && len(c.tuples) <= maxCited && !e.stopped(); i++ {
-		n := c.nodes.nodes[i]
-		if s := e.plan.slots[n.slot]; e.holds(n.object, s) == yes {
-			c.cite(n.object, e.grounds(n.object, s))
+func (c *citations) add(l *limits, text string) {
+	switch {
+	case c.seen[text]:
+	case len(c.tuples) == maxCited || c.bytes+len(text) > maxCitedBytes:
+		c.cut = true
+	default:
+		if c.seen == nil {
+			c.seen = map[string]bool{}
+		}
+		c.seen[text] = true
+		c.tuples = append(c.tuples, text)
+		c.bytes += len(text)
+		l.charge(mapEntryBytes + len(text))
+	}
+}
+
+// proof collects tuples that give the same answer if they are the only ones.
+type proof struct {
+	citations
+	evaluator *evaluator
+	// nodes lists what must be proven or refuted.
+	nodes *nodeSet
+}
+
+func (e *evaluator) newProof() *proof { return &proof{evaluator: e, nodes: newNodeSet(e.limits)} }
+
+// addNode cites the tuples that make a node hold, or that keep it from holding.
+func (p *proof) addNode(object graph.ID, r *relation) {
+	p.nodes.add(object, r.id)
+	p.complete()
+}
+
+// addLevel is addNode for a node that holds. For a level it also cites what keeps the
+// subject from the next one, such as a grant that overrides a higher inherited one.
+func (p *proof) addLevel(object graph.ID, held *relation) {
+	p.addNode(object, held)
+	if held.isLevel() && held.level+1 < len(held.capability.levels) {
+		p.addNode(object, held.capability.levels[held.level+1])
+	}
+}
+
+// addDenied cites why a permission fails through a deny: the way to the capability, and the deny itself.
+func (p *proof) addDenied(object graph.ID, permission *relation) {
+	e := p.evaluator
+	walk := &e.denyWalk
+	denied := e.findDenied(object, permission)
+	if denied < 0 {
+		return
+	}
+	var way []int32
+	for i := denied; i > 0; i = walk.steps[i].from {
+		way = push(e.limits, way, i)
+	}
+	for at := len(way) - 1; at >= 0 && !p.cut && !e.limits.stopped(); at-- {
+		step := walk.steps[way[at]]
+		from := walk.seen.nodes[step.from]
+		if step.hasEdge {
+			p.citeEdge(from.object, step.edge)
+		}
+		// Each part that fails must still do so when these tuples are alone.
+		e.plan.relations[from.relation].expr.each(func(x *expr) {
+			if e.expr(from.object, x) == no {
+				p.refute(from.object, x)
+			}
+		})
+	}
+	level := walk.seen.nodes[denied]
+	p.addNode(level.object, e.plan.relations[level.relation].capability.deny)
+}
+
+func (p *proof) complete() {
+	e := p.evaluator
+	for i := 0; i < len(p.nodes.nodes) && !p.cut && !e.limits.stopped(); i++ {
+		n := p.nodes.nodes[i]
+		if r := e.plan.relations[n.relation]; e.holds(n.object, r) == yes {
+			p.cite(n.object, e.grounds(n.object, r))
 		} else {
-			c.refute(n.object, s.expr)
+			p.refute(n.object, r.expr)
 		}
 	}
-	return c.tuples[:min(len(c.tuples), maxCited)], len(c.tuples) <= maxCited
 }
 
-func (c *citation) cite(object graph.ID, grounds []ground) {
+func (p *proof) citeEdge(resource graph.ID, edge graph.Edge) {
+	if !p.cut {
+		p.add(p.evaluator.limits, p.evaluator.source.tuple(resource, edge).String())
+	}
+}
+
+func (p *proof) cite(object graph.ID, grounds []ground) {
 	for _, g := range grounds {
 		if g.absent != nil {
-			c.refute(object, g.absent)
+			p.refute(object, g.absent)
 		}
 		if g.edge != nil {
-			if text := c.graph.Tuple(object, *g.edge).String(); !c.cited[text] {
-				c.cited[text], c.tuples = true, append(c.tuples, text)
-			}
+			p.citeEdge(object, *g.edge)
 		}
-		if g.slot != nil {
-			c.nodes.add(g.object, g.slot.id)
+		if g.relation != nil {
+			p.nodes.add(g.object, g.relation.id)
 		}
 	}
 }
 
 // refute cites what keeps x from holding. Mostly that is nothing, but an
 // exclusion or an .all can fail because of a tuple and not for want of one.
-func (c *citation) refute(object graph.ID, x *expr) {
+func (p *proof) refute(object graph.ID, x *expr) {
+	e := p.evaluator
 	if x.op == schema.OpRef {
-		c.nodes.add(object, x.slot.id)
+		p.nodes.add(object, x.relation.id)
 	}
-	if x.op == schema.OpExclusion && c.expr(object, x.operands[0]) != no {
-		grounds, _ := c.prove(object, x.operands[1], math.MaxInt32)
-		c.cite(object, grounds)
+	if x.op == schema.OpExclusion && e.expr(object, x.operands[0]) != no {
+		grounds, _ := e.prove(object, x.operands[1], lastRank)
+		p.cite(object, grounds)
 		return
 	}
 	for _, operand := range x.operands {
-		if c.expr(object, operand) == no {
-			if c.refute(object, operand); x.op != schema.OpUnion {
-				return
-			}
-		}
-	}
-	for l, edge := range c.evaluator.tuples(object, x) {
-		if !c.inTime(edge) {
+		if e.expr(object, operand) != no {
 			continue
 		}
-		fails := l.target != nil && c.holds(edge.Peer, l.target) == no
-		if fails {
-			c.nodes.add(edge.Peer, l.target.id)
+		p.refute(object, operand)
+		if x.op != schema.OpUnion {
+			return
 		}
-		if x.op == schema.OpAll && (fails || l.target == nil || c.anyLive(graph.To(c.graph.Out(object), l.kind, edge.Peer)) == no) {
-			c.cite(object, []ground{{edge: &edge}})
+	}
+	for l, edge := range e.edges(object, x) {
+		if !e.inTime(edge) {
+			continue
+		}
+		targetFails := l.target != nil && e.holds(edge.Peer, l.target) == no
+		if targetFails {
+			p.nodes.add(edge.Peer, l.target.id)
+		}
+		if x.op != schema.OpAll {
+			continue
+		}
+		if targetFails || l.target == nil || e.anyLive(e.source.between(object, l.shape, edge.Peer)) == no {
+			p.citeEdge(object, edge)
 			return
 		}
 	}

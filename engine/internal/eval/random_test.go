@@ -50,8 +50,15 @@ func fetchFrom(tuples []tuplestore.Tuple, trips *int) eval.Fetch {
 
 func TestRandomWorldsAgreeWithTheReference(t *testing.T) {
 	eachWorld(t, *seedCount, func(t *testing.T, w *naive.World) {
-		kinds := graph.NewShapes()
-		builder, plan := graph.NewBuilder(kinds), eval.NewPlan(must(schema.Compile("random", w.Schema())), kinds)
+		// Paths that only huge schemas and graphs take by themselves.
+		if w.IntN(2) == 0 {
+			eval.PostponeBelow(t, w.IntN(8))
+		}
+		if w.IntN(4) == 0 {
+			eval.ShareEveryLeaf(t)
+		}
+		shapes := graph.NewShapes()
+		builder, plan := graph.NewBuilder(shapes), eval.NewPlan(must(schema.Compile("random", w.Schema())), shapes)
 		first, _ := w.Change(10 + w.IntN(60))
 		for _, tuple := range first {
 			builder.Add(tuple)
@@ -160,13 +167,23 @@ func (c *comparison) explanation(q eval.Question, want eval.Decision) {
 	alone := c.view
 	alone.Graph, alone.Fetch, alone.Contextual = nil, fetchFrom(nil, new(int)), cited
 	replayed := must(alone.Check(c.Context(), q))
-	if want.Allowed && !replayed.Allowed || want.Reason == eval.Denied && replayed.Reason != eval.Denied {
+	provesLevel := slices.Index(naive.Levels, replayed.Level) >= slices.Index(naive.Levels, want.Level)
+	provesDeny := want.Reason != eval.Denied || replayed.Reason == eval.Denied
+	if want.Allowed && !replayed.Allowed || !provesLevel || !provesDeny {
 		c.Fatalf("%v with %v is %+v, but its proof %v gives %+v", q, c.view.Context, want, got.Tuples, replayed)
 	}
 }
 
-func (c *comparison) standing(q eval.Question) eval.Standing {
-	return map[eval.Reason]eval.Standing{eval.Granted: eval.Allowed, eval.MissingContext: eval.Conditional}[c.checked[q].Reason]
+func (c *comparison) standing(q eval.Question) eval.Standing { return standingOf(c.checked[q]) }
+
+func standingOf(d eval.Decision) eval.Standing {
+	switch {
+	case d.Allowed:
+		return eval.Allowed
+	case d.Reason == eval.MissingContext:
+		return eval.Conditional
+	}
+	return 0
 }
 
 func (c *comparison) resources(subject string) {
@@ -189,25 +206,27 @@ func (c *comparison) permissions(subject string) {
 	var want []eval.Holding
 	for _, q := range everyQuestion(c.world, subject) {
 		name, level, _ := strings.Cut(q.Permission, ".")
-		if d := c.checked[q]; (level == "" || level == naive.Levels[0]) && d.Reason != eval.NoGrant {
+		d := c.checked[q]
+		isHeld := d.Reason != eval.NoGrant && (d.Reason != eval.Denied || level != "")
+		if (level == "" || level == naive.Levels[0]) && isHeld {
 			want = append(want, eval.Holding{Resource: q.Resource, Permission: name, Level: d.Level, Conditional: d.Reason == eval.MissingContext})
 		}
 	}
 	slices.SortFunc(want, func(a, b eval.Holding) int {
 		return strings.Compare(a.Resource+" "+a.Permission, b.Resource+" "+b.Permission)
 	})
-	if got := must(c.view.LookupPermissions(c.Context(), "", subject)).Entries; !slices.Equal(got, want) {
+	if got := rows(must(c.view.LookupPermissions(c.Context(), eval.PermissionLookup{Subject: subject}))); !slices.Equal(got, want) {
 		c.Fatalf("permissions of %s: got %v, want %v", subject, got, want)
 	}
 	want = slices.DeleteFunc(want, func(h eval.Holding) bool { return h.Resource != "ta:1" })
-	if got := must(c.view.LookupPermissions(c.Context(), "ta:1", subject)).Entries; !slices.Equal(got, want) {
+	if got := rows(must(c.view.LookupPermissions(c.Context(), eval.PermissionLookup{Resource: "ta:1", Subject: subject}))); !slices.Equal(got, want) {
 		c.Fatalf("permissions of %s on ta:1: got %v, want %v", subject, got, want)
 	}
 }
 
 func (c *comparison) subjects(subjectType string) {
 	for _, q := range everyQuestion(c.world, "") {
-		entries := must(c.view.LookupSubjects(c.Context(), q.Resource, q.Permission, subjectType)).Entries
+		entries := must(c.view.LookupSubjects(c.Context(), subjectsOf(q.Resource, q.Permission, subjectType))).Entries
 		listed := map[string]eval.Standing{}
 		for i, entry := range entries {
 			if listed[entry.ID] = entry.Standing; i > 0 && entry.ID != "*" && (entries[i-1].ID >= entry.ID || entries[i-1].ID == "*") {

@@ -58,7 +58,7 @@ func TestHugeShapes(t *testing.T) {
 			if got := must(view.LookupResources(t.Context(), "folder", "view", "user:ann", "")); len(got.Entries) != c.resources {
 				t.Errorf("%d resources, want %d", len(got.Entries), c.resources)
 			}
-			if got := must(view.LookupSubjects(t.Context(), "folder:0", "view", "user")); len(got.Entries) != 1 || got.Entries[0].ID != "ann" {
+			if got := must(view.LookupSubjects(t.Context(), subjectsOf("folder:0", "view", "user"))); len(got.Entries) != 1 || got.Entries[0].ID != "ann" {
 				t.Errorf("subjects %v, want ann", got.Entries)
 			}
 		})
@@ -72,7 +72,7 @@ func TestSubjectsOfDeepGroupsUnderADeny(t *testing.T) {
 	view := resident(append(tuples, parse("folder:0#parent@folder:1", "folder:0#access.read@team:0#member",
 		fmt.Sprintf("folder:1#access.none@team:%d#member", depth-denied))...))
 	for subjectType, prefix := range map[string]string{"user": "u", "team#member": ""} {
-		entries := must(view.LookupSubjects(t.Context(), "folder:0", "access.read", subjectType)).Entries
+		entries := must(view.LookupSubjects(t.Context(), subjectsOf("folder:0", "access.read", subjectType))).Entries
 		for _, entry := range entries {
 			if must(strconv.Atoi(strings.TrimPrefix(entry.ID, prefix))) >= depth-denied || entry.Standing != eval.Allowed {
 				t.Fatalf("%s: %v is listed", subjectType, entry)
@@ -94,8 +94,8 @@ func TestCancellationStopsEveryCall(t *testing.T) {
 		_, errs[1] = view.BatchCheck(ctx, []eval.Question{ask("folder:0 view user:ann")})
 		_, errs[2] = view.Explain(ctx, ask("folder:0 view user:ann"))
 		_, errs[3] = view.LookupResources(ctx, "folder", "view", "user:ann", "")
-		_, errs[4] = view.LookupSubjects(ctx, "folder:0", "view", "user")
-		_, errs[5] = view.LookupPermissions(ctx, "", "user:ann")
+		_, errs[4] = view.LookupSubjects(ctx, subjectsOf("folder:0", "view", "user"))
+		_, errs[5] = view.LookupPermissions(ctx, eval.PermissionLookup{Subject: "user:ann"})
 		for call, err := range errs {
 			if !errors.Is(err, context.Canceled) {
 				t.Errorf("call %d: got %v", call, err)

@@ -1,161 +1,157 @@
 package eval
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/veto/veto/engine/internal/graph"
-	"github.com/veto/veto/schema"
 )
 
-// LookupSubjects lists the subjects of a type, or of a userset type such as
-// "team#member", that hold a permission on a resource.
-func (v *View) LookupSubjects(ctx context.Context, resource, permission, subjectType string) (Listing, error) {
-	typ, err := v.Plan.object("resource", resource)
+// SubjectLookup asks which subjects of a type, or of a userset type such as
+// "team#member", hold a permission on a resource.
+type SubjectLookup struct {
+	Resource, Permission, SubjectType string
+	// Within, an object or a userset, keeps the subjects that belong to it; see members.
+	Within string
+}
+
+// LookupSubjects answers a SubjectLookup.
+func (v *View) LookupSubjects(ctx context.Context, q SubjectLookup) (Listing, error) {
+	goal, err := v.Plan.permissionOn(q.Resource, q.Permission)
 	if err != nil {
 		return Listing{}, err
 	}
-	goal, err := v.Plan.permission(typ, permission)
+	unnamed, err := v.Plan.unnamedSubject(q.SubjectType)
 	if err != nil {
 		return Listing{}, err
 	}
-	stranger, err := v.Plan.subjectType(subjectType)
-	if err != nil {
-		return Listing{}, err
+	var within subject
+	if q.Within != "" {
+		within, err = v.Plan.subjectIn("within", q.Within)
+		if err != nil {
+			return Listing{}, err
+		}
 	}
 	return v.list(ctx, func(e *evaluator) ([]Entry, error) {
-		e.setSubject(stranger)
-		d := e.descendFrom(e.resource(resource), goal)
-		if e.incomplete() {
-			return nil, nil
+		entries, err := e.subjectEntries(q.Resource, goal, unnamed)
+		if err != nil || q.Within == "" {
+			return entries, err
 		}
-		e.rosters = rosters{members: map[groupNode]map[graph.ID]path{}, budget: rosterBudget * d.size()}
-		return d.entries(resource, goal, stranger)
+		return e.keepMembers(entries, within, unnamed)
 	})
 }
 
-// path is how a descent came to a node or a subject. As a set, it is all the ways.
-type path uint32
-
-const (
-	// granting paths pass only unions, the kept side of exclusions, and tuples that surely count.
-	granting path = 1 << iota
-	// doubtful paths pass an intersection or an open caveat.
-	doubtful
-	// subtracted paths pass the subtracted side of an exclusion.
-	subtracted
-
-	pathBits = iota
-)
-
-// descent walks down from a resource to every subject that can matter to it.
-type descent struct {
-	*evaluator
-	visited  *nodeSet // keyed by slot and path together
-	mentions map[graph.ID]path
+// subjectsOf is the state of listing the subjects of one node.
+type subjectsOf struct {
+	evaluator *evaluator
+	resource  string
+	goal      *relation
+	unnamed   subject
+	// everyone is the standing of the subjects that no tuple names.
+	everyone Standing
+	entries  []Entry
 }
 
-func (e *evaluator) descendFrom(resource graph.ID, goal *slot) *descent {
-	d := &descent{evaluator: e, visited: newNodeSet(), mentions: map[graph.ID]path{}}
-	d.enter(resource, goal, granting)
-	for i := 0; i < len(d.visited.nodes) && !d.stopped(); i++ {
-		n := d.visited.nodes[i]
-		d.descend(n.object, d.plan.slots[n.slot>>pathBits], d.plan.slots[n.slot>>pathBits].expr, path(n.slot&(1<<pathBits-1)))
+// subjectEntries lists a node's subjects in no order, except that the wildcard comes last.
+//
+// One walk down finds all that tuples mention. One with a sure path is allowed, if
+// nothing subtracted mentions it. The others are decided together by a circuit.
+func (e *evaluator) subjectEntries(resource string, goal *relation, unnamed subject) ([]Entry, error) {
+	e.setSubject(unnamed)
+	object := e.source.resource(resource)
+	walk := e.walkDown(object, goal)
+	if e.source.incomplete() || e.limits.err != nil {
+		return nil, nil
 	}
-	return d
-}
+	e.source.hasGroups = true
+	defer func() { e.source.hasGroups = false }()
 
-func (d *descent) size() int { return len(d.visited.nodes) + len(d.mentions) }
-
-func (d *descent) enter(object graph.ID, s *slot, via path) {
-	d.visited.add(object, s.id<<pathBits|uint32(via))
-	if d.subjectSlot != nil && d.subjectSlot.implies(s) {
-		d.mentions[object] |= via
-	}
-}
-
-func (d *descent) descend(object graph.ID, owner *slot, x *expr, via path) {
-	switch x.op {
-	case schema.OpSelf:
-		if owner.typ == d.subjectType && d.subjectSlot == nil {
-			d.mentions[object] |= via
-		}
-	case schema.OpRef:
-		d.enter(object, x.slot, via)
-	case schema.OpIntersection, schema.OpAll:
-		via = max(via, doubtful)
-	}
-	for i, operand := range x.operands {
-		if x.op == schema.OpExclusion && i == 1 {
-			via = subtracted
-		}
-		d.descend(object, owner, operand, via)
-	}
-	for i := range x.links {
-		l := &x.links[i]
-		if l.target == nil && !d.namesSubject(l) {
-			continue
-		}
-		for _, edge := range d.out(object, l.kind) {
-			onward := via
-			if live := d.live(edge); live == no {
-				continue
-			} else if live == maybe {
-				onward = max(via, doubtful)
-			}
-			if l.target != nil {
-				d.enter(edge.Peer, l.target, onward)
-			} else {
-				d.mentions[edge.Peer] |= onward
-			}
-		}
-	}
-}
-
-// entries lists the mentioned subjects. One with a granting path, whom nothing
-// subtracted mentions, is allowed; the others get a check of their own.
-func (d *descent) entries(resource string, goal *slot, stranger subject) ([]Entry, error) {
-	check := func(who subject) (Standing, error) {
-		d.setSubject(who)
-		object := d.resource(resource)
-		return d.standing(object, goal, d.holds(object, goal))
-	}
-	wildcard := d.mentions[d.wildcard()]
-	delete(d.mentions, d.wildcard())
-	var everyone Standing
-	if wildcard&^subtracted != 0 {
+	s := subjectsOf{evaluator: e, resource: resource, goal: goal, unnamed: unnamed}
+	wildcardPaths := walk.mentions[e.wildcard()]
+	delete(walk.mentions, e.wildcard())
+	if wildcardPaths.mayGrant() {
 		var err error
-		if everyone, err = check(stranger); err != nil {
+		s.everyone, err = s.check(unnamed)
+		if err != nil {
 			return nil, err
 		}
 	}
-	entries := make([]Entry, 0, len(d.mentions)+1)
-	for id, paths := range d.mentions {
-		if d.stopped() {
-			break
+	var undecided []graph.ID
+	for id, paths := range walk.mentions {
+		switch all := paths | wildcardPaths; {
+		case e.limits.stopped():
+			return nil, nil
+		case !all.mayGrant():
+		case paths&surePath != 0 && all&subtractedPath == 0:
+			s.add(id, paths, Allowed)
+		default:
+			undecided = push(e.limits, undecided, id)
 		}
-		who, standing := stranger, Allowed
-		who.name = d.name(id)
-		if (paths|wildcard)&^subtracted == 0 {
-			continue
+	}
+	if len(undecided) > 0 {
+		if err := s.decideTogether(undecided, object, walk); err != nil {
+			return nil, err
 		}
-		if paths&granting == 0 || (paths|wildcard)&subtracted != 0 {
+	}
+	if s.everyone != 0 {
+		s.entries = append(s.entries, Entry{"*", s.everyone})
+	}
+	return s.entries, nil
+}
+
+func (s *subjectsOf) decideTogether(subjects []graph.ID, object graph.ID, walk *forwardWalk) error {
+	e := s.evaluator
+	sortWithin(e.limits, subjects, cmp.Compare)
+	// Loops in the data may cost a few times the walk itself.
+	values, exact := e.valuesFor(subjects, object, s.goal, 8*walk.size())
+	for i := 0; i < len(subjects) && !e.limits.stopped(); i++ {
+		id := subjects[i]
+		var standing Standing
+		switch {
+		case values[i] == yes:
+			standing = Allowed
+		case values[i] == no:
+		case exact && !e.conditions.anyFailed:
+			standing = Conditional
+		default:
+			// Only a check tells missing context from a failed caveat or a loop.
+			who := s.unnamed
+			who.name = s.name(id)
 			var err error
-			if standing, err = check(who); err != nil {
-				return nil, err
+			standing, err = s.check(who)
+			if err != nil {
+				return err
 			}
 		}
-		if standing == everyone && paths == subtracted {
-			continue // the wildcard says it all
-		}
-		if everyone != 0 && standing != Allowed && standing != everyone {
-			standing |= Excluded
-		}
-		if standing != 0 {
-			entries = append(entries, Entry{idOf(who.name), standing})
-		}
+		s.add(id, walk.mentions[id], standing)
 	}
-	if everyone != 0 {
-		entries = append(entries, Entry{"*", everyone})
+	return nil
+}
+
+// name returns a mentioned subject's name. The only absent one can be the resource itself.
+func (s *subjectsOf) name(id graph.ID) string {
+	if source := &s.evaluator.source; int(id) < source.graph.Objects() {
+		return source.name(id)
 	}
-	return entries, nil
+	return s.resource
+}
+
+func (s *subjectsOf) check(who subject) (Standing, error) {
+	e := s.evaluator
+	e.setSubject(who)
+	object := e.source.resource(s.resource)
+	return e.standing(object, s.goal, e.holds(object, s.goal))
+}
+
+// add lists a mentioned subject, unless the wildcard's entry says all about it.
+func (s *subjectsOf) add(id graph.ID, paths path, standing Standing) {
+	if standing == s.everyone && paths == subtractedPath {
+		return
+	}
+	if s.everyone != 0 && standing != Allowed && standing != s.everyone {
+		standing |= Excluded
+	}
+	if standing != 0 {
+		s.entries = push(s.evaluator.limits, s.entries, Entry{idOf(s.name(id)), standing})
+	}
 }

@@ -1,34 +1,9 @@
-// Package eval answers questions about one snapshot: checks, lookups and
-// explanations, all from one evaluator.
 package eval
 
 import (
-	"context"
+	"errors"
 	"time"
-
-	"github.com/veto/veto/engine/internal/graph"
-	"github.com/veto/veto/tuplestore"
 )
-
-// View is one revision of a tenant as one request sees it.
-type View struct {
-	Plan *Plan
-	// Graph holds the revision's tuples. If it is nil, Fetch reads them on demand.
-	Graph *graph.Graph
-	// Fetch returns every tuple that matches any of the probes, in any order.
-	Fetch Fetch
-	// Now decides which tuples are live.
-	Now time.Time
-	// Context holds the request's caveat parameters.
-	Context map[string]any
-	// Contextual tuples, already validated, count beside the stored ones.
-	Contextual []tuplestore.Tuple
-	// Without names stored tuples to ignore.
-	Without []tuplestore.Tuple
-}
-
-// Fetch returns at least the tuples that match any of the probes, in any order.
-type Fetch = func(ctx context.Context, probes []tuplestore.Probe) ([]tuplestore.Tuple, error)
 
 // Question asks whether Subject holds Permission on Resource.
 type Question struct {
@@ -38,7 +13,8 @@ type Question struct {
 // Reason says why a Decision came out as it did.
 type Reason uint8
 
-// The reasons. Only a capability gives LevelTooLow or Denied.
+// The reasons. Only a capability gives LevelTooLow. Denied is for a capability that
+// is denied, and for a permission that fails because one in it is.
 const (
 	NoGrant Reason = iota
 	Granted
@@ -57,7 +33,7 @@ type Decision struct {
 	// Level is the highest sure level of a capability, "none" when denied, or empty.
 	Level  string
 	Reason Reason
-	// MissingContext names, in order, the caveat parameters that leave the answer open.
+	// MissingContext names, in order, the caveat parameters that the answer waits for.
 	MissingContext []string
 }
 
@@ -89,7 +65,7 @@ type Entry struct {
 // Listing is a whole lookup, sorted by id bytes, with "*" last.
 type Listing struct {
 	Entries []Entry
-	// Until is when a start or expiry next may change the answer; zero for never.
+	// Until is when the clock next may change the answer; zero for never.
 	Until time.Time
 }
 
@@ -104,19 +80,15 @@ type Holding struct {
 	Conditional bool
 }
 
-// Holdings is a whole LookupPermissions, sorted by resource and then permission.
-type Holdings struct {
-	Entries []Holding
-	// Until is when a start or expiry next may change the answer; zero for never.
-	Until time.Time
-}
-
 // Explanation is a Decision with its grounds.
 type Explanation struct {
 	Decision
 	// Tuples, in text form, prove the allow or the deny that won. For any other
 	// answer they are the near misses.
 	Tuples []string
+	// Grants, in text form and sorted, are the live tuples that give the subject
+	// some level of the capability asked about, even where a deny beats them.
+	Grants []string
 	Tree   *Step
 }
 
@@ -173,3 +145,6 @@ type CaveatError struct {
 
 func (e *CaveatError) Error() string { return e.Err.Error() }
 func (e *CaveatError) Unwrap() error { return e.Err }
+
+// ErrTooLarge reports a call that needs more working memory than the whole Budget.
+var ErrTooLarge = errors.New("the call needs more working memory than the server has for all calls together")

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"unsafe"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // Builder loads a first snapshot from tuples of distinct identity, in any order.
@@ -28,13 +28,13 @@ func NewBuilder(shapes *Shapes) *Builder {
 }
 
 // Add takes a valid tuple. It keeps none of its strings.
-func (b *Builder) Add(tuple tuplestore.Tuple) {
+func (b *Builder) Add(t tuple.Tuple) {
 	last := len(b.chunks) - 1
 	if last < 0 || len(b.chunks[last]) == cap(b.chunks[last]) {
 		b.chunks = append(b.chunks, make([]loadedTuple, 0, min(16+b.count, 1<<16)))
 		last++
 	}
-	resource, edge := b.editor.number(tuple)
+	resource, edge := b.editor.number(t)
 	b.chunks[last] = append(b.chunks[last], loadedTuple{resource, edge})
 	b.count++
 }

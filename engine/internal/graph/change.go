@@ -4,27 +4,27 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // Apply returns the snapshot after the deletes and then the writes. A write
 // replaces the tuple of the same identity. Only the first Apply on a snapshot
 // continues its lineage; any later one is a Fork.
-func (g *Graph) Apply(writes, deletes []tuplestore.Tuple) *Graph {
+func (g *Graph) Apply(writes, deletes []tuple.Tuple) *Graph {
 	c := g.Begin()
 	c.Apply(writes, deletes)
 	return c.Graph()
 }
 
 // Fork is Apply for a short-lived snapshot, which leaves the lineage to another.
-func (g *Graph) Fork(writes, deletes []tuplestore.Tuple) *Graph {
+func (g *Graph) Fork(writes, deletes []tuple.Tuple) *Graph {
 	c := g.BeginFork()
 	c.Apply(writes, deletes)
 	return c.Graph()
 }
 
 // ForkKeepingDuplicates is Fork, except that a written tuple counts beside one of the same identity.
-func (g *Graph) ForkKeepingDuplicates(writes, deletes []tuplestore.Tuple) *Graph {
+func (g *Graph) ForkKeepingDuplicates(writes, deletes []tuple.Tuple) *Graph {
 	c := g.BeginFork()
 	c.record(writes, deletes, add)
 	return c.Graph()
@@ -49,7 +49,7 @@ func (g *Graph) Begin() *Change {
 func (g *Graph) BeginFork() *Change { return &Change{editor: g.fork()} }
 
 // Apply adds the deletes and then the writes, after all earlier chunks. It keeps none of their strings.
-func (c *Change) Apply(writes, deletes []tuplestore.Tuple) { c.record(writes, deletes, replace) }
+func (c *Change) Apply(writes, deletes []tuple.Tuple) { c.record(writes, deletes, replace) }
 
 // Graph returns the snapshot after the change. The Change must not be used afterwards.
 func (c *Change) Graph() *Graph {
@@ -87,19 +87,19 @@ type edit struct {
 	order uint32
 }
 
-func (c *Change) record(writes, deletes []tuplestore.Tuple, write action) {
+func (c *Change) record(writes, deletes []tuple.Tuple, write action) {
 	c.edits = slices.Grow(c.edits, len(writes)+len(deletes))
-	for _, tuple := range deletes {
-		shape, subjectName := split(tuple)
-		resource, hasResource := c.editor.Find(tuple.Resource)
+	for _, t := range deletes {
+		shape, subjectName := split(t)
+		resource, hasResource := c.editor.Find(t.Resource)
 		subject, hasSubject := c.editor.Find(subjectName)
 		if hasResource && hasSubject {
 			edge := Edge{Shape: c.editor.shapeID(shape), Peer: subject}
 			c.edits = append(c.edits, edit{resource, edge, remove, uint32(len(c.edits))})
 		}
 	}
-	for _, tuple := range writes {
-		resource, edge := c.editor.number(tuple)
+	for _, t := range writes {
+		resource, edge := c.editor.number(t)
 		c.edits = append(c.edits, edit{resource, edge, write, uint32(len(c.edits))})
 	}
 }

@@ -5,7 +5,7 @@ import (
 	"strings"
 	"sync/atomic"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // editor derives a snapshot from its parent. It copies whatever it touches.
@@ -81,12 +81,12 @@ func (e *editor) writable(id ID) *node {
 }
 
 // number gives a tuple's parts their numbers, and returns it as its resource's outgoing edge.
-func (e *editor) number(tuple tuplestore.Tuple) (resource ID, edge Edge) {
-	shape, subject := split(tuple)
-	resource = e.objectID(tuple.Resource)
+func (e *editor) number(t tuple.Tuple) (resource ID, edge Edge) {
+	shape, subject := split(t)
+	resource = e.objectID(t.Resource)
 	edge = Edge{Shape: e.shapeID(shape), Peer: e.objectID(subject)}
-	if tuple.Caveat != "" || !tuple.StartsAt.IsZero() || !tuple.ExpiresAt.IsZero() {
-		edge.Condition = e.conditionNumber(conditionKey{tuple.Caveat, tuple.Context, tuple.StartsAt, tuple.ExpiresAt})
+	if t.Caveat != "" || !t.StartsAt.IsZero() || !t.ExpiresAt.IsZero() {
+		edge.Condition = e.conditionNumber(conditionKey{t.Caveat, t.Context, t.StartsAt, t.ExpiresAt})
 	}
 	return resource, edge
 }

@@ -9,7 +9,7 @@ package graph
 import (
 	"sync/atomic"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // ID numbers an object within a snapshot and those derived from it.
@@ -110,18 +110,18 @@ func (g *Graph) Condition(number uint32) *Condition {
 }
 
 // Tuple rebuilds the tuple of an edge from Out(resource).
-func (g *Graph) Tuple(resource ID, edge Edge) tuplestore.Tuple {
+func (g *Graph) Tuple(resource ID, edge Edge) tuple.Tuple {
 	shape := g.shapes.Shape(edge.Shape)
-	tuple := tuplestore.Tuple{Resource: g.Name(resource), Relation: shape.Relation, Subject: g.Name(edge.Peer)}
+	t := tuple.Tuple{Resource: g.Name(resource), Relation: shape.Relation, Subject: g.Name(edge.Peer)}
 	if shape.SubjectRelation != "" {
-		tuple.Subject += "#" + shape.SubjectRelation
+		t.Subject += "#" + shape.SubjectRelation
 	}
 	if edge.Condition != 0 {
 		condition := g.Condition(edge.Condition)
-		tuple.Caveat, tuple.Context = condition.Caveat, condition.Context
-		tuple.StartsAt, tuple.ExpiresAt = condition.StartsAt, condition.ExpiresAt
+		t.Caveat, t.Context = condition.Caveat, condition.Context
+		t.StartsAt, t.ExpiresAt = condition.StartsAt, condition.ExpiresAt
 	}
-	return tuple
+	return t
 }
 
 // Tuples counts the snapshot's tuples.

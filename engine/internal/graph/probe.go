@@ -1,9 +1,14 @@
 package graph
 
-import "github.com/veto/veto/tuplestore"
+import (
+	"iter"
+
+	"github.com/veto/veto/tuple"
+	"github.com/veto/veto/tuplestore"
+)
 
 // AppendMatches appends the tuples that a probe selects, whatever their conditions.
-func (g *Graph) AppendMatches(tuples []tuplestore.Tuple, p tuplestore.Probe) []tuplestore.Tuple {
+func (g *Graph) AppendMatches(tuples []tuple.Tuple, p tuplestore.Probe) []tuple.Tuple {
 	shape, ok := g.shapes.Find(Shape{p.ResourceType, p.Relation, p.SubjectType, p.SubjectRelation})
 	if !ok {
 		return tuples
@@ -28,13 +33,26 @@ func (g *Graph) AppendMatches(tuples []tuplestore.Tuple, p tuplestore.Probe) []t
 }
 
 // Has reports whether a tuple of the same identity is in the snapshot.
-func (g *Graph) Has(tuple tuplestore.Tuple) bool {
-	resource, ok := g.Find(tuple.Resource)
+func (g *Graph) Has(t tuple.Tuple) bool {
+	resource, ok := g.Find(t.Resource)
 	if !ok {
 		return false
 	}
-	shape, subjectName := split(tuple)
+	shape, subjectName := split(t)
 	subject, hasSubject := g.Find(subjectName)
 	shapeID, hasShape := g.shapes.Find(shape)
 	return hasSubject && hasShape && len(To(g.Out(resource), shapeID, subject)) > 0
+}
+
+// All yields every tuple of the snapshot, whatever its condition, in no order.
+func (g *Graph) All() iter.Seq[tuple.Tuple] {
+	return func(yield func(tuple.Tuple) bool) {
+		for id := range g.count {
+			for _, edge := range g.Out(id) {
+				if !yield(g.Tuple(id, edge)) {
+					return
+				}
+			}
+		}
+	}
 }

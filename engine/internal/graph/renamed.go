@@ -1,6 +1,6 @@
 package graph
 
-import "github.com/veto/veto/tuplestore"
+import "github.com/veto/veto/tuple"
 
 // Kinds is Shapes.
 type Kinds = Shapes
@@ -9,4 +9,4 @@ type Kinds = Shapes
 func NewKinds() *Shapes { return NewShapes() }
 
 // With is Fork.
-func (g *Graph) With(writes, deletes []tuplestore.Tuple) *Graph { return g.Fork(writes, deletes) }
+func (g *Graph) With(writes, deletes []tuple.Tuple) *Graph { return g.Fork(writes, deletes) }

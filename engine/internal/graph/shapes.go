@@ -4,7 +4,7 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // Shape is a tuple without its ids and its condition, such as workspace#task_data.write@team#member.
@@ -65,10 +65,10 @@ func (s *Shapes) Shape(id ShapeID) Shape {
 }
 
 // split takes a valid tuple apart into its shape and its subject's object.
-func split(tuple tuplestore.Tuple) (shape Shape, subject string) {
-	shape.Relation = tuple.Relation
-	shape.ResourceType, _, _ = strings.Cut(tuple.Resource, ":")
-	subject, shape.SubjectRelation, _ = strings.Cut(tuple.Subject, "#")
+func split(t tuple.Tuple) (shape Shape, subject string) {
+	shape.Relation = t.Relation
+	shape.ResourceType, _, _ = strings.Cut(t.Resource, ":")
+	subject, shape.SubjectRelation, _ = strings.Cut(t.Subject, "#")
 	shape.SubjectType, _, _ = strings.Cut(subject, ":")
 	if shape.SubjectRelation == "..." {
 		shape.SubjectRelation = ""
