@@ -129,6 +129,7 @@ func (t *Tenant) commitBulk(ctx context.Context, job bulkJob, start transaction)
 			return bulkResult{}, err
 		}
 		defer bulk.Close()
+		bulk.HoldAtMost(t.engine.maxHeldChanges)
 		staged = bulk
 		planned, err = t.newestTransaction(ctx)
 		if err != nil {

@@ -35,6 +35,8 @@ type Engine struct {
 	loadTurn chan struct{}
 	// maxAppliedBytes is the constant of that name, which tests lower.
 	maxAppliedBytes int64
+	// maxHeldChanges is the size up to which a bulk change commits as an ordinary write.
+	maxHeldChanges int
 	// lineages counts the values of snapshot.lineage that have been given out.
 	lineages         atomic.Uint64
 	loads, evictions atomic.Uint64
@@ -65,6 +67,7 @@ func Open(ctx context.Context, datastore string, config Config) (*Engine, error)
 		cache:           readCache,
 		rewinds:         newRewindDetector(),
 		maxAppliedBytes: maxAppliedBytes,
+		maxHeldChanges:  MaxChanges,
 		loadTurn:        make(chan struct{}, 1),
 	}
 	e.life, e.stop = context.WithCancel(context.Background())

@@ -18,3 +18,6 @@ func (e *Engine) WaitForPoll() {
 // SetMaxAppliedBytes lowers the size past which a revision makes the index load again.
 // It must be called before any tenant is opened.
 func (e *Engine) SetMaxAppliedBytes(bytes int64) { e.maxAppliedBytes = bytes }
+
+// StageEveryBulkChange makes even the smallest take the way of a large one.
+func (e *Engine) StageEveryBulkChange() { e.maxHeldChanges = 0 }

@@ -9,11 +9,8 @@ import (
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
 
-// Up to this much of a bulk change is held in memory, and committed as an ordinary write.
-const (
-	maxHeldChanges = 10_000
-	maxHeldBytes   = 16 << 20
-)
+// maxHeldBytes is the most of a bulk change that is held in memory, however few its tuples.
+const maxHeldBytes = 16 << 20
 
 // Bulk is a change of any size that becomes visible all at once, or never.
 //
@@ -57,6 +54,10 @@ type Amendment struct {
 
 // Base is the tenant's head when the change began. It stays readable until the change ends.
 func (b *Bulk) Base() Head { return b.base }
+
+// HoldAtMost keeps the change in memory while it has no more than that many tuples.
+// It then commits as an ordinary write, with the next revision. The default is none.
+func (b *Bulk) HoldAtMost(changes int) { b.maxHeld = changes }
 
 // Size counts what is staged, or after the commit what was done.
 func (b *Bulk) Size() BulkSize { return b.size }

@@ -16,7 +16,6 @@ import (
 func (f fixture) beginBulk(texts ...string) *tuplestore.Bulk {
 	b := must(f.BeginBulk(f.t.Context(), f.tenant, tuplestore.Origin{Reason: "bulk"}))
 	f.t.Cleanup(b.Close)
-	b.HoldAtMost(0)
 	check(b.Stage(f.t.Context(), f.changesAt(b.Base().Revision, texts...)))
 	return b
 }
@@ -114,8 +113,8 @@ func TestRacingWritesKeepTheirResults(t *testing.T) {
 				f, ctx := server.newTenant(fmt.Sprint(staged, "-", underLock)), t.Context()
 				base := f.write("doc:ban#v@user:a", "doc:edited#v@user:a", "doc:gone#v@user:a", "doc:revoked#v@user:a")
 				b := must(f.BeginBulk(ctx, f.tenant, tuplestore.Origin{}))
-				if staged {
-					b.HoldAtMost(0)
+				if !staged {
+					b.HoldAtMost(100)
 				}
 				f.write("doc:early#v@user:a[mine]", "-doc:revoked#v@user:a")
 				check(b.Stage(ctx, f.changesAt(base.Revision, "-doc:ban#v@user:a", "-doc:edited#v@user:a", "-doc:gone#v@user:a",

@@ -73,7 +73,7 @@ func (s *Store) BeginBulk(ctx context.Context, tenant TenantID, origin Origin) (
 	if err != nil {
 		return nil, err
 	}
-	b := &Bulk{store: s, origin: origin, id: randomID(), base: Head{Tenant: tenant}, maxHeld: maxHeldChanges}
+	b := &Bulk{store: s, origin: origin, id: randomID(), base: Head{Tenant: tenant}}
 	b.endLocalTurn = endLocalTurn
 	b.stopHeartbeat = func() {}
 	err = b.reserve(ctx)

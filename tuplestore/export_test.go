@@ -12,9 +12,6 @@ func (s *Store) Waiting(tenant TenantID) int {
 	return 0
 }
 
-// HoldAtMost makes the change stage its rows once it has more than that many, so that tests of staging can be small.
-func (b *Bulk) HoldAtMost(changes int) { b.maxHeld = changes }
-
 // Kill stops the change as the death of its process would.
 func (b *Bulk) Kill() {
 	b.stopHeartbeat()
