@@ -21,7 +21,8 @@ const (
 // Config holds an Engine's settings. The zero value works.
 type Config struct {
 	// MaxMemory is the budget in bytes for resident indexes, 2 GiB by default.
-	// A tenant that does not fit is read from the datastore as needed.
+	// A tenant that does not fit is read from the datastore as needed. On top
+	// of it come a cache and the working memory of calls, which grow with it.
 	MaxMemory int64
 	// MaxStaleness is how long reads go on without word from the datastore, 5s by default.
 	MaxStaleness time.Duration
@@ -53,6 +54,14 @@ func (c Config) withDefaults() Config {
 func (c Config) cacheBytes() int64 {
 	return clamp(c.MaxMemory/8, 16<<20, 256<<20)
 }
+
+// workingBytes is the memory that the costly calls of all tenants may hold at once.
+func (c Config) workingBytes() int64 {
+	return max(c.MaxMemory/8, 256<<20)
+}
+
+// listingBytes is the memory for lookups that are being paged.
+func (c Config) listingBytes() int64 { return c.workingBytes() / 2 }
 
 // pollInterval leaves room for several polls to fail within the staleness bound.
 func (c Config) pollInterval() time.Duration {

@@ -7,7 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/veto/veto/engine/internal/budget"
 	"github.com/veto/veto/engine/internal/cache"
+	"github.com/veto/veto/engine/internal/listings"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -17,6 +19,10 @@ type Engine struct {
 	store  *tuplestore.Store // nil when offline
 	secret []byte            // signs cursors
 	cache  *cache.Cache
+	// memory is the working memory that the tenants' costly calls share.
+	memory *budget.Budget
+	// listings holds the lookups that are being paged.
+	listings listings.Store[*listing]
 
 	// life ends at Close, which then waits for the workers.
 	life    context.Context
@@ -31,8 +37,9 @@ type Engine struct {
 	// polledAt is when the last successful poll was sent.
 	polledAt atomicUptime
 	rewinds  *rewindDetector
-	// loadTurn lets one index load at a time, so that one builder counts against the budget.
-	loadTurn chan struct{}
+	// loadTurn lets one large index load at a time, so that one builder counts against the budget.
+	// A small index takes one of smallLoadTurns instead, and so never waits for a large one.
+	loadTurn, smallLoadTurns chan struct{}
 	// maxAppliedBytes is the constant of that name, which tests lower.
 	maxAppliedBytes int64
 	// maxHeldChanges is the size up to which a bulk change commits as an ordinary write.
@@ -40,8 +47,6 @@ type Engine struct {
 	// lineages counts the values of snapshot.lineage that have been given out.
 	lineages         atomic.Uint64
 	loads, evictions atomic.Uint64
-	// lastListing is the list being paged, which the cache may have refused.
-	lastListing atomic.Pointer[listing]
 }
 
 // Open opens a datastore, which is a SQLite file's path or a postgres:// URL,
@@ -65,6 +70,9 @@ func Open(ctx context.Context, datastore string, config Config) (*Engine, error)
 		store:           store,
 		secret:          store.Secret(),
 		cache:           readCache,
+		memory:          budget.New(config.workingBytes()),
+		listings:        listings.Store[*listing]{MaxBytes: config.listingBytes()},
+		smallLoadTurns:  make(chan struct{}, 2),
 		rewinds:         newRewindDetector(),
 		maxAppliedBytes: maxAppliedBytes,
 		maxHeldChanges:  MaxChanges,
@@ -78,6 +86,7 @@ func Open(ctx context.Context, datastore string, config Config) (*Engine, error)
 	e.every(time.Second, "deleting expired tuples", e.deleteExpired)
 	e.every(time.Second, "cleaning up after bulk changes", e.store.CleanUpBulkChanges)
 	e.every(config.collectInterval(), "collecting garbage", e.collectGarbage)
+	e.every(time.Minute, "dropping unused listings", e.dropUnusedListings)
 	return e, nil
 }
 

@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/veto/veto/engine/internal/budget"
 	"github.com/veto/veto/engine/internal/eval"
+	"github.com/veto/veto/engine/internal/probes"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -100,6 +102,11 @@ func translate(err error) error {
 		return wrapError(err, Unavailable, ReasonOutcomeUnknown, message)
 	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture), isRewind(err):
 		return datastoreError(err)
+	case errors.Is(err, budget.ErrBusy):
+		return wrapError(err, ResourceExhausted, ReasonOverloaded, "other calls hold the working memory: try again")
+	case errors.Is(err, eval.ErrTooLarge), errors.Is(err, budget.ErrTooLarge), errors.Is(err, probes.ErrTooLarge):
+		const message = "the call needs more working memory than a tenant may use: narrow it, or raise the memory budget"
+		return wrapError(err, ResourceExhausted, ReasonLimitExceeded, message)
 	case errors.Is(err, tuplestore.ErrTooOld):
 		return errTooOld
 	case errors.Is(err, tuplestore.ErrNotFound):

@@ -54,9 +54,9 @@ func (s *snapshot) view(now time.Time, o *Options) (eval.View, error) {
 	if len(o.Contextual) > MaxContextual {
 		return eval.View{}, overLimit("contextual tuples", len(o.Contextual), MaxContextual)
 	}
-	view := eval.View{Plan: s.plan, Graph: s.graph, Now: now, Context: o.Context}
+	view := eval.View{Plan: s.plan, Graph: s.graph, Now: now, Context: o.Context, Budget: s.memory}
 	if !s.resident() {
-		view.Fetch = probes.ReadAhead(s.fetch, s.stored.Read)
+		view.Fetch = probes.ReadAhead(s.fetch, s.stored.ReadPage)
 	}
 	names := oldnames.Translator{Schema: s.schema}
 	for i, contextual := range names.Tuples(o.Contextual) {

@@ -4,8 +4,29 @@ import "time"
 
 // HoldLoads keeps every index from loading until release is called.
 func (e *Engine) HoldLoads() (release func()) {
+	for range cap(e.smallLoadTurns) {
+		e.smallLoadTurns <- struct{}{}
+	}
+	return func() {
+		for range cap(e.smallLoadTurns) {
+			<-e.smallLoadTurns
+		}
+	}
+}
+
+// HoldLargeLoads takes the turn that a large index needs, until release is called.
+func (e *Engine) HoldLargeLoads() (release func()) {
 	e.loadTurn <- struct{}{}
 	return func() { <-e.loadTurn }
+}
+
+// HoldWorkingMemory takes all the working memory that a tenant may use, until release is called.
+func (t *Tenant) HoldWorkingMemory() (release func()) {
+	memory := t.replica.memory
+	if !memory.TryAcquire(memory.Limit()) {
+		panic("some working memory is in use")
+	}
+	return func() { memory.Release(memory.Limit()) }
 }
 
 // WaitForPoll returns once a poll that began after the call has succeeded.

@@ -10,7 +10,11 @@ import (
 	"github.com/veto/veto/tuplestore"
 )
 
+// maxSmallIndexTuples bounds an index that loads too quickly to keep another waiting.
+const maxSmallIndexTuples = 10_000
+
 var (
+	errIndexNotSmall = errors.New("the index is not a small one")
 	errNoRoom        = errors.New("the index does not fit in the memory budget")
 	errLoadOvertaken = errors.New("the head has moved to where the index being loaded cannot follow")
 )
@@ -30,15 +34,30 @@ func (r *replica) startLoad() {
 	e.workers.Go(func() {
 		defer close(done)
 		defer r.residency.loading.Store(nil)
-		e.loadTurn <- struct{}{}
-		defer func() { <-e.loadTurn }()
-		began := time.Now()
-		err := r.load()
-		for errors.Is(err, errLoadOvertaken) {
-			err = r.load()
+		err := r.loadInTurn(e.smallLoadTurns, maxSmallIndexTuples)
+		if errors.Is(err, errIndexNotSmall) {
+			_ = r.loadInTurn(e.loadTurn, math.MaxInt) // it has been logged
 		}
-		r.noteLoad(err, time.Since(began))
 	})
+}
+
+// loadInTurn waits for a turn, and loads an index of at most that many tuples.
+func (r *replica) loadInTurn(turns chan struct{}, maxTuples int) error {
+	select {
+	case turns <- struct{}{}:
+		defer func() { <-turns }()
+	case <-r.engine.life.Done():
+		return errClosed
+	}
+	began := time.Now()
+	err := r.load(maxTuples)
+	for errors.Is(err, errLoadOvertaken) {
+		err = r.load(maxTuples)
+	}
+	if !errors.Is(err, errIndexNotSmall) {
+		r.noteLoad(err, time.Since(began))
+	}
+	return err
 }
 
 // warm returns when the index is loaded, or its load has failed.
@@ -89,12 +108,12 @@ func (r *replica) noteLoad(err error, took time.Duration) {
 }
 
 // load builds the index at the head, replays what was written meanwhile, and swaps it in.
-func (r *replica) load() error {
+func (r *replica) load(maxTuples int) error {
 	s := *r.head.Load()
 	if s.resident() && !s.graph.Wasteful() {
 		return nil
 	}
-	if err := r.buildIndex(&s); err != nil {
+	if err := r.buildIndex(&s, maxTuples); err != nil {
 		return err
 	}
 	if err := r.replay(&s); err != nil {
@@ -114,20 +133,26 @@ func (r *replica) load() error {
 }
 
 // buildIndex gives an unpublished snapshot a new index of its revision.
-func (r *replica) buildIndex(s *snapshot) error {
-	const tuplesBetweenClaims = 4096
+func (r *replica) buildIndex(s *snapshot, maxTuples int) error {
+	// The index is measured each time that this much text has been added.
+	const bytesBetweenClaims = 256 << 10
 	if err := r.claimRoom(max(r.residency.neededBytes.Load(), 1024)); err != nil {
 		return err
 	}
 	shapes := graph.NewKinds()
 	builder := graph.NewBuilder(shapes)
-	count := 0
+	count, unclaimed := 0, 0
 	err := s.stored.Scan(r.engine.life, Filter{}, time.Time{}, func(t Tuple) error {
 		builder.Add(t)
 		count++
-		if count%tuplesBetweenClaims != 0 {
+		if count > maxTuples {
+			return errIndexNotSmall
+		}
+		unclaimed += tupleBytes(&t)
+		if unclaimed < bytesBetweenClaims {
 			return nil
 		}
+		unclaimed = 0
 		if !s.canFollow(r.head.Load()) {
 			return errLoadOvertaken
 		}

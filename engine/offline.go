@@ -2,8 +2,10 @@ package engine
 
 import (
 	"crypto/rand"
+	"math"
 	"time"
 
+	"github.com/veto/veto/engine/internal/budget"
 	"github.com/veto/veto/engine/internal/cache"
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/internal/oldnames"
@@ -42,6 +44,7 @@ func Offline(s *schema.Schema, tuples []Tuple, now func() time.Time) (*Tenant, e
 // offlineTenant returns a tenant whose head never moves and is never stale.
 func offlineTenant(head snapshot, now func() time.Time) *Tenant {
 	e := &Engine{config: Config{Now: now}, secret: []byte(rand.Text()), cache: &cache.Cache{}}
+	e.memory = budget.New(math.MaxInt64) // it serves one program, which knows what it asks
 	t := e.newTenant(0, tuplestore.DefaultTenant)
 	t.replica.catchUps.Run = func() error { return nil }
 	t.replica.confirmedAt.store(forever)

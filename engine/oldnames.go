@@ -52,8 +52,8 @@ func (tx transaction) currentGrant(g Grant) Grant {
 	return g
 }
 
-// currentFilter translates by the schema of the list's own revision, so a rename between two pages loses no tuple.
-func (p *pager) currentFilter(ctx context.Context, given Filter) (Filter, error) {
+// pageFilter translates by the schema of the list's own revision, so a rename between two pages loses no tuple.
+func (t *Tenant) pageFilter(ctx context.Context, p pager, given Filter) (Filter, error) {
 	state := p.base
 	if state.schemaRevision > p.revision() {
 		var err error
@@ -62,6 +62,6 @@ func (p *pager) currentFilter(ctx context.Context, given Filter) (Filter, error)
 			return Filter{}, err
 		}
 	}
-	names := p.tenant.translator(state.schema)
+	names := t.translator(state.schema)
 	return currentFilter(&names, given)
 }

@@ -22,7 +22,8 @@ const (
 
 var errTooMuchToUndo = errors.New("too much has changed since that revision")
 
-// snapshotAt returns the snapshot of a revision that is not after head.
+// snapshotAt returns the snapshot of a revision that is not after head. Unless
+// it is that very revision, head must be one that was published.
 func (r *replica) snapshotAt(ctx context.Context, head *snapshot, revision tuplestore.Revision) (*snapshot, error) {
 	if revision == head.revision {
 		return head, nil
@@ -34,6 +35,7 @@ func (r *replica) snapshotAt(ctx context.Context, head *snapshot, revision tuple
 
 	past := *head
 	past.revision = revision
+	past.writeID = 0
 	past.graph = nil
 	past.stored = r.storedAt(head, revision)
 	if revision < head.schemaRevision {

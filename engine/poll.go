@@ -44,9 +44,6 @@ func (e *Engine) poll(ctx context.Context) error {
 	e.polledAt.store(sentAt)
 
 	e.keepMemoryBudget(sentAt)
-	if l := e.lastListing.Load(); l != nil && e.now().Sub(l.from) > cursorLifetime {
-		e.lastListing.CompareAndSwap(l, nil)
-	}
 	return nil
 }
 

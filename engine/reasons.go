@@ -5,7 +5,7 @@ const (
 	// With Invalid.
 
 	ReasonMalformed         = "MALFORMED"           // the request breaks a rule of form
-	ReasonLimitExceeded     = "LIMIT_EXCEEDED"      // the request, or the work that it needs, is too large
+	ReasonLimitExceeded     = "LIMIT_EXCEEDED"      // the request is too large; ResourceExhausted if its work is
 	ReasonEmptyFilter       = "EMPTY_FILTER"        // a filter that must select something has no field set
 	ReasonUnknownType       = "UNKNOWN_TYPE"        // the schema has no such definition
 	ReasonUnknownPermission = "UNKNOWN_PERMISSION"  // the definition has no such relation, permission or level

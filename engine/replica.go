@@ -8,10 +8,15 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/veto/veto/engine/internal/budget"
 	"github.com/veto/veto/engine/internal/fresh"
+	"github.com/veto/veto/engine/internal/probes"
 	"github.com/veto/veto/engine/internal/token"
 	"github.com/veto/veto/tuplestore"
 )
+
+// maxMemoryWait is how long a call waits for working memory, unless its deadline comes first.
+const maxMemoryWait = 30 * time.Second
 
 // replica is this engine's copy of one tenant. It hands out snapshots, and its
 // other jobs each have a file:
@@ -42,6 +47,10 @@ type replica struct {
 	oldestRetained atomic.Pointer[datedRevision]
 
 	residency residency
+	// memory is the tenant's share of the engine's working memory.
+	memory *budget.Account
+	// largeReads limits the large reads of all read-through snapshots together.
+	largeReads probes.Turns
 	// oldNameRequests counts the requests that used a name which the schema renames.
 	oldNameRequests atomic.Uint64
 }
@@ -49,6 +58,8 @@ type replica struct {
 // newReplica returns a replica that has no head until it is refreshed.
 func newReplica(e *Engine, id tuplestore.TenantID, name string) *replica {
 	r := &replica{engine: e, id: id, name: name}
+	r.memory = e.memory.NewAccount(maxMemoryWait)
+	r.largeReads = probes.NewTurns()
 	r.catchUps.Run = r.catchUp
 	return r
 }

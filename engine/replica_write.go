@@ -3,10 +3,14 @@ package engine
 import (
 	"context"
 	"errors"
+	"time"
 
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/tuplestore"
 )
+
+// maxLockedMemoryWait is how long a write waits for working memory while it holds up the tenant's other writes.
+const maxLockedMemoryWait = 250 * time.Millisecond
 
 // beforeWrite returns the head for afterCommit to compare the commit with.
 func (r *replica) beforeWrite() *snapshot {
@@ -21,6 +25,7 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 	state := *r.head.Load()
 	// Under the lock only tx may be read, and it sees writes that are not committed yet.
 	state.stored = tx.Snapshot
+	state.memory = r.memory.WithMaxWait(maxLockedMemoryWait)
 	if state.resident() && state.is(tx.Head) {
 		return &state, nil
 	}
@@ -29,7 +34,7 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 	state.writeID = tx.Head.WriteID
 	state.zookie = r.zookie(state.epoch, state.revision)
 	state.graph = nil
-	state.fetch = r.fetchUntilLoaded(tx.Probe, func(head *snapshot) bool { return head.is(tx.Head) })
+	state.fetch = r.fetchUntilLoaded(state.fetchStored, func(head *snapshot) bool { return head.is(tx.Head) })
 	if state.schemaID != tx.Head.SchemaID {
 		// The schema may yet be rolled back, so its shapes stay out of the index's table.
 		state.shapes = graph.NewKinds()

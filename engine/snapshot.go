@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"strconv"
 
+	"github.com/veto/veto/engine/internal/budget"
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/engine/internal/probes"
@@ -20,7 +21,7 @@ type snapshot struct {
 	lineage  uint64
 	epoch    int64
 	revision tuplestore.Revision
-	// writeID is the ID of the revision's log entry. A snapshot of the past keeps that of the head it came from.
+	// writeID is the ID of the revision's log entry. A snapshot of the past does not know it.
 	writeID int64
 	zookie  string
 	// skippedTo is the last revision that the replica moved to without applying the log.
@@ -43,6 +44,9 @@ type snapshot struct {
 	fetch  probes.Fetch
 	// beyondUndo is set when the revision is too old for the head's graph to serve it.
 	beyondUndo bool
+
+	// memory is what an evaluation draws on.
+	memory *budget.Account
 
 	// superseded is closed when this is no longer the head.
 	superseded chan struct{}
@@ -123,20 +127,35 @@ func cacheKey(kind string, lineage uint64, revision tuplestore.Revision) string 
 func (r *replica) complete(s snapshot) *snapshot {
 	s.zookie = r.zookie(s.epoch, s.revision)
 	s.superseded = make(chan struct{})
+	s.memory = r.memory
 	s.fetch = nil
 	if s.resident() {
 		return &s
 	}
 	reader := &probes.Reader{
-		Cache:  r.engine.cache,
-		Prefix: cacheKey("probe", s.lineage, s.revision),
-		Query:  func(batch []tuplestore.Probe) ([]Tuple, error) { return s.stored.Probe(r.engine.life, batch) },
+		Query:    s.stored.ProbeWithin,
+		Turns:    r.largeReads,
+		MaxBytes: s.maxReadBytes(),
+		Cache:    r.engine.cache,
+		Prefix:   cacheKey("probe", s.lineage, s.revision),
 	}
 	s.fetch = reader.Fetch
 	if !s.beyondUndo {
 		s.fetch = r.fetchUntilLoaded(reader.Fetch, func(head *snapshot) bool { return head.lineage == s.lineage })
 	}
 	return &s
+}
+
+// maxReadBytes bounds the tuples that an evaluation reads from the datastore in one step.
+func (s *snapshot) maxReadBytes() int { return int(s.memory.Limit() / 2) }
+
+// fetchStored is a fetch that shares and caches nothing, and never moves to an index.
+func (s *snapshot) fetchStored(ctx context.Context, batch []tuplestore.Probe) ([]Tuple, error) {
+	found, tooLarge, err := s.stored.ProbeWithin(ctx, batch, s.maxReadBytes())
+	if tooLarge {
+		return nil, probes.ErrTooLarge
+	}
+	return found, err
 }
 
 // errIndexLoaded ends a read-through evaluation so that it can start again on the index.

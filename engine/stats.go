@@ -15,6 +15,8 @@ type Stats struct {
 	Rewinds uint64
 	// OldNameRequests counts the requests that used a name which a rename statement replaces.
 	OldNameRequests uint64
+	// WorkingBytes is the memory that costly calls hold, as they count it.
+	WorkingBytes int64
 	// Staleness is the time since the datastore was last heard from.
 	Staleness time.Duration
 	// Tenants holds those that have been used, by name.
@@ -35,12 +37,13 @@ type TenantStats struct {
 // Stats does not touch the datastore.
 func (e *Engine) Stats() Stats {
 	stats := Stats{
-		CacheHits:   e.cache.Hits.Load(),
-		CacheMisses: e.cache.Misses.Load(),
-		Loads:       e.loads.Load(),
-		Evictions:   e.evictions.Load(),
-		Rewinds:     e.rewinds.count(),
-		Staleness:   e.staleness(),
+		CacheHits:    e.cache.Hits.Load(),
+		CacheMisses:  e.cache.Misses.Load(),
+		Loads:        e.loads.Load(),
+		Evictions:    e.evictions.Load(),
+		Rewinds:      e.rewinds.count(),
+		WorkingBytes: e.memory.Used(),
+		Staleness:    e.staleness(),
 	}
 	for r := range e.replicas() {
 		stats.Tenants = append(stats.Tenants, r.stats())

@@ -131,9 +131,9 @@ func (tx transaction) countChanges(ctx context.Context, d draft) (int, error) {
 
 // view evaluates on the transaction's state. Unlike a read's, it never moves to an index that loads meanwhile.
 func (tx transaction) view() eval.View {
-	view := eval.View{Plan: tx.state.plan, Graph: tx.state.graph, Now: tx.now}
+	view := eval.View{Plan: tx.state.plan, Graph: tx.state.graph, Now: tx.now, Budget: tx.state.memory}
 	if !tx.state.resident() {
-		view.Fetch = probes.ReadAhead(tx.state.stored.Probe, tx.state.stored.Read)
+		view.Fetch = probes.ReadAhead(tx.state.fetchStored, tx.state.stored.ReadPage)
 	}
 	return view
 }
@@ -156,7 +156,7 @@ func (tx transaction) check(ctx context.Context, q Question, o Options) (Decisio
 			continue
 		}
 		readThrough := *state
-		readThrough.fetch = state.stored.Probe
+		readThrough.fetch = state.fetchStored
 		state = &readThrough
 	}
 }

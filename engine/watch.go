@@ -12,6 +12,8 @@ const (
 	// An event takes no further tuple once its text is this long, which keeps it
 	// below the 4 MiB that gRPC's clients accept by default.
 	maxEventBytes = 2 << 20
+	// A page of the log that is this small is held without being counted, so it never waits for memory.
+	maxUncountedBytes = 64 << 10
 )
 
 // Event is a revision, a part of a large one, or a heartbeat. A Watch can resume from its Zookie.
@@ -45,6 +47,7 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 		}
 	}
 	w.epoch = head.epoch
+	defer w.releaseMemory()
 	if err := w.sendHeartbeat(); err != nil {
 		return err
 	}
@@ -64,10 +67,19 @@ type watcher struct {
 	sent tuplestore.Revision
 	// schemaChanged is set while the revision being sent has a new schema.
 	schemaChanged bool
+	// piecesSent counts the pieces of that revision that have been sent.
+	piecesSent int
+	// held is the working memory that the watcher holds, and wanted is what it must wait for.
+	held, wanted int64
 }
 
 // step sends what is new, or waits until there may be something.
 func (w *watcher) step(ctx context.Context) error {
+	if w.wanted > 0 {
+		if err := w.waitForMemory(ctx); err != nil {
+			return err
+		}
+	}
 	head, _, err := w.replica.current(ctx)
 	if err != nil {
 		return err
@@ -76,7 +88,7 @@ func (w *watcher) step(ctx context.Context) error {
 		return errZookieOtherStore
 	}
 	if head.revision > w.sent {
-		return w.sendLog(ctx, head)
+		return w.sendLog(ctx, head.stored)
 	}
 	select {
 	case <-head.superseded:
@@ -96,19 +108,70 @@ func (w *watcher) sendHeartbeat() error {
 
 func (w *watcher) zookie() string { return w.replica.zookie(w.epoch, w.sent) }
 
-// sendLog sends the log from w.sent up to head.
-func (w *watcher) sendLog(ctx context.Context, head *snapshot) error {
-	for page, err := range head.stored.LogPages(ctx, w.sent) {
+// sendLog sends the log after w.sent. A reader may be slow, so a large page counts as
+// working memory. If there is none to be had, sendLog drops the page and returns, and
+// the next step waits for memory and reads the page again.
+func (w *watcher) sendLog(ctx context.Context, log tuplestore.Snapshot) error {
+	skip := w.piecesSent
+	for page, err := range log.LogPages(ctx, w.sent) {
 		if err != nil {
 			return w.explain(ctx, err)
 		}
+		if bytes := pageBytes(page); !w.tryHold(bytes) {
+			w.wanted = bytes
+			return nil
+		}
 		for _, piece := range page {
+			if skip > 0 {
+				skip--
+				continue
+			}
 			if err := w.sendPiece(piece); err != nil {
 				return err
 			}
 		}
 	}
+	w.releaseMemory()
 	return nil
+}
+
+func pageBytes(page []tuplestore.Entry) int64 {
+	var bytes int64
+	for _, entry := range page {
+		bytes += entryBytes(entry)
+	}
+	return bytes
+}
+
+// tryHold makes sure that the watcher holds working memory for a page, if that needs no wait.
+func (w *watcher) tryHold(bytes int64) bool {
+	if bytes <= max(w.held, maxUncountedBytes) {
+		return true
+	}
+	if !w.replica.memory.TryAcquire(bytes - w.held) {
+		return false
+	}
+	w.held = bytes
+	return true
+}
+
+// waitForMemory gets what the last page wanted, and half as much again for those that follow it.
+func (w *watcher) waitForMemory(ctx context.Context) error {
+	w.releaseMemory()
+	bytes := max(w.wanted, min(w.wanted*3/2, w.replica.memory.Limit()))
+	w.wanted = 0
+	if err := w.replica.memory.Acquire(ctx, bytes); err != nil {
+		return translate(err)
+	}
+	w.held = bytes
+	return nil
+}
+
+func (w *watcher) releaseMemory() {
+	if w.held > 0 {
+		w.replica.memory.Release(w.held)
+		w.held = 0
+	}
 }
 
 // explain says why the log could not be read. After a rewind, a retry would not help.
@@ -133,6 +196,7 @@ func (w *watcher) sendPiece(piece tuplestore.Entry) error {
 			return w.sendLast(event, piece.Revision)
 		}
 		if len(event.Writes)+len(event.Deletes) == 0 {
+			w.piecesSent++
 			return nil
 		}
 		event.More = true
@@ -148,6 +212,7 @@ func (w *watcher) sendLast(event Event, revision tuplestore.Revision) error {
 	event.Zookie = w.zookie()
 	event.SchemaChanged = w.schemaChanged
 	w.schemaChanged = false
+	w.piecesSent = 0
 	return w.send(event)
 }
 

@@ -3,12 +3,13 @@
 package enginetest
 
 import (
+	"iter"
 	"path/filepath"
 	"strings"
 	"testing"
 
 	"github.com/veto/veto/engine"
-	"github.com/veto/veto/tuplestore"
+	"github.com/veto/veto/tuple"
 )
 
 // New returns a tenant with the given schema text and tuples. Tuples are one to
@@ -36,13 +37,21 @@ func Open(t testing.TB, config engine.Config, schema, tuples string) (*engine.En
 	must("opening", err)
 	_, err = tenant.WriteSchema(t.Context(), engine.SchemaWrite{Source: schema})
 	must("schema", err)
-	_, err = tenant.Import(t.Context(), func(yield func(engine.Tuple, error) bool) {
-		for line := range strings.Lines(tuples) {
-			if line = strings.TrimSpace(line); line != "" && !strings.HasPrefix(line, "//") && !yield(tuplestore.ParseTuple(line)) {
+	_, err = tenant.Import(t.Context(), parseLines(tuples), engine.Origin{})
+	must("tuples", err)
+	return opened, tenant
+}
+
+func parseLines(text string) iter.Seq2[tuple.Tuple, error] {
+	return func(yield func(tuple.Tuple, error) bool) {
+		for line := range strings.Lines(text) {
+			line = strings.TrimSpace(line)
+			if line == "" || strings.HasPrefix(line, "//") {
+				continue
+			}
+			if !yield(tuple.Parse(line)) {
 				return
 			}
 		}
-	}, engine.Origin{})
-	must("tuples", err)
-	return opened, tenant
+	}
 }

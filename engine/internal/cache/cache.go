@@ -10,10 +10,16 @@ import (
 	"github.com/dgraph-io/ristretto/v2"
 )
 
+// itemOverhead is what an item costs beside its key and value, in bytes.
+const itemOverhead = 200
+
 // Cache may forget a value at any time. The zero Cache keeps nothing.
 type Cache struct {
 	Hits, Misses atomic.Uint64
-	items        *ristretto.Cache[string, *item]
+
+	items *ristretto.Cache[string, *item]
+	// maxItemBytes keeps one call's value from pushing out those of all others.
+	maxItemBytes int64
 	// closing keeps calls that are still under way from racing with Close.
 	closing sync.RWMutex
 }
@@ -26,8 +32,12 @@ type item struct {
 
 // New returns a cache of about that many bytes.
 func New(bytes int64) (*Cache, error) {
-	items, err := ristretto.NewCache(&ristretto.Config[string, *item]{MaxCost: bytes, NumCounters: 1 << 18, BufferItems: 64})
-	return &Cache{items: items}, err
+	config := &ristretto.Config[string, *item]{MaxCost: bytes, NumCounters: 1 << 18, BufferItems: 64}
+	items, err := ristretto.NewCache(config)
+	if err != nil {
+		return nil, err
+	}
+	return &Cache{items: items, maxItemBytes: max(bytes/16, 4<<20)}, nil
 }
 
 // Get returns the value of type T under the key.
@@ -47,10 +57,13 @@ func Get[T any](c *Cache, key string) (value T, ok bool) {
 
 // Set offers a value of about that many bytes.
 func (c *Cache) Set(key string, value any, bytes int, lifetime time.Duration) {
-	const overhead = 200
+	cost := int64(itemOverhead + len(key) + bytes)
+	if cost > c.maxItemBytes {
+		return
+	}
 	c.closing.RLock()
 	defer c.closing.RUnlock()
-	c.items.SetWithTTL(key, &item{key, value}, int64(overhead+len(key)+bytes), lifetime)
+	c.items.SetWithTTL(key, &item{key: key, value: value}, cost, lifetime)
 }
 
 // Close empties the cache and ends its goroutines.

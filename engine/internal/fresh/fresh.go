@@ -55,7 +55,8 @@ func (c *Call) drain() {
 	for {
 		c.mu.Lock()
 		r := c.queued
-		c.queued, c.running = nil, r != nil
+		c.queued = nil
+		c.running = r != nil
 		c.mu.Unlock()
 		if r == nil {
 			return

@@ -15,7 +15,7 @@ func TestOnlyADeepWalkReadsAheadAndWithinABound(t *testing.T) {
 	}
 	for _, stored := range []int{3, aheadPage, 2 * maxAhead} {
 		sent, last := 0, tuplestore.Tuple{}
-		fetch := ReadAhead(link, func(_ context.Context, q tuplestore.Query) (page []tuplestore.Tuple, _ error) {
+		fetch := ReadAhead(link, func(_ context.Context, q tuplestore.Query) (page []tuplestore.Tuple, _ bool, _ error) {
 			if q.Filter.ResourceType != "team" || q.After != last {
 				t.Fatalf("after %v: %+v", last, q)
 			}
@@ -23,7 +23,7 @@ func TestOnlyADeepWalkReadsAheadAndWithinABound(t *testing.T) {
 				last = tuplestore.Tuple{Resource: "team:" + strconv.Itoa(sent)}
 				page = append(page, last)
 			}
-			return page, nil
+			return page, false, nil
 		})
 		extra := 0
 		for level := 1; level <= 1000; level++ {
@@ -37,7 +37,9 @@ func TestOnlyADeepWalkReadsAheadAndWithinABound(t *testing.T) {
 		}
 	}
 
-	fetch := ReadAhead(link, func(context.Context, tuplestore.Query) ([]tuplestore.Tuple, error) { return nil, tuplestore.ErrTooOld })
+	fetch := ReadAhead(link, func(context.Context, tuplestore.Query) ([]tuplestore.Tuple, bool, error) {
+		return nil, false, tuplestore.ErrTooOld
+	})
 	var err error
 	for range deepAfter + 1 {
 		_, err = fetch(t.Context(), nil)

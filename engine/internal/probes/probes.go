@@ -1,162 +1,180 @@
-// Package probes reads tuples for the evaluator when a revision is not
-// resident. It merges the probes of concurrent requests into shared queries.
+// Package probes reads tuples for the evaluator when a revision is not resident.
+//
+// The small reads of concurrent calls are merged into shared queries. A large read
+// runs on its own, so that it never keeps a small one waiting.
 package probes
 
 import (
 	"context"
-	"sync"
+	"errors"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/veto/veto/engine/internal/cache"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
 const (
-	batchSize = 1000
-	// Few queries run at once, so that under load probes queue up and share one.
-	maxQueries = 3
-	lifetime   = 10 * time.Minute
+	maxQueryProbes = 1000
+	// A read is small if it has at most this many probes, which find at most this many bytes.
+	maxSmallProbes = 64
+	maxSmallBytes  = 1 << 20
+
+	cacheLifetime = 10 * time.Minute
+	// tupleOverhead is the memory that a tuple takes beside its text.
+	tupleOverhead = 150
 )
+
+// ErrTooLarge is a read that finds more than Reader.MaxBytes.
+var ErrTooLarge = errors.New("the call reads too many tuples at once")
+
+// Fetch returns at least the tuples that match any of the probes.
+type Fetch = func(context.Context, []tuplestore.Probe) ([]tuple.Tuple, error)
+
+// Query is [tuplestore.Snapshot.ProbeWithin].
+type Query = func(ctx context.Context, probes []tuplestore.Probe, maxBytes int) ([]tuple.Tuple, bool, error)
+
+// Turns limits the large reads that run at once. All the Readers of a tenant share one.
+type Turns chan struct{}
+
+// NewTurns leaves most of the datastore's connections to small reads and other tenants.
+func NewTurns() Turns { return make(Turns, 2) }
 
 // Reader reads one revision. It is safe for concurrent use.
 type Reader struct {
-	Cache *cache.Cache
+	Query Query
+	Turns Turns
+	// MaxBytes bounds what one Fetch reads.
+	MaxBytes int
+	Cache    *cache.Cache
 	// Prefix sets this revision's cache keys apart from all others.
 	Prefix string
-	// Query returns each tuple that matches a probe once, and must bound its own time.
-	Query func([]tuplestore.Probe) ([]tuplestore.Tuple, error)
 
-	mu      sync.Mutex
-	pending map[tuplestore.Probe]*batch
-	queue   []*batch
-	running int
+	shared sharedQueries
 }
 
-type batch struct {
-	probes  []tuplestore.Probe
-	waiters int
-
-	done  chan struct{}
-	found map[tuplestore.Probe][]tuplestore.Tuple
-	err   error
-}
+// matches holds the tuples that each probe of a query found.
+type matches map[tuplestore.Probe][]tuple.Tuple
 
 // Fetch returns the tuples that match each of the probes.
-func (r *Reader) Fetch(ctx context.Context, probes []tuplestore.Probe) (tuples []tuplestore.Tuple, err error) {
+func (r *Reader) Fetch(ctx context.Context, probes []tuplestore.Probe) ([]tuple.Tuple, error) {
+	var cached []tuple.Tuple
 	var missing []tuplestore.Probe
 	for _, probe := range probes {
-		if found, ok := cache.Get[[]tuplestore.Tuple](r.Cache, r.key(probe)); ok {
-			tuples = append(tuples, found...)
+		if found, ok := cache.Get[[]tuple.Tuple](r.Cache, r.key(probe)); ok {
+			cached = append(cached, found...)
 		} else {
 			missing = append(missing, probe)
 		}
 	}
-	batches := r.join(missing)
-	defer r.leave(batches)
-	for i, b := range batches {
-		select {
-		case <-b.done:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-		if b.err != nil {
-			return nil, b.err
-		}
-		tuples = append(tuples, b.found[missing[i]]...)
+	if len(missing) == 0 {
+		return cached, nil
 	}
-	return tuples, nil
+	found, err := r.read(ctx, missing)
+	if err != nil {
+		return nil, err
+	}
+	return append(found, cached...), nil
+}
+
+func (r *Reader) read(ctx context.Context, probes []tuplestore.Probe) ([]tuple.Tuple, error) {
+	if len(probes) > maxSmallProbes {
+		return r.readLarge(ctx, probes)
+	}
+	found, err := r.readShared(ctx, probes)
+	if !errors.Is(err, ErrTooLarge) {
+		return found, err
+	}
+	// It may have been another call's probe that found so much.
+	found, _, err = r.query(ctx, probes, maxSmallBytes)
+	if !errors.Is(err, ErrTooLarge) {
+		return found, err
+	}
+	return r.readLarge(ctx, probes)
+}
+
+func (r *Reader) readLarge(ctx context.Context, probes []tuplestore.Probe) ([]tuple.Tuple, error) {
+	select {
+	case r.Turns <- struct{}{}:
+		defer func() { <-r.Turns }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+	var all []tuple.Tuple
+	room := r.MaxBytes
+	for chunk := range slices.Chunk(probes, maxQueryProbes) {
+		found, _, err := r.query(ctx, chunk, room)
+		if err != nil {
+			return nil, err
+		}
+		room -= tupleOverhead*len(found) + textBytes(found)
+		if room <= 0 {
+			return nil, ErrTooLarge
+		}
+		all = append(all, found...)
+	}
+	return all, nil
+}
+
+// query asks the datastore, and caches what each probe found.
+func (r *Reader) query(ctx context.Context, probes []tuplestore.Probe, maxBytes int) ([]tuple.Tuple, matches, error) {
+	found, tooLarge, err := r.Query(ctx, probes, maxBytes)
+	if err != nil {
+		return nil, nil, err
+	}
+	if tooLarge {
+		return nil, nil, ErrTooLarge
+	}
+	byProbe := match(probes, found)
+	for probe, tuples := range byProbe {
+		r.Cache.Set(r.key(probe), tuples, tupleOverhead*cap(tuples)+textBytes(tuples), cacheLifetime)
+	}
+	return found, byProbe, nil
+}
+
+// match gives each tuple to the probes that it answers.
+func match(probes []tuplestore.Probe, tuples []tuple.Tuple) matches {
+	byProbe := make(matches, len(probes))
+	for _, probe := range probes {
+		byProbe[probe] = nil
+	}
+	for _, t := range tuples {
+		exact := probeOf(t)
+		anySubject, anyResource := exact, exact
+		anySubject.SubjectID = ""
+		anyResource.ResourceID = ""
+		for _, probe := range [...]tuplestore.Probe{exact, anySubject, anyResource} {
+			if found, asked := byProbe[probe]; asked {
+				byProbe[probe] = append(found, t)
+			}
+		}
+	}
+	return byProbe
+}
+
+// probeOf returns the probe for exactly one stored tuple.
+func probeOf(t tuple.Tuple) tuplestore.Probe {
+	probe := tuplestore.Probe{Relation: t.Relation}
+	probe.ResourceType, probe.ResourceID, _ = strings.Cut(t.Resource, ":")
+	subject, relation, _ := strings.Cut(t.Subject, "#")
+	probe.SubjectType, probe.SubjectID, _ = strings.Cut(subject, ":")
+	probe.SubjectRelation = relation
+	return probe
+}
+
+func textBytes(tuples []tuple.Tuple) int {
+	bytes := 0
+	for i := range tuples {
+		t := &tuples[i]
+		bytes += len(t.Resource) + len(t.Relation) + len(t.Subject) + len(t.Context)
+	}
+	return bytes
 }
 
 // key is unambiguous because no name or id holds a space.
 func (r *Reader) key(p tuplestore.Probe) string {
-	return r.Prefix + " " + p.ResourceType + " " + p.ResourceID + " " + p.Relation + " " + p.SubjectType + " " + p.SubjectID + " " + p.SubjectRelation
-}
-
-// join returns, for each probe, the batch that will answer it.
-func (r *Reader) join(probes []tuplestore.Probe) []*batch {
-	batches := make([]*batch, len(probes))
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.pending == nil {
-		r.pending = map[tuplestore.Probe]*batch{}
-	}
-	for i, probe := range probes {
-		b := r.pending[probe]
-		if b == nil {
-			if len(r.queue) == 0 || len(r.queue[len(r.queue)-1].probes) == batchSize {
-				r.queue = append(r.queue, &batch{done: make(chan struct{})})
-				if r.running < maxQueries {
-					r.running++
-					go r.drain()
-				}
-			}
-			b = r.queue[len(r.queue)-1]
-			b.probes = append(b.probes, probe)
-			r.pending[probe] = b
-		}
-		b.waiters++
-		batches[i] = b
-	}
-	return batches
-}
-
-func (r *Reader) leave(batches []*batch) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for _, b := range batches {
-		b.waiters--
-	}
-}
-
-func (r *Reader) drain() {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	for len(r.queue) > 0 {
-		b := r.queue[0]
-		r.queue[0], r.queue = nil, r.queue[1:]
-		if b.waiters > 0 {
-			r.mu.Unlock()
-			r.run(b)
-			r.mu.Lock()
-		}
-		for _, probe := range b.probes {
-			delete(r.pending, probe)
-		}
-		close(b.done)
-	}
-	r.running--
-}
-
-func (r *Reader) run(b *batch) {
-	tuples, err := r.Query(b.probes)
-	if b.err = err; err != nil {
-		return
-	}
-	b.found = make(map[tuplestore.Probe][]tuplestore.Tuple, len(b.probes))
-	for _, probe := range b.probes {
-		b.found[probe] = nil
-	}
-	for _, t := range tuples {
-		point := tuplestore.Probe{Relation: t.Relation}
-		if point.ResourceType, point.ResourceID, b.err = tuplestore.SplitObject(t.Resource); b.err != nil {
-			return
-		}
-		if point.SubjectType, point.SubjectID, point.SubjectRelation, b.err = tuplestore.SplitSubject(t.Subject); b.err != nil {
-			return
-		}
-		forward, reverse := point, point
-		forward.SubjectID, reverse.ResourceID = "", ""
-		for _, probe := range [...]tuplestore.Probe{point, forward, reverse} {
-			if found, asked := b.found[probe]; asked {
-				b.found[probe] = append(found, t)
-			}
-		}
-	}
-	for probe, found := range b.found {
-		bytes := 150 * cap(found)
-		for _, t := range found {
-			bytes += len(t.Resource) + len(t.Relation) + len(t.Subject) + len(t.Context)
-		}
-		r.Cache.Set(r.key(probe), found, bytes, lifetime)
-	}
+	return r.Prefix + " " + p.ResourceType + " " + p.ResourceID + " " + p.Relation + " " +
+		p.SubjectType + " " + p.SubjectID + " " + p.SubjectRelation
 }

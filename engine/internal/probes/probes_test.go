@@ -17,13 +17,17 @@ func viewersOf(doc int) []tuplestore.Probe {
 	return []tuplestore.Probe{{ResourceType: "doc", ResourceID: strconv.Itoa(doc), Relation: "viewer", SubjectType: "user"}}
 }
 
+func newReader(query Query) *Reader {
+	return &Reader{Query: query, Turns: NewTurns(), MaxBytes: 10 * maxSmallBytes, Cache: &cache.Cache{}}
+}
+
 // stalled returns a reader with all its queries under way until release is
 // called, which gives the size of each later query. Every document has one viewer.
 func stalled(t *testing.T, failure error) (r *Reader, release func() []int) {
 	gate := make(chan struct{})
 	var mu sync.Mutex
 	var sizes []int
-	r = &Reader{Cache: &cache.Cache{}, Query: func(batch []tuplestore.Probe) (tuples []tuplestore.Tuple, _ error) {
+	r = newReader(func(_ context.Context, batch []tuplestore.Probe, _ int) (tuples []tuplestore.Tuple, _ bool, _ error) {
 		mu.Lock()
 		sizes = append(sizes, len(batch))
 		mu.Unlock()
@@ -31,9 +35,9 @@ func stalled(t *testing.T, failure error) (r *Reader, release func() []int) {
 		for _, p := range batch {
 			tuples = append(tuples, tuplestore.Tuple{Resource: "doc:" + p.ResourceID, Relation: "viewer", Subject: "user:ann"})
 		}
-		return tuples, failure
-	}}
-	for i := range maxQueries {
+		return tuples, false, failure
+	})
+	for i := range maxSharedQueries {
 		go func() { _, _ = r.Fetch(t.Context(), viewersOf(i)) }()
 		synctest.Wait()
 	}
@@ -41,7 +45,7 @@ func stalled(t *testing.T, failure error) (r *Reader, release func() []int) {
 		synctest.Wait()
 		close(gate)
 		synctest.Wait()
-		return sizes[maxQueries:]
+		return sizes[maxSharedQueries:]
 	}
 }
 
@@ -57,7 +61,7 @@ func TestWaitingRequestsShareOneQueryAndItsFailure(t *testing.T) {
 					}
 				}()
 			}
-			if sizes := release(); !slices.Equal(sizes, []int{10 - maxQueries}) {
+			if sizes := release(); !slices.Equal(sizes, []int{10 - maxSharedQueries}) {
 				t.Errorf("the later queries had %v probes", sizes)
 			}
 		})
@@ -77,6 +81,73 @@ func TestAQueryThatNobodyWaitsForIsDropped(t *testing.T) {
 		}
 		if tuples, err := r.Fetch(t.Context(), viewersOf(9)); err != nil || len(tuples) != 1 {
 			t.Errorf("asked again: got %v, %v", tuples, err)
+		}
+	})
+}
+
+func TestASharedQueryEndsWithItsLastCallerAndNotBefore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var query context.Context
+		r := newReader(func(ctx context.Context, _ []tuplestore.Probe, _ int) ([]tuplestore.Tuple, bool, error) {
+			query = ctx
+			<-ctx.Done()
+			return nil, false, ctx.Err()
+		})
+		var leave []context.CancelFunc
+		for range 2 {
+			ctx, cancel := context.WithCancel(t.Context())
+			leave = append(leave, cancel)
+			go func() { _, _ = r.Fetch(ctx, viewersOf(1)) }()
+			synctest.Wait()
+		}
+		for i, cancel := range leave {
+			cancel()
+			synctest.Wait()
+			if ended := query.Err() != nil; ended != (i == len(leave)-1) {
+				t.Errorf("after caller %d left: ended = %t", i, ended)
+			}
+		}
+	})
+}
+
+// Document 0 has more viewers than a small read may find, and document 1 more than any read may.
+func TestLargeReadsHoldUpNoSmallOne(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		finishLarge := make(chan struct{})
+		r := newReader(func(_ context.Context, batch []tuplestore.Probe, maxBytes int) ([]tuplestore.Tuple, bool, error) {
+			small := maxBytes == maxSmallBytes
+			if slices.Contains(batch, viewersOf(1)[0]) || small && slices.Contains(batch, viewersOf(0)[0]) {
+				return nil, true, nil
+			}
+			if !small {
+				<-finishLarge
+			}
+			var found []tuplestore.Tuple
+			for _, p := range batch {
+				found = append(found, tuplestore.Tuple{Resource: "doc:" + p.ResourceID, Relation: "viewer", Subject: "user:a"})
+			}
+			return found, false, nil
+		})
+		wantViewers := func(probes []tuplestore.Probe) {
+			if found, err := r.Fetch(t.Context(), probes); err != nil || len(found) != len(probes) {
+				t.Errorf("%d probes: got %d tuples, %v", len(probes), len(found), err)
+			}
+		}
+		var many []tuplestore.Probe
+		for doc := range 2 * maxQueryProbes {
+			many = append(many, viewersOf(10+doc)...)
+		}
+		var large, small sync.WaitGroup
+		for doc := range 8 {
+			large.Go(func() { wantViewers(many) })
+			large.Go(func() { wantViewers(viewersOf(0)) })
+			small.Go(func() { wantViewers(viewersOf(2 + doc)) })
+		}
+		small.Wait()
+		close(finishLarge)
+		large.Wait()
+		if _, err := r.Fetch(t.Context(), viewersOf(1)); !errors.Is(err, ErrTooLarge) {
+			t.Errorf("a read beyond the bound gave %v", err)
 		}
 	})
 }

@@ -16,7 +16,8 @@ const (
 	cursorTag = 8
 
 	signatureSize = 16
-	cursorHeader  = 1 + 8 + 8 + 16
+	zookieHeader  = 1 + 8          // the tag and the epoch
+	cursorHeader  = 1 + 8 + 8 + 16 // the tag, the revision, the clock and the question
 )
 
 var (
@@ -36,9 +37,12 @@ func (z Zookie) String() string {
 
 func (z Zookie) appendText(to []byte) []byte {
 	var buffer [40]byte
-	b := number.AppendUint64(append(buffer[:0], zookieTag), uint64(z.Epoch))
-	b = binary.AppendUvarint(binary.AppendUvarint(b, uint64(z.Tenant)), uint64(z.Revision))
-	return text.AppendEncode(to, number.AppendUint32(b, checksum(b)))
+	b := append(buffer[:0], zookieTag)
+	b = number.AppendUint64(b, uint64(z.Epoch))
+	b = binary.AppendUvarint(b, uint64(z.Tenant))
+	b = binary.AppendUvarint(b, uint64(z.Revision))
+	b = number.AppendUint32(b, checksum(b))
+	return text.AppendEncode(to, b)
 }
 
 // checksum is CRC-32. It is spelt out because crc32.ChecksumIEEE moves its argument to the heap.
@@ -53,13 +57,16 @@ func checksum(data []byte) uint32 {
 // ParseZookie accepts exactly what Zookie.String returns. It does not allocate.
 func ParseZookie(s string) (z Zookie, ok bool) {
 	var input, decoded [64]byte
-	n, err := text.Decode(decoded[:], input[:copy(input[:], s)])
-	if err != nil || n < 9 {
+	inputLength := copy(input[:], s)
+	length, err := text.Decode(decoded[:], input[:inputLength])
+	if err != nil || length < zookieHeader {
 		return Zookie{}, false
 	}
-	tenant, width := binary.Uvarint(decoded[9:n])
-	revision, _ := binary.Uvarint(decoded[9+max(width, 0) : n])
-	z = Zookie{int64(number.Uint64(decoded[1:])), int64(tenant), int64(revision)}
+	rest := decoded[zookieHeader:length]
+	tenant, width := binary.Uvarint(rest)
+	revision, _ := binary.Uvarint(rest[max(width, 0):])
+	z = Zookie{Epoch: int64(number.Uint64(decoded[1:])), Tenant: int64(tenant), Revision: int64(revision)}
+	// Printing it again checks the tag, the checksum and the length all at once.
 	return z, z.Revision >= 0 && string(z.appendText(input[:0])) == s
 }
 
@@ -77,7 +84,8 @@ type Cursor struct {
 func (c Cursor) Sign(secret []byte) string {
 	b := number.AppendUint64([]byte{cursorTag}, uint64(c.Revision))
 	b = number.AppendUint64(b, uint64(c.Clock.UnixMicro()))
-	b = append(append(b, c.Question[:]...), c.Position...)
+	b = append(b, c.Question[:]...)
+	b = append(b, c.Position...)
 	mac := hmac.New(sha256.New, secret)
 	mac.Write(b)
 	return text.EncodeToString(append(b, mac.Sum(nil)[:signatureSize]...))
@@ -95,5 +103,6 @@ func ParseCursor(s string, secret []byte) (c Cursor, ok bool) {
 		Question: [16]byte(b[17:cursorHeader]),
 		Position: string(b[cursorHeader : len(b)-signatureSize]),
 	}
+	// Signing it again checks the tag and the signature.
 	return c, hmac.Equal([]byte(c.Sign(secret)), []byte(s))
 }
