@@ -14,7 +14,6 @@ import (
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 
-	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/api/vetov1/vetov1connect"
 )
 
@@ -84,9 +83,8 @@ func (i *interceptor) attempt(ctx context.Context, next connect.UnaryFunc, reque
 		}
 	}
 	method := path.Base(request.Spec().Procedure)
-	schemaWrite, _ := message.(*vetov1.WriteSchemaRequest)
 	switch {
-	case slices.Contains(revisionWrites, method) && !schemaWrite.GetDryRun():
+	case slices.Contains(revisionWrites, method) && !isDryRun(message):
 		i.session.wrote(before, zookie)
 	case carried && strings.HasPrefix(Reason(err), "ZOOKIE_"):
 		// The store was restored, or the tenant made anew.
@@ -103,6 +101,11 @@ func (i *interceptor) attempt(ctx context.Context, next connect.UnaryFunc, reque
 	refused := network != nil && network.Op == "dial" || slices.Contains([]string{"RATE_LIMITED", "OVERLOADED"}, Reason(err))
 	read := field(message, "consistency") != nil || field(message, "cursor") != nil || method == "WhoAmI"
 	return nil, refused || read && connect.CodeOf(err) == connect.CodeUnavailable, err
+}
+
+func isDryRun(request proto.Message) bool {
+	write, ok := request.(interface{ GetDryRun() bool })
+	return ok && write.GetDryRun()
 }
 
 func (i *interceptor) WrapStreamingClient(next connect.StreamingClientFunc) connect.StreamingClientFunc {

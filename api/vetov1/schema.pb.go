@@ -79,9 +79,13 @@ type WriteSchemaRequest struct {
 	Schema string                 `protobuf:"bytes,1,opt,name=schema,proto3" json:"schema,omitempty"`
 	// Refuses the write if the schema has changed since this zookie.
 	ExpectedZookie *string `protobuf:"bytes,2,opt,name=expected_zookie,json=expectedZookie,proto3,oneof" json:"expected_zookie,omitempty"`
-	// Makes every check, against the stored tuples too, and writes nothing.
-	DryRun        bool   `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Makes every check, against the stored tuples too, writes nothing, and returns who would gain and who would lose.
+	DryRun bool   `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// As in WriteTuplesRequest.
+	NoNewAccess bool `protobuf:"varint,5,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	// Deletes the stored tuples that the schema does not allow, in the same change.
+	DropOrphans   bool `protobuf:"varint,6,opt,name=drop_orphans,json=dropOrphans,proto3" json:"drop_orphans,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -144,11 +148,27 @@ func (x *WriteSchemaRequest) GetReason() string {
 	return ""
 }
 
+func (x *WriteSchemaRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
+func (x *WriteSchemaRequest) GetDropOrphans() bool {
+	if x != nil {
+		return x.DropOrphans
+	}
+	return false
+}
+
 type WriteSchemaResponse struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Zookie string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
 	// How the schema differs from the one before.
-	Changes       []*SchemaChange `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	Changes []*SchemaChange `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	// Set by a dry run.
+	Access        *Access `protobuf:"bytes,3,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -193,6 +213,13 @@ func (x *WriteSchemaResponse) GetZookie() string {
 func (x *WriteSchemaResponse) GetChanges() []*SchemaChange {
 	if x != nil {
 		return x.Changes
+	}
+	return nil
+}
+
+func (x *WriteSchemaResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
 	}
 	return nil
 }
@@ -672,16 +699,19 @@ var File_veto_v1_schema_proto protoreflect.FileDescriptor
 
 const file_veto_v1_schema_proto_rawDesc = "" +
 	"\n" +
-	"\x14veto/v1/schema.proto\x12\aveto.v1\x1a\x12veto/v1/core.proto\"\x9f\x01\n" +
+	"\x14veto/v1/schema.proto\x12\aveto.v1\x1a\x14veto/v1/access.proto\x1a\x12veto/v1/core.proto\"\xe6\x01\n" +
 	"\x12WriteSchemaRequest\x12\x16\n" +
 	"\x06schema\x18\x01 \x01(\tR\x06schema\x12,\n" +
 	"\x0fexpected_zookie\x18\x02 \x01(\tH\x00R\x0eexpectedZookie\x88\x01\x01\x12\x17\n" +
 	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reasonB\x12\n" +
-	"\x10_expected_zookie\"^\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\"\n" +
+	"\rno_new_access\x18\x05 \x01(\bR\vnoNewAccess\x12!\n" +
+	"\fdrop_orphans\x18\x06 \x01(\bR\vdropOrphansB\x12\n" +
+	"\x10_expected_zookie\"\x87\x01\n" +
 	"\x13WriteSchemaResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12/\n" +
-	"\achanges\x18\x02 \x03(\v2\x15.veto.v1.SchemaChangeR\achanges\"Q\n" +
+	"\achanges\x18\x02 \x03(\v2\x15.veto.v1.SchemaChangeR\achanges\x12'\n" +
+	"\x06access\x18\x03 \x01(\v2\x0f.veto.v1.AccessR\x06access\"Q\n" +
 	"\fSchemaChange\x12'\n" +
 	"\x06impact\x18\x01 \x01(\x0e2\x0f.veto.v1.ImpactR\x06impact\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\"K\n" +
@@ -750,26 +780,28 @@ var file_veto_v1_schema_proto_goTypes = []any{
 	(*Relation)(nil),            // 8: veto.v1.Relation
 	(*Capability)(nil),          // 9: veto.v1.Capability
 	(*Preset)(nil),              // 10: veto.v1.Preset
-	(*Consistency)(nil),         // 11: veto.v1.Consistency
+	(*Access)(nil),              // 11: veto.v1.Access
+	(*Consistency)(nil),         // 12: veto.v1.Consistency
 }
 var file_veto_v1_schema_proto_depIdxs = []int32{
 	3,  // 0: veto.v1.WriteSchemaResponse.changes:type_name -> veto.v1.SchemaChange
-	0,  // 1: veto.v1.SchemaChange.impact:type_name -> veto.v1.Impact
-	11, // 2: veto.v1.ReadSchemaRequest.consistency:type_name -> veto.v1.Consistency
-	6,  // 3: veto.v1.ReadSchemaResponse.model:type_name -> veto.v1.Model
-	7,  // 4: veto.v1.Model.definitions:type_name -> veto.v1.Definition
-	8,  // 5: veto.v1.Definition.relations:type_name -> veto.v1.Relation
-	9,  // 6: veto.v1.Definition.capabilities:type_name -> veto.v1.Capability
-	10, // 7: veto.v1.Definition.presets:type_name -> veto.v1.Preset
-	1,  // 8: veto.v1.SchemaService.WriteSchema:input_type -> veto.v1.WriteSchemaRequest
-	4,  // 9: veto.v1.SchemaService.ReadSchema:input_type -> veto.v1.ReadSchemaRequest
-	2,  // 10: veto.v1.SchemaService.WriteSchema:output_type -> veto.v1.WriteSchemaResponse
-	5,  // 11: veto.v1.SchemaService.ReadSchema:output_type -> veto.v1.ReadSchemaResponse
-	10, // [10:12] is the sub-list for method output_type
-	8,  // [8:10] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	11, // 1: veto.v1.WriteSchemaResponse.access:type_name -> veto.v1.Access
+	0,  // 2: veto.v1.SchemaChange.impact:type_name -> veto.v1.Impact
+	12, // 3: veto.v1.ReadSchemaRequest.consistency:type_name -> veto.v1.Consistency
+	6,  // 4: veto.v1.ReadSchemaResponse.model:type_name -> veto.v1.Model
+	7,  // 5: veto.v1.Model.definitions:type_name -> veto.v1.Definition
+	8,  // 6: veto.v1.Definition.relations:type_name -> veto.v1.Relation
+	9,  // 7: veto.v1.Definition.capabilities:type_name -> veto.v1.Capability
+	10, // 8: veto.v1.Definition.presets:type_name -> veto.v1.Preset
+	1,  // 9: veto.v1.SchemaService.WriteSchema:input_type -> veto.v1.WriteSchemaRequest
+	4,  // 10: veto.v1.SchemaService.ReadSchema:input_type -> veto.v1.ReadSchemaRequest
+	2,  // 11: veto.v1.SchemaService.WriteSchema:output_type -> veto.v1.WriteSchemaResponse
+	5,  // 12: veto.v1.SchemaService.ReadSchema:output_type -> veto.v1.ReadSchemaResponse
+	11, // [11:13] is the sub-list for method output_type
+	9,  // [9:11] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_schema_proto_init() }
@@ -777,6 +809,7 @@ func file_veto_v1_schema_proto_init() {
 	if File_veto_v1_schema_proto != nil {
 		return
 	}
+	file_veto_v1_access_proto_init()
 	file_veto_v1_core_proto_init()
 	file_veto_v1_schema_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}

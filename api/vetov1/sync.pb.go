@@ -37,7 +37,9 @@ type SyncTuplesRequest struct {
 	// Why, for the audit.
 	Reason string `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
 	// The zookie of a dry run with the same input. The sync then does no more than that plan showed.
-	PlanZookie    *string `protobuf:"bytes,7,opt,name=plan_zookie,json=planZookie,proto3,oneof" json:"plan_zookie,omitempty"`
+	PlanZookie *string `protobuf:"bytes,7,opt,name=plan_zookie,json=planZookie,proto3,oneof" json:"plan_zookie,omitempty"`
+	// As in WriteTuplesRequest.
+	NoNewAccess   bool `protobuf:"varint,8,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -121,6 +123,13 @@ func (x *SyncTuplesRequest) GetPlanZookie() string {
 	return ""
 }
 
+func (x *SyncTuplesRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
 // The replies list the plan of a dry run, and otherwise what was committed.
 type SyncTuplesResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -129,7 +138,9 @@ type SyncTuplesResponse struct {
 	// Set on the last message only.
 	Summary *SyncSummary `protobuf:"bytes,2,opt,name=summary,proto3" json:"summary,omitempty"`
 	// Set on the last message only: the revision that the sync made, or that a dry run compared with.
-	Zookie        string `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	Zookie string `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// Set on the last message of a dry run.
+	Access        *Access `protobuf:"bytes,4,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -183,6 +194,13 @@ func (x *SyncTuplesResponse) GetZookie() string {
 		return x.Zookie
 	}
 	return ""
+}
+
+func (x *SyncTuplesResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
+	}
+	return nil
 }
 
 // SyncChange adds a tuple (after), deletes one (before), or gives one another caveat or time (both).
@@ -313,7 +331,7 @@ var File_veto_v1_sync_proto protoreflect.FileDescriptor
 
 const file_veto_v1_sync_proto_rawDesc = "" +
 	"\n" +
-	"\x12veto/v1/sync.proto\x12\aveto.v1\x1a\x12veto/v1/core.proto\x1a\x13veto/v1/tuple.proto\"\xfe\x01\n" +
+	"\x12veto/v1/sync.proto\x12\aveto.v1\x1a\x14veto/v1/access.proto\x1a\x12veto/v1/core.proto\x1a\x13veto/v1/tuple.proto\"\xa2\x02\n" +
 	"\x11SyncTuplesRequest\x12&\n" +
 	"\x06tuples\x18\x01 \x03(\v2\x0e.veto.v1.TupleR\x06tuples\x12'\n" +
 	"\x06filter\x18\x02 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x12\x10\n" +
@@ -323,12 +341,14 @@ const file_veto_v1_sync_proto_rawDesc = "" +
 	"\adry_run\x18\x05 \x01(\bR\x06dryRun\x12\x16\n" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x12$\n" +
 	"\vplan_zookie\x18\a \x01(\tH\x00R\n" +
-	"planZookie\x88\x01\x01B\x0e\n" +
-	"\f_plan_zookie\"\x8b\x01\n" +
+	"planZookie\x88\x01\x01\x12\"\n" +
+	"\rno_new_access\x18\b \x01(\bR\vnoNewAccessB\x0e\n" +
+	"\f_plan_zookie\"\xb4\x01\n" +
 	"\x12SyncTuplesResponse\x12-\n" +
 	"\achanges\x18\x01 \x03(\v2\x13.veto.v1.SyncChangeR\achanges\x12.\n" +
 	"\asummary\x18\x02 \x01(\v2\x14.veto.v1.SyncSummaryR\asummary\x12\x16\n" +
-	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"Z\n" +
+	"\x06zookie\x18\x03 \x01(\tR\x06zookie\x12'\n" +
+	"\x06access\x18\x04 \x01(\v2\x0f.veto.v1.AccessR\x06access\"Z\n" +
 	"\n" +
 	"SyncChange\x12&\n" +
 	"\x06before\x18\x01 \x01(\v2\x0e.veto.v1.TupleR\x06before\x12$\n" +
@@ -362,21 +382,23 @@ var file_veto_v1_sync_proto_goTypes = []any{
 	(*SyncSummary)(nil),        // 3: veto.v1.SyncSummary
 	(*Tuple)(nil),              // 4: veto.v1.Tuple
 	(*Filter)(nil),             // 5: veto.v1.Filter
+	(*Access)(nil),             // 6: veto.v1.Access
 }
 var file_veto_v1_sync_proto_depIdxs = []int32{
 	4, // 0: veto.v1.SyncTuplesRequest.tuples:type_name -> veto.v1.Tuple
 	5, // 1: veto.v1.SyncTuplesRequest.filter:type_name -> veto.v1.Filter
 	2, // 2: veto.v1.SyncTuplesResponse.changes:type_name -> veto.v1.SyncChange
 	3, // 3: veto.v1.SyncTuplesResponse.summary:type_name -> veto.v1.SyncSummary
-	4, // 4: veto.v1.SyncChange.before:type_name -> veto.v1.Tuple
-	4, // 5: veto.v1.SyncChange.after:type_name -> veto.v1.Tuple
-	0, // 6: veto.v1.SyncService.SyncTuples:input_type -> veto.v1.SyncTuplesRequest
-	1, // 7: veto.v1.SyncService.SyncTuples:output_type -> veto.v1.SyncTuplesResponse
-	7, // [7:8] is the sub-list for method output_type
-	6, // [6:7] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	6, // 4: veto.v1.SyncTuplesResponse.access:type_name -> veto.v1.Access
+	4, // 5: veto.v1.SyncChange.before:type_name -> veto.v1.Tuple
+	4, // 6: veto.v1.SyncChange.after:type_name -> veto.v1.Tuple
+	0, // 7: veto.v1.SyncService.SyncTuples:input_type -> veto.v1.SyncTuplesRequest
+	1, // 8: veto.v1.SyncService.SyncTuples:output_type -> veto.v1.SyncTuplesResponse
+	8, // [8:9] is the sub-list for method output_type
+	7, // [7:8] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_sync_proto_init() }
@@ -384,6 +406,7 @@ func file_veto_v1_sync_proto_init() {
 	if File_veto_v1_sync_proto != nil {
 		return
 	}
+	file_veto_v1_access_proto_init()
 	file_veto_v1_core_proto_init()
 	file_veto_v1_tuple_proto_init()
 	file_veto_v1_sync_proto_msgTypes[0].OneofWrappers = []any{}

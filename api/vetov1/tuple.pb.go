@@ -231,7 +231,11 @@ type WriteTuplesRequest struct {
 	Deletes       []*Tuple               `protobuf:"bytes,2,rep,name=deletes,proto3" json:"deletes,omitempty"`
 	Preconditions []*Precondition        `protobuf:"bytes,3,rep,name=preconditions,proto3" json:"preconditions,omitempty"`
 	// Why, for the audit.
-	Reason        string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,4,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Makes every check, writes nothing, and returns who would gain and who would lose.
+	DryRun bool `protobuf:"varint,5,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// Refuses the write, with the reason NEW_ACCESS, unless it is sure that nobody gains access by it.
+	NoNewAccess   bool `protobuf:"varint,6,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -294,9 +298,25 @@ func (x *WriteTuplesRequest) GetReason() string {
 	return ""
 }
 
+func (x *WriteTuplesRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *WriteTuplesRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
 type WriteTuplesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Zookie        string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Zookie string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// Set by a dry run.
+	Access        *Access `protobuf:"bytes,2,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -336,6 +356,13 @@ func (x *WriteTuplesResponse) GetZookie() string {
 		return x.Zookie
 	}
 	return ""
+}
+
+func (x *WriteTuplesResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
+	}
+	return nil
 }
 
 type ReadTuplesRequest struct {
@@ -470,9 +497,14 @@ type DeleteTuplesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// It may not be empty.
 	Filter *Filter `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
-	// Allows more than one write's worth, which then spans revisions.
-	InBatches     bool   `protobuf:"varint,2,opt,name=in_batches,json=inBatches,proto3" json:"in_batches,omitempty"`
-	Reason        string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Allows more than one write's worth. The delete is still all or nothing.
+	InBatches bool   `protobuf:"varint,2,opt,name=in_batches,json=inBatches,proto3" json:"in_batches,omitempty"`
+	Reason    string `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	// Spares the tuples of a capability's "none", and of the relations that only deny.
+	KeepDenies bool `protobuf:"varint,4,opt,name=keep_denies,json=keepDenies,proto3" json:"keep_denies,omitempty"`
+	// These two are as in WriteTuplesRequest.
+	DryRun        bool `protobuf:"varint,5,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess   bool `protobuf:"varint,6,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -528,10 +560,33 @@ func (x *DeleteTuplesRequest) GetReason() string {
 	return ""
 }
 
+func (x *DeleteTuplesRequest) GetKeepDenies() bool {
+	if x != nil {
+		return x.KeepDenies
+	}
+	return false
+}
+
+func (x *DeleteTuplesRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *DeleteTuplesRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
 type DeleteTuplesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Deleted       uint32                 `protobuf:"varint,1,opt,name=deleted,proto3" json:"deleted,omitempty"`
-	Zookie        string                 `protobuf:"bytes,2,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Deleted uint32                 `protobuf:"varint,1,opt,name=deleted,proto3" json:"deleted,omitempty"`
+	Zookie  string                 `protobuf:"bytes,2,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// Set by a dry run.
+	Access        *Access `protobuf:"bytes,3,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -580,11 +635,21 @@ func (x *DeleteTuplesResponse) GetZookie() string {
 	return ""
 }
 
+func (x *DeleteTuplesResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
+	}
+	return nil
+}
+
 type ImportTuplesRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Tuples []*Tuple               `protobuf:"bytes,1,rep,name=tuples,proto3" json:"tuples,omitempty"`
 	// Why, for the audit. The first message's counts.
-	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	Reason string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	// These two are as in WriteTuplesRequest, and must be set in the first message.
+	DryRun        bool `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess   bool `protobuf:"varint,4,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -633,12 +698,28 @@ func (x *ImportTuplesRequest) GetReason() string {
 	return ""
 }
 
+func (x *ImportTuplesRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *ImportTuplesRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
 type ImportTuplesResponse struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Imported uint32                 `protobuf:"varint,1,opt,name=imported,proto3" json:"imported,omitempty"`
-	// How many revisions the import spans.
-	Revisions     uint32 `protobuf:"varint,2,opt,name=revisions,proto3" json:"revisions,omitempty"`
-	Zookie        string `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// 1, or 0 after a dry run.
+	Revisions uint32 `protobuf:"varint,2,opt,name=revisions,proto3" json:"revisions,omitempty"`
+	Zookie    string `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// Set by a dry run.
+	Access        *Access `protobuf:"bytes,4,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -692,6 +773,13 @@ func (x *ImportTuplesResponse) GetZookie() string {
 		return x.Zookie
 	}
 	return ""
+}
+
+func (x *ImportTuplesResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
+	}
+	return nil
 }
 
 type ExportTuplesRequest struct {
@@ -943,10 +1031,13 @@ type GrantRequest struct {
 	Preset     string `protobuf:"bytes,4,opt,name=preset,proto3" json:"preset,omitempty"`
 	// The subject on whose authority this is done. Absent, only the key's scope counts.
 	// Empty is refused, and so is null in JSON.
-	Actor         *string                `protobuf:"bytes,5,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
-	Reason        string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
-	StartsAt      *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	Actor     *string                `protobuf:"bytes,5,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
+	Reason    string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	StartsAt  *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// These two are as in WriteTuplesRequest.
+	DryRun        bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess   bool `protobuf:"varint,10,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1037,11 +1128,27 @@ func (x *GrantRequest) GetExpiresAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *GrantRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *GrantRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
 type GrantResponse struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Zookie string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
 	// How many tuples changed.
-	Changed       uint32 `protobuf:"varint,2,opt,name=changed,proto3" json:"changed,omitempty"`
+	Changed uint32 `protobuf:"varint,2,opt,name=changed,proto3" json:"changed,omitempty"`
+	// Set by a dry run.
+	Access        *Access `protobuf:"bytes,3,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1090,6 +1197,13 @@ func (x *GrantResponse) GetChanged() uint32 {
 	return 0
 }
 
+func (x *GrantResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
+	}
+	return nil
+}
+
 type RevokeRequest struct {
 	state      protoimpl.MessageState `protogen:"open.v1"`
 	Resource   string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
@@ -1100,8 +1214,11 @@ type RevokeRequest struct {
 	Reason     string                 `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
 	// A revoke is immediate and lasting. These are ignored, so that a Grant's request can
 	// be sent again to undo it. With a deny they are refused.
-	StartsAt      *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
-	ExpiresAt     *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	StartsAt  *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
+	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
+	// These two are as in WriteTuplesRequest.
+	DryRun        bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess   bool `protobuf:"varint,10,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1192,10 +1309,26 @@ func (x *RevokeRequest) GetExpiresAt() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *RevokeRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+func (x *RevokeRequest) GetNoNewAccess() bool {
+	if x != nil {
+		return x.NoNewAccess
+	}
+	return false
+}
+
 type RevokeResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Zookie        string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
-	Changed       uint32                 `protobuf:"varint,2,opt,name=changed,proto3" json:"changed,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Zookie  string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	Changed uint32                 `protobuf:"varint,2,opt,name=changed,proto3" json:"changed,omitempty"`
+	// Set by a dry run.
+	Access        *Access `protobuf:"bytes,3,opt,name=access,proto3" json:"access,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1244,11 +1377,18 @@ func (x *RevokeResponse) GetChanged() uint32 {
 	return 0
 }
 
+func (x *RevokeResponse) GetAccess() *Access {
+	if x != nil {
+		return x.Access
+	}
+	return nil
+}
+
 var File_veto_v1_tuple_proto protoreflect.FileDescriptor
 
 const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\n" +
-	"\x13veto/v1/tuple.proto\x12\aveto.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x12veto/v1/core.proto\"\xbd\x03\n" +
+	"\x13veto/v1/tuple.proto\x12\aveto.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x14veto/v1/access.proto\x1a\x12veto/v1/core.proto\"\xbd\x03\n" +
 	"\x06Filter\x12(\n" +
 	"\rresource_type\x18\x01 \x01(\tH\x00R\fresourceType\x88\x01\x01\x12\x1f\n" +
 	"\bresource\x18\x02 \x01(\tH\x01R\bresource\x88\x01\x01\x12\x1f\n" +
@@ -1272,14 +1412,17 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"must_exist\x18\x01 \x01(\v2\x0f.veto.v1.FilterH\x00R\tmustExist\x127\n" +
 	"\x0emust_not_exist\x18\x02 \x01(\v2\x0f.veto.v1.FilterH\x00R\fmustNotExist\x12;\n" +
 	"\x0fmust_be_allowed\x18\x03 \x01(\v2\x11.veto.v1.QuestionH\x00R\rmustBeAllowedB\r\n" +
-	"\vrequirement\"\xbb\x01\n" +
+	"\vrequirement\"\xf8\x01\n" +
 	"\x12WriteTuplesRequest\x12&\n" +
 	"\x06writes\x18\x01 \x03(\v2\x0e.veto.v1.TupleR\x06writes\x12(\n" +
 	"\adeletes\x18\x02 \x03(\v2\x0e.veto.v1.TupleR\adeletes\x12;\n" +
 	"\rpreconditions\x18\x03 \x03(\v2\x15.veto.v1.PreconditionR\rpreconditions\x12\x16\n" +
-	"\x06reason\x18\x04 \x01(\tR\x06reason\"-\n" +
+	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x17\n" +
+	"\adry_run\x18\x05 \x01(\bR\x06dryRun\x12\"\n" +
+	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\"V\n" +
 	"\x13WriteTuplesResponse\x12\x16\n" +
-	"\x06zookie\x18\x01 \x01(\tR\x06zookie\"\xa9\x01\n" +
+	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12'\n" +
+	"\x06access\x18\x02 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\xa9\x01\n" +
 	"\x11ReadTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x126\n" +
 	"\vconsistency\x18\x02 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
@@ -1289,22 +1432,30 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06tuples\x18\x01 \x03(\v2\x0e.veto.v1.TupleR\x06tuples\x12\x1f\n" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
-	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"u\n" +
+	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"\xd3\x01\n" +
 	"\x13DeleteTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +
 	"in_batches\x18\x02 \x01(\bR\tinBatches\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"H\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x1f\n" +
+	"\vkeep_denies\x18\x04 \x01(\bR\n" +
+	"keepDenies\x12\x17\n" +
+	"\adry_run\x18\x05 \x01(\bR\x06dryRun\x12\"\n" +
+	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\"q\n" +
 	"\x14DeleteTuplesResponse\x12\x18\n" +
 	"\adeleted\x18\x01 \x01(\rR\adeleted\x12\x16\n" +
-	"\x06zookie\x18\x02 \x01(\tR\x06zookie\"U\n" +
+	"\x06zookie\x18\x02 \x01(\tR\x06zookie\x12'\n" +
+	"\x06access\x18\x03 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\x92\x01\n" +
 	"\x13ImportTuplesRequest\x12&\n" +
 	"\x06tuples\x18\x01 \x03(\v2\x0e.veto.v1.TupleR\x06tuples\x12\x16\n" +
-	"\x06reason\x18\x02 \x01(\tR\x06reason\"h\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x17\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\x12\"\n" +
+	"\rno_new_access\x18\x04 \x01(\bR\vnoNewAccess\"\x91\x01\n" +
 	"\x14ImportTuplesResponse\x12\x1a\n" +
 	"\bimported\x18\x01 \x01(\rR\bimported\x12\x1c\n" +
 	"\trevisions\x18\x02 \x01(\rR\trevisions\x12\x16\n" +
-	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"v\n" +
+	"\x06zookie\x18\x03 \x01(\tR\x06zookie\x12'\n" +
+	"\x06access\x18\x04 \x01(\v2\x0f.veto.v1.AccessR\x06access\"v\n" +
 	"\x13ExportTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x126\n" +
 	"\vconsistency\x18\x02 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\"V\n" +
@@ -1320,7 +1471,7 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\adeletes\x18\x03 \x03(\v2\x0e.veto.v1.TupleR\adeletes\x12%\n" +
 	"\x0eschema_changed\x18\x04 \x01(\bR\rschemaChanged\x12\x1c\n" +
 	"\theartbeat\x18\x05 \x01(\bR\theartbeat\x12\x12\n" +
-	"\x04more\x18\x06 \x01(\bR\x04more\"\xad\x02\n" +
+	"\x04more\x18\x06 \x01(\bR\x04more\"\xea\x02\n" +
 	"\fGrantRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1332,11 +1483,15 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x127\n" +
 	"\tstarts_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\bstartsAt\x129\n" +
 	"\n" +
-	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAtB\b\n" +
-	"\x06_actor\"A\n" +
+	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x17\n" +
+	"\adry_run\x18\t \x01(\bR\x06dryRun\x12\"\n" +
+	"\rno_new_access\x18\n" +
+	" \x01(\bR\vnoNewAccessB\b\n" +
+	"\x06_actor\"j\n" +
 	"\rGrantResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12\x18\n" +
-	"\achanged\x18\x02 \x01(\rR\achanged\"\xae\x02\n" +
+	"\achanged\x18\x02 \x01(\rR\achanged\x12'\n" +
+	"\x06access\x18\x03 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\xeb\x02\n" +
 	"\rRevokeRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1348,11 +1503,15 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x127\n" +
 	"\tstarts_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\bstartsAt\x129\n" +
 	"\n" +
-	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAtB\b\n" +
-	"\x06_actor\"B\n" +
+	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x17\n" +
+	"\adry_run\x18\t \x01(\bR\x06dryRun\x12\"\n" +
+	"\rno_new_access\x18\n" +
+	" \x01(\bR\vnoNewAccessB\b\n" +
+	"\x06_actor\"k\n" +
 	"\x0eRevokeResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12\x18\n" +
-	"\achanged\x18\x02 \x01(\rR\achanged2\xb7\x04\n" +
+	"\achanged\x18\x02 \x01(\rR\achanged\x12'\n" +
+	"\x06access\x18\x03 \x01(\v2\x0f.veto.v1.AccessR\x06access2\xb7\x04\n" +
 	"\fTupleService\x12H\n" +
 	"\vWriteTuples\x12\x1b.veto.v1.WriteTuplesRequest\x1a\x1c.veto.v1.WriteTuplesResponse\x12E\n" +
 	"\n" +
@@ -1398,8 +1557,9 @@ var file_veto_v1_tuple_proto_goTypes = []any{
 	(*RevokeResponse)(nil),        // 17: veto.v1.RevokeResponse
 	(*Question)(nil),              // 18: veto.v1.Question
 	(*Tuple)(nil),                 // 19: veto.v1.Tuple
-	(*Consistency)(nil),           // 20: veto.v1.Consistency
-	(*timestamppb.Timestamp)(nil), // 21: google.protobuf.Timestamp
+	(*Access)(nil),                // 20: veto.v1.Access
+	(*Consistency)(nil),           // 21: veto.v1.Consistency
+	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
 }
 var file_veto_v1_tuple_proto_depIdxs = []int32{
 	0,  // 0: veto.v1.Precondition.must_exist:type_name -> veto.v1.Filter
@@ -1408,41 +1568,46 @@ var file_veto_v1_tuple_proto_depIdxs = []int32{
 	19, // 3: veto.v1.WriteTuplesRequest.writes:type_name -> veto.v1.Tuple
 	19, // 4: veto.v1.WriteTuplesRequest.deletes:type_name -> veto.v1.Tuple
 	1,  // 5: veto.v1.WriteTuplesRequest.preconditions:type_name -> veto.v1.Precondition
-	0,  // 6: veto.v1.ReadTuplesRequest.filter:type_name -> veto.v1.Filter
-	20, // 7: veto.v1.ReadTuplesRequest.consistency:type_name -> veto.v1.Consistency
-	19, // 8: veto.v1.ReadTuplesResponse.tuples:type_name -> veto.v1.Tuple
-	0,  // 9: veto.v1.DeleteTuplesRequest.filter:type_name -> veto.v1.Filter
-	19, // 10: veto.v1.ImportTuplesRequest.tuples:type_name -> veto.v1.Tuple
-	0,  // 11: veto.v1.ExportTuplesRequest.filter:type_name -> veto.v1.Filter
-	20, // 12: veto.v1.ExportTuplesRequest.consistency:type_name -> veto.v1.Consistency
-	19, // 13: veto.v1.ExportTuplesResponse.tuples:type_name -> veto.v1.Tuple
-	19, // 14: veto.v1.WatchResponse.writes:type_name -> veto.v1.Tuple
-	19, // 15: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
-	21, // 16: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
-	21, // 17: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
-	21, // 18: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
-	21, // 19: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
-	2,  // 20: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
-	4,  // 21: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
-	6,  // 22: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
-	8,  // 23: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
-	10, // 24: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
-	12, // 25: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
-	14, // 26: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
-	16, // 27: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
-	3,  // 28: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
-	5,  // 29: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
-	7,  // 30: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
-	9,  // 31: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
-	11, // 32: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
-	13, // 33: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
-	15, // 34: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
-	17, // 35: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
-	28, // [28:36] is the sub-list for method output_type
-	20, // [20:28] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	20, // 6: veto.v1.WriteTuplesResponse.access:type_name -> veto.v1.Access
+	0,  // 7: veto.v1.ReadTuplesRequest.filter:type_name -> veto.v1.Filter
+	21, // 8: veto.v1.ReadTuplesRequest.consistency:type_name -> veto.v1.Consistency
+	19, // 9: veto.v1.ReadTuplesResponse.tuples:type_name -> veto.v1.Tuple
+	0,  // 10: veto.v1.DeleteTuplesRequest.filter:type_name -> veto.v1.Filter
+	20, // 11: veto.v1.DeleteTuplesResponse.access:type_name -> veto.v1.Access
+	19, // 12: veto.v1.ImportTuplesRequest.tuples:type_name -> veto.v1.Tuple
+	20, // 13: veto.v1.ImportTuplesResponse.access:type_name -> veto.v1.Access
+	0,  // 14: veto.v1.ExportTuplesRequest.filter:type_name -> veto.v1.Filter
+	21, // 15: veto.v1.ExportTuplesRequest.consistency:type_name -> veto.v1.Consistency
+	19, // 16: veto.v1.ExportTuplesResponse.tuples:type_name -> veto.v1.Tuple
+	19, // 17: veto.v1.WatchResponse.writes:type_name -> veto.v1.Tuple
+	19, // 18: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
+	22, // 19: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
+	22, // 20: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
+	20, // 21: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
+	22, // 22: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
+	22, // 23: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
+	20, // 24: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
+	2,  // 25: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
+	4,  // 26: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
+	6,  // 27: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
+	8,  // 28: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
+	10, // 29: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
+	12, // 30: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
+	14, // 31: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
+	16, // 32: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
+	3,  // 33: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
+	5,  // 34: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
+	7,  // 35: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
+	9,  // 36: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
+	11, // 37: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
+	13, // 38: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
+	15, // 39: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
+	17, // 40: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
+	33, // [33:41] is the sub-list for method output_type
+	25, // [25:33] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_tuple_proto_init() }
@@ -1450,6 +1615,7 @@ func file_veto_v1_tuple_proto_init() {
 	if File_veto_v1_tuple_proto != nil {
 		return
 	}
+	file_veto_v1_access_proto_init()
 	file_veto_v1_core_proto_init()
 	file_veto_v1_tuple_proto_msgTypes[0].OneofWrappers = []any{}
 	file_veto_v1_tuple_proto_msgTypes[1].OneofWrappers = []any{

@@ -9,7 +9,12 @@ import (
 
 // DecodeImport reads the settings in the first request of ImportTuples, which may be nil.
 func DecodeImport(first *vetov1.ImportTuplesRequest, tuples iter.Seq2[engine.Tuple, error]) engine.Import {
-	return engine.Import{Tuples: tuples, Origin: engine.Origin{Reason: first.GetReason()}}
+	return engine.Import{
+		Tuples:      tuples,
+		DryRun:      first.GetDryRun(),
+		NoNewAccess: first.GetNoNewAccess(),
+		Origin:      engine.Origin{Reason: first.GetReason()},
+	}
 }
 
 // DecodeSync reads the settings in the first request of SyncTuples, which may be nil.
@@ -19,13 +24,14 @@ func DecodeSync(first *vetov1.SyncTuplesRequest, tuples iter.Seq2[engine.Tuple, 
 	}
 	var d Decoder
 	sync := engine.Sync{
-		Tuples:     tuples,
-		Filter:     d.Filter(first.Filter),
-		All:        first.All,
-		AllowEmpty: first.AllowEmpty,
-		PlanZookie: d.Optional("planZookie", first.PlanZookie),
-		DryRun:     first.DryRun,
-		Origin:     engine.Origin{Reason: first.Reason},
+		Tuples:      tuples,
+		Filter:      d.Filter(first.Filter),
+		All:         first.All,
+		AllowEmpty:  first.AllowEmpty,
+		PlanZookie:  d.Optional("planZookie", first.PlanZookie),
+		DryRun:      first.DryRun,
+		NoNewAccess: first.NoNewAccess,
+		Origin:      engine.Origin{Reason: first.Reason},
 	}
 	return sync, d.Err()
 }
@@ -53,5 +59,6 @@ func EncodeSynced(synced engine.Synced) *vetov1.SyncTuplesResponse {
 			Expired:   uint32(synced.Expired),
 		},
 		Zookie: synced.Zookie,
+		Access: EncodeAccess(synced.Access),
 	}
 }

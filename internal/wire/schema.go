@@ -14,6 +14,8 @@ func DecodeSchemaWrite(request *vetov1.WriteSchemaRequest) (engine.SchemaWrite, 
 		Source:         request.Schema,
 		ExpectedZookie: d.Optional("expectedZookie", request.ExpectedZookie),
 		DryRun:         request.DryRun,
+		NoNewAccess:    request.NoNewAccess,
+		DropOrphans:    request.DropOrphans,
 		Origin:         engine.Origin{Reason: request.Reason},
 	}
 	return write, d.Err()

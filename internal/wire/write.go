@@ -15,6 +15,8 @@ func DecodeWrite(request *vetov1.WriteTuplesRequest) (engine.Write, error) {
 		Writes:        d.Tuples("writes", request.Writes),
 		Deletes:       d.Tuples("deletes", request.Deletes),
 		Preconditions: d.Preconditions(request.Preconditions),
+		DryRun:        request.DryRun,
+		NoNewAccess:   request.NoNewAccess,
 		Origin:        engine.Origin{Reason: request.Reason},
 	}
 	return write, d.Err()
@@ -46,9 +48,12 @@ func (d *Decoder) precondition(message *vetov1.Precondition) engine.Precondition
 func DecodeDeletion(request *vetov1.DeleteTuplesRequest) (engine.Deletion, error) {
 	var d Decoder
 	deletion := engine.Deletion{
-		Filter:    d.Filter(request.Filter),
-		InBatches: request.InBatches,
-		Origin:    engine.Origin{Reason: request.Reason},
+		Filter:      d.Filter(request.Filter),
+		InBatches:   request.InBatches,
+		KeepDenies:  request.KeepDenies,
+		DryRun:      request.DryRun,
+		NoNewAccess: request.NoNewAccess,
+		Origin:      engine.Origin{Reason: request.Reason},
 	}
 	return deletion, d.Err()
 }
@@ -57,13 +62,15 @@ func DecodeDeletion(request *vetov1.DeleteTuplesRequest) (engine.Deletion, error
 func DecodeGrant(request *vetov1.GrantRequest) (engine.Grant, error) {
 	var d Decoder
 	grant := engine.Grant{
-		Resource:   request.Resource,
-		Subject:    request.Subject,
-		Permission: request.Permission,
-		Preset:     request.Preset,
-		StartsAt:   d.Time("startsAt", request.StartsAt),
-		ExpiresAt:  d.Time("expiresAt", request.ExpiresAt),
-		Origin:     engine.Origin{Actor: d.Optional("actor", request.Actor), Reason: request.Reason},
+		Resource:    request.Resource,
+		Subject:     request.Subject,
+		Permission:  request.Permission,
+		Preset:      request.Preset,
+		StartsAt:    d.Time("startsAt", request.StartsAt),
+		ExpiresAt:   d.Time("expiresAt", request.ExpiresAt),
+		DryRun:      request.DryRun,
+		NoNewAccess: request.NoNewAccess,
+		Origin:      engine.Origin{Actor: d.Optional("actor", request.Actor), Reason: request.Reason},
 	}
 	return grant, d.Err()
 }
@@ -72,11 +79,13 @@ func DecodeGrant(request *vetov1.GrantRequest) (engine.Grant, error) {
 func DecodeRevoke(request *vetov1.RevokeRequest) (engine.Grant, error) {
 	var d Decoder
 	grant := engine.Grant{
-		Resource:   request.Resource,
-		Subject:    request.Subject,
-		Permission: request.Permission,
-		Preset:     request.Preset,
-		Origin:     engine.Origin{Actor: d.Optional("actor", request.Actor), Reason: request.Reason},
+		Resource:    request.Resource,
+		Subject:     request.Subject,
+		Permission:  request.Permission,
+		Preset:      request.Preset,
+		DryRun:      request.DryRun,
+		NoNewAccess: request.NoNewAccess,
+		Origin:      engine.Origin{Actor: d.Optional("actor", request.Actor), Reason: request.Reason},
 	}
 	// A revoke only asks whether a time was given. A time that is not valid must not stop it.
 	if request.StartsAt != nil {

@@ -30,6 +30,7 @@ func importTuples(
 		Imported:  uint32(written.Changed),
 		Revisions: uint32(written.Revisions),
 		Zookie:    written.Zookie,
+		Access:    wire.EncodeAccess(written.Access),
 	}, nil
 }
 

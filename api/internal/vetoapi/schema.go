@@ -37,5 +37,9 @@ func writeSchema(
 	if err != nil {
 		return nil, err
 	}
-	return &vetov1.WriteSchemaResponse{Zookie: written.Zookie, Changes: wire.EncodeSchemaChanges(written.Changes)}, nil
+	return &vetov1.WriteSchemaResponse{
+		Zookie:  written.Zookie,
+		Changes: wire.EncodeSchemaChanges(written.Changes),
+		Access:  wire.EncodeAccess(written.Access),
+	}, nil
 }

@@ -19,7 +19,7 @@ func writeTuples(
 	if err != nil {
 		return nil, err
 	}
-	return &vetov1.WriteTuplesResponse{Zookie: written.Zookie}, nil
+	return &vetov1.WriteTuplesResponse{Zookie: written.Zookie, Access: wire.EncodeAccess(written.Access)}, nil
 }
 
 func deleteTuples(
@@ -33,7 +33,11 @@ func deleteTuples(
 	if err != nil {
 		return nil, err
 	}
-	return &vetov1.DeleteTuplesResponse{Deleted: uint32(written.Changed), Zookie: written.Zookie}, nil
+	return &vetov1.DeleteTuplesResponse{
+		Deleted: uint32(written.Changed),
+		Zookie:  written.Zookie,
+		Access:  wire.EncodeAccess(written.Access),
+	}, nil
 }
 
 func grant(ctx context.Context, call *gate.Call, request *vetov1.GrantRequest) (*vetov1.GrantResponse, error) {
@@ -45,7 +49,11 @@ func grant(ctx context.Context, call *gate.Call, request *vetov1.GrantRequest) (
 	if err != nil {
 		return nil, err
 	}
-	return &vetov1.GrantResponse{Zookie: written.Zookie, Changed: uint32(written.Changed)}, nil
+	return &vetov1.GrantResponse{
+		Zookie:  written.Zookie,
+		Changed: uint32(written.Changed),
+		Access:  wire.EncodeAccess(written.Access),
+	}, nil
 }
 
 func revoke(ctx context.Context, call *gate.Call, request *vetov1.RevokeRequest) (*vetov1.RevokeResponse, error) {
@@ -57,5 +65,9 @@ func revoke(ctx context.Context, call *gate.Call, request *vetov1.RevokeRequest)
 	if err != nil {
 		return nil, err
 	}
-	return &vetov1.RevokeResponse{Zookie: written.Zookie, Changed: uint32(written.Changed)}, nil
+	return &vetov1.RevokeResponse{
+		Zookie:  written.Zookie,
+		Changed: uint32(written.Changed),
+		Access:  wire.EncodeAccess(written.Access),
+	}, nil
 }

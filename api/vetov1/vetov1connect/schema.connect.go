@@ -43,7 +43,7 @@ const (
 
 // SchemaServiceClient is a client for the veto.v1.SchemaService service.
 type SchemaServiceClient interface {
-	// WriteSchema replaces the schema, unless that would orphan stored tuples.
+	// WriteSchema replaces the schema and moves the tuples that it renames, unless that would orphan stored tuples.
 	// A schema that does not compile is refused with each fault in ErrorDetail.
 	WriteSchema(context.Context, *connect.Request[vetov1.WriteSchemaRequest]) (*connect.Response[vetov1.WriteSchemaResponse], error)
 	// ReadSchema returns the schema as text and as a model.
@@ -94,7 +94,7 @@ func (c *schemaServiceClient) ReadSchema(ctx context.Context, req *connect.Reque
 
 // SchemaServiceHandler is an implementation of the veto.v1.SchemaService service.
 type SchemaServiceHandler interface {
-	// WriteSchema replaces the schema, unless that would orphan stored tuples.
+	// WriteSchema replaces the schema and moves the tuples that it renames, unless that would orphan stored tuples.
 	// A schema that does not compile is refused with each fault in ErrorDetail.
 	WriteSchema(context.Context, *connect.Request[vetov1.WriteSchemaRequest]) (*connect.Response[vetov1.WriteSchemaResponse], error)
 	// ReadSchema returns the schema as text and as a model.

@@ -63,7 +63,7 @@ type TupleServiceClient interface {
 	ReadTuples(context.Context, *connect.Request[vetov1.ReadTuplesRequest]) (*connect.Response[vetov1.ReadTuplesResponse], error)
 	// DeleteTuples deletes the tuples that match a filter.
 	DeleteTuples(context.Context, *connect.Request[vetov1.DeleteTuplesRequest]) (*connect.Response[vetov1.DeleteTuplesResponse], error)
-	// ImportTuples writes any number of tuples. More than one write's worth spans revisions.
+	// ImportTuples writes any number of tuples, all or nothing.
 	ImportTuples(context.Context) *connect.ClientStreamForClient[vetov1.ImportTuplesRequest, vetov1.ImportTuplesResponse]
 	// ExportTuples streams one snapshot.
 	ExportTuples(context.Context, *connect.Request[vetov1.ExportTuplesRequest]) (*connect.ServerStreamForClient[vetov1.ExportTuplesResponse], error)
@@ -197,7 +197,7 @@ type TupleServiceHandler interface {
 	ReadTuples(context.Context, *connect.Request[vetov1.ReadTuplesRequest]) (*connect.Response[vetov1.ReadTuplesResponse], error)
 	// DeleteTuples deletes the tuples that match a filter.
 	DeleteTuples(context.Context, *connect.Request[vetov1.DeleteTuplesRequest]) (*connect.Response[vetov1.DeleteTuplesResponse], error)
-	// ImportTuples writes any number of tuples. More than one write's worth spans revisions.
+	// ImportTuples writes any number of tuples, all or nothing.
 	ImportTuples(context.Context, *connect.ClientStream[vetov1.ImportTuplesRequest]) (*connect.Response[vetov1.ImportTuplesResponse], error)
 	// ExportTuples streams one snapshot.
 	ExportTuples(context.Context, *connect.Request[vetov1.ExportTuplesRequest], *connect.ServerStream[vetov1.ExportTuplesResponse]) error
