@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"slices"
+	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -9,14 +11,17 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
+	"github.com/veto/veto/schema"
 )
 
 type grant struct {
 	*command.Env
-	grant  flags.Grant
-	start  flags.Time
-	expiry flags.Expiry
+	grant   flags.Grant
+	start   flags.Time
+	expiry  flags.Expiry
+	preview preview.Flags
 }
 
 func newGrantCommand(env *command.Env) *cobra.Command {
@@ -36,6 +41,7 @@ A timed one is added beside them, so they remain when it ends.`,
 	cmd.Flags().Var(&c.start, "from", "start at this time instead of now")
 	c.expiry.Register(cmd)
 	c.grant.Register(cmd)
+	c.preview.Register(cmd)
 	return cmd
 }
 
@@ -46,21 +52,32 @@ func (c *grant) run(ctx context.Context, server *remote.Server, args []string) e
 	}
 	target := c.grant.Target(args)
 	reply, err := remote.Call(ctx, server.Tuple.Grant, &vetov1.GrantRequest{
-		Resource:   target.Resource,
-		Permission: target.Permission,
-		Preset:     target.Preset,
-		Subject:    target.Subject,
-		StartsAt:   c.start.Message(),
-		ExpiresAt:  expiresAt,
-		Actor:      flags.Optional(c.grant.Actor),
-		Reason:     c.grant.Reason,
+		Resource:    target.Resource,
+		Permission:  target.Permission,
+		Preset:      target.Preset,
+		Subject:     target.Subject,
+		StartsAt:    c.start.Message(),
+		ExpiresAt:   expiresAt,
+		Actor:       flags.Optional(c.grant.Actor),
+		DryRun:      c.preview.DryRun,
+		NoNewAccess: c.preview.NoNewAccess,
+		Reason:      c.grant.Reason,
 	})
 	if err != nil {
 		return err
 	}
 	summary := "granted"
+	if strings.HasSuffix(target.Permission, ".none") || (target.Preset != "" && allDeny(server.Levels(ctx, target))) {
+		summary = "denied"
+	}
 	if expiresAt != nil {
 		summary += " until " + output.Time(expiresAt)
 	}
-	return c.Out.Written(reply, summary+"; "+output.Plural(reply.Changed, "tuple")+" changed")
+	tuples := output.Plural(reply.Changed, "tuple")
+	return c.preview.Report(c.Out, reply, "would change "+tuples, summary+"; "+tuples+" changed")
+}
+
+func allDeny(levels []*schema.Relation) bool {
+	grants := func(level *schema.Relation) bool { return level != level.Capability.Deny }
+	return len(levels) > 0 && !slices.ContainsFunc(levels, grants)
 }

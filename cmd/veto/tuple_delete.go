@@ -13,38 +13,51 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
+	"github.com/veto/veto/engine"
 )
 
 type tupleDelete struct {
 	*command.Env
-	filter    flags.Filter
-	inBatches bool
-	reason    string
+	filter     flags.Filter
+	inBatches  bool
+	keepDenies bool
+	guard      preview.Guard
+	reason     string
 }
 
 func newTupleDeleteCommand(env *command.Env) *cobra.Command {
 	c := &tupleDelete{Env: env}
 	cmd := &cobra.Command{
 		Use:   "delete [TUPLE...]",
-		Short: "Delete the named tuples, or those that match a filter",
+		Short: "Delete the named tuples, or those that match a filter, all or none",
+		Long: `Delete the named tuples, or those that match a filter, all or none.
+
+Deleting a deny, or a link that leads to one, gives access. So on a terminal a delete by filter
+first shows who gains and who loses, and asks. In a script it goes ahead, and warns of any gain.`,
 		Example: `  veto tuple delete team:ml#member@user:alice
-  veto tuple delete --object user:alice --reason "left the company"`,
+  veto tuple delete --object user:alice --keep-denies --reason "left the company"
+  veto tuple delete --resource project:ml --dry-run`,
 		RunE: env.RunOnServer(c.run),
 	}
-	cmd.Flags().BoolVar(&c.inBatches, "in-batches", false,
-		"let a filter delete more than 10,000 tuples, over several revisions")
+	set := cmd.Flags()
+	set.BoolVar(&c.inBatches, "in-batches", false, "let a filter delete more than 10,000 tuples; still all or none")
+	set.BoolVar(&c.keepDenies, "keep-denies", false, `with a filter, spare "none" and the relations that only deny`)
 	c.filter.Register(cmd)
+	c.guard.Register(cmd)
 	flags.Reason(cmd, &c.reason)
 	return cmd
 }
 
 func (c *tupleDelete) run(ctx context.Context, server *remote.Server, args []string) error {
 	namesTuples := len(args) > 0
-	if namesTuples == c.filter.IsSet() {
+	switch {
+	case namesTuples == c.filter.IsSet():
 		return exit.Usagef("give either tuples or a filter such as --resource")
-	}
-	if namesTuples {
+	case namesTuples && c.keepDenies:
+		return exit.Usagef("--keep-denies goes with a filter, and not with tuples")
+	case namesTuples:
 		return c.deleteNamed(ctx, server, args)
 	}
 	return c.deleteMatching(ctx, server)
@@ -56,13 +69,16 @@ func (c *tupleDelete) deleteNamed(ctx context.Context, server *remote.Server, ar
 		return err
 	}
 	reply, err := remote.Call(ctx, server.Tuple.WriteTuples, &vetov1.WriteTuplesRequest{
-		Deletes: tuples,
-		Reason:  c.reason,
+		Deletes:     tuples,
+		DryRun:      c.guard.DryRun,
+		NoNewAccess: c.guard.NoNewAccess,
+		Reason:      c.reason,
 	})
 	if err != nil {
 		return err
 	}
-	return c.Out.Written(reply, "deleted "+output.Plural(len(tuples), "tuple")+", if present")
+	what := output.Plural(len(tuples), "tuple") + ", if present"
+	return c.guard.Report(c.Out, reply, "would delete "+what, "deleted "+what)
 }
 
 func (c *tupleDelete) deleteMatching(ctx context.Context, server *remote.Server) error {
@@ -71,16 +87,25 @@ func (c *tupleDelete) deleteMatching(ctx context.Context, server *remote.Server)
 		ctx, cancel = remote.WithoutTimeout(ctx)
 		defer cancel()
 	}
-	reply, err := remote.Call(ctx, server.Tuple.DeleteTuples, &vetov1.DeleteTuplesRequest{
-		Filter:    c.filter.Message(),
-		InBatches: c.inBatches,
-		Reason:    c.reason,
-	})
-	if client.Reason(err) == "LIMIT_EXCEEDED" && !c.inBatches {
+	write := func(mode preview.Flags) (*vetov1.DeleteTuplesResponse, error) {
+		return remote.Call(ctx, server.Tuple.DeleteTuples, &vetov1.DeleteTuplesRequest{
+			Filter:      c.filter.Message(),
+			InBatches:   c.inBatches,
+			KeepDenies:  c.keepDenies,
+			DryRun:      mode.DryRun,
+			NoNewAccess: mode.NoNewAccess,
+			Reason:      c.reason,
+		})
+	}
+	planned := func(reply *vetov1.DeleteTuplesResponse) string {
+		return "would delete " + output.Plural(reply.Deleted, "tuple")
+	}
+	done := func(reply *vetov1.DeleteTuplesResponse) string {
+		return "deleted " + output.Plural(reply.Deleted, "tuple")
+	}
+	err := preview.Run(c.Out, c.guard, write, planned, done)
+	if client.Reason(err) == engine.ReasonLimitExceeded && !c.inBatches {
 		return fmt.Errorf("%w; pass --in-batches", err)
 	}
-	if err != nil {
-		return err
-	}
-	return c.Out.Written(reply, "deleted "+output.Plural(reply.Deleted, "tuple"))
+	return err
 }

@@ -69,7 +69,7 @@ func (c *tupleExport) export(
 		return err
 	}
 	request := &vetov1.ExportTuplesRequest{Filter: c.filter.Message(), Consistency: c.consistency.Message()}
-	_, err = server.Export(ctx, request, func(tuple engine.Tuple) error {
+	err = server.Export(ctx, request, func(tuple engine.Tuple) error {
 		progress.Add(1)
 		return writer.Write(tuple)
 	})

@@ -7,20 +7,21 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
 	"github.com/veto/veto/engine"
-	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
 )
 
 type tupleImport struct {
 	*command.Env
-	dryRun     bool
+	preview    preview.Flags
 	schemaPath string
 	reason     string
 }
@@ -32,7 +33,7 @@ func newTupleImportCommand(env *command.Env) *cobra.Command {
 		Short: "Write the tuples of a text, CSV or JSON Lines file (- for standard input)",
 		Long: `Write the tuples of a text, CSV or JSON Lines file (- for standard input).
 
-The whole file is validated before anything is written. An interrupted import is safe to run again.
+The whole file is validated first. It is then written all at once or not at all, whatever its size.
 CSV has the columns resource, relation, subject, and optionally starts_at, expires_at, condition.`,
 		Example: `  veto tuple import tuples.csv
   veto tuple import tuples.csv --dry-run --schema schema.veto
@@ -40,9 +41,9 @@ CSV has the columns resource, relation, subject, and optionally starts_at, expir
 		Args: cobra.ExactArgs(1),
 		RunE: env.RunOnServer(c.run),
 	}
-	set := cmd.Flags()
-	set.BoolVar(&c.dryRun, "dry-run", false, "validate the file and write nothing")
-	set.StringVar(&c.schemaPath, "schema", "", "with --dry-run, validate against this schema `file`, with no server")
+	cmd.Flags().StringVar(&c.schemaPath, "schema", "",
+		"with --dry-run, validate against this schema `file`, with no server")
+	c.preview.Register(cmd)
 	flags.Reason(cmd, &c.reason)
 	return cmd
 }
@@ -53,58 +54,74 @@ func (c *tupleImport) run(ctx context.Context, server *remote.Server, args []str
 		return err
 	}
 	defer file.Close()
-	model, err := c.schema(ctx, server)
+	if c.schemaPath != "" {
+		return c.checkWithoutServer(file)
+	}
+	stored, err := server.StoredSchema(ctx)
 	if err != nil {
 		return err
 	}
-	count, err := input.CheckFile(c.Out, file, model, input.CheckSendable)
+	count, err := input.CheckFile(c.Out, file, stored, input.CheckSendable)
 	if err != nil {
 		return err
 	}
-	if c.dryRun {
-		result := map[string]any{"valid": count, "dryRun": true}
-		return c.Out.Result(result, "would import "+output.Plural(count, "tuple")+"; nothing was written")
+	upload := remote.Upload{Out: c.Out, File: file, Count: count}
+	reply, err := server.ImportFile(ctx, upload, &vetov1.ImportTuplesRequest{
+		DryRun:      c.preview.DryRun,
+		NoNewAccess: c.preview.NoNewAccess,
+		Reason:      c.reason,
+	})
+	if c.preview.DryRun && !c.preview.NoNewAccess && client.Reason(err) == "SCOPE_TOO_SMALL" {
+		c.Out.Notef("note: only the file was checked; it takes a key that may write to see who gains and who loses")
+		return c.printDryRun(count, nil)
 	}
-	reply, err := c.send(ctx, server, file, count)
 	if err != nil {
 		return err
 	}
-	summary := "imported " + output.Plural(reply.Imported, "tuple")
-	if reply.Revisions > 1 {
-		summary += fmt.Sprintf(" over %d revisions, denies and memberships first", reply.Revisions)
+	if c.preview.DryRun {
+		return c.printDryRun(count, reply.Access)
 	}
-	return c.Out.Written(reply, summary)
+	return c.Out.Written(reply, "imported "+output.Plural(reply.Imported, "tuple"))
 }
 
-func (c *tupleImport) schema(ctx context.Context, server *remote.Server) (*schema.Schema, error) {
-	switch {
-	case c.schemaPath == "":
-		return server.StoredSchema(ctx)
-	case c.dryRun:
-		return input.Schema(c.schemaPath)
+func (c *tupleImport) checkWithoutServer(file *tuplefile.File) error {
+	if !c.preview.DryRun {
+		return errors.New("--schema needs --dry-run: an import is validated against the server's schema")
 	}
-	return nil, errors.New("--schema needs --dry-run: an import is validated against the server's schema")
-}
-
-func (c *tupleImport) send(
-	ctx context.Context, server *remote.Server, file *tuplefile.File, count int,
-) (*vetov1.ImportTuplesResponse, error) {
-	// Returning early cancels the stream, so that the server does not take a part for the whole.
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	stream := server.Tuple.ImportTuples(ctx)
-	err := remote.SendFile(c.Out, file, count, func(batch []*vetov1.Tuple) error {
-		return stream.Send(&vetov1.ImportTuplesRequest{Tuples: batch, Reason: c.reason})
+	if c.preview.NoNewAccess {
+		return errors.New("--no-new-access compares with the server's tuples, so it cannot go with --schema")
+	}
+	model, err := input.Schema(c.schemaPath)
+	if err != nil {
+		return err
+	}
+	// Rules are about the tuples together, so only a schema that has some needs them all in memory.
+	var tuples []engine.Tuple
+	count, err := input.CheckFile(c.Out, file, model, func(tuple engine.Tuple) error {
+		if model.HasRules() {
+			tuples = append(tuples, tuple)
+		}
+		return input.CheckSendable(tuple)
 	})
 	if err != nil {
-		return nil, err
+		return err
 	}
-	if count > engine.MaxChanges {
-		c.Out.Notef("writing %d tuples; if this is interrupted, run it again", count)
+	if _, err := engine.Offline(model, tuples, nil); err != nil {
+		return fmt.Errorf("%s: %w", file.Name, err)
 	}
-	reply, err := stream.CloseAndReceive()
-	if err != nil {
-		return nil, err
+	return c.printDryRun(count, nil)
+}
+
+// printDryRun takes a nil access if no server was asked.
+func (c *tupleImport) printDryRun(count int, access *vetov1.Access) error {
+	if !c.Out.JSON {
+		preview.Print(c.Out, access)
+		c.Out.Linef("would import %s; nothing was written", output.Plural(count, "tuple"))
+		return nil
 	}
-	return reply.Msg, nil
+	members := []output.Member{{Name: "dryRun", Value: true}, {Name: "valid", Value: count}}
+	if access != nil {
+		members = append(members, output.Member{Name: "access", Value: access})
+	}
+	return c.Out.PrintObject(members...)
 }

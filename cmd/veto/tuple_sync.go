@@ -1,13 +1,8 @@
 package main
 
 import (
-	"cmp"
 	"context"
-	"errors"
 	"fmt"
-	"maps"
-	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -17,10 +12,10 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
 	"github.com/veto/veto/engine"
-	"github.com/veto/veto/internal/wire"
-	"github.com/veto/veto/schema"
+	"github.com/veto/veto/internal/oldnames"
 	"github.com/veto/veto/tuple/tuplefile"
 )
 
@@ -29,8 +24,7 @@ type tupleSync struct {
 	filter     flags.Filter
 	all        bool
 	allowEmpty bool
-	dryRun     bool
-	yes        bool
+	guard      preview.Guard
 	reason     string
 }
 
@@ -39,43 +33,24 @@ func newTupleSyncCommand(env *command.Env) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:   "sync FILE",
 		Short: "Make the stored tuples that match a filter the same as a file",
-		Long: `Make the stored tuples that match a filter the same as a file, writing only the difference.
+		Long: `Make the stored tuples that match a filter the same as a file, writing only the difference, all or nothing.
 
 The plan comes first: "+" is added, "~" gets another caveat or time, "-" is deleted.
-On a terminal you are then asked to confirm it.`,
+On a terminal you are then shown who gains and who loses, and asked to confirm.
+No more is done than the plan showed.`,
 		Example: `  veto tuple sync teams.csv --resource-type team --dry-run
   veto tuple sync teams.csv --resource-type team --relation member --reason "HR export"`,
 		Args: cobra.ExactArgs(1),
 		RunE: env.RunOnServer(c.run),
 	}
-	cmd.Flags().BoolVar(&c.dryRun, "dry-run", false, "show the plan and write nothing")
-	cmd.Flags().BoolVar(&c.all, "all", false, "use no filter: delete every tuple of the tenant that the file lacks")
-	cmd.Flags().BoolVar(&c.allowEmpty, "allow-empty", false, "let a file with no tuples delete all that match")
+	set := cmd.Flags()
+	set.BoolVar(&c.all, "all", false, "use no filter: delete every tuple of the tenant that the file lacks")
+	set.BoolVar(&c.allowEmpty, "allow-empty", false, "let a file with no tuples delete all that match")
 	c.filter.Register(cmd)
+	c.guard.Register(cmd)
 	flags.Reason(cmd, &c.reason)
-	flags.Yes(cmd, &c.yes)
 	return cmd
 }
-
-// syncChange is one line of a plan.
-type syncChange struct {
-	sign  string // "+", "~" or "-"
-	tuple engine.Tuple
-	// lessens is set for a delete, and for a change to a tuple that surely counts now.
-	lessens bool
-}
-
-// syncReport is what --json prints.
-type syncReport struct {
-	Writes    []string `json:"writes"`
-	Deletes   []string `json:"deletes"`
-	Unchanged int      `json:"unchanged"`
-	DryRun    bool     `json:"dryRun"`
-	Revisions int      `json:"revisions"`
-	Zookie    string   `json:"zookie"`
-}
-
-func (r *syncReport) GetZookie() string { return r.Zookie }
 
 func (c *tupleSync) run(ctx context.Context, server *remote.Server, args []string) error {
 	if c.filter.IsSet() == c.all {
@@ -86,154 +61,163 @@ func (c *tupleSync) run(ctx context.Context, server *remote.Server, args []strin
 		return err
 	}
 	defer file.Close()
-	model, err := server.StoredSchema(ctx)
+	count, err := c.checkFile(ctx, server, file)
 	if err != nil {
 		return err
 	}
-	report := &syncReport{Writes: []string{}, Deletes: []string{}, DryRun: c.dryRun}
-	plan, err := c.plan(ctx, server, file, model, report)
+	upload := remote.Upload{Out: c.Out, File: file, Count: count}
+
+	// A sync that the guard against an empty file refuses has no plan to show.
+	guardsEmptyFile := count == 0 && !c.allowEmpty && !c.guard.DryRun
+	planned := new(syncReport)
+	defer planned.close()
+	plan, err := server.SyncFile(ctx, upload, c.request(true, ""), func(change *vetov1.SyncChange) error {
+		if guardsEmptyFile {
+			return nil
+		}
+		return c.show(change, planned)
+	})
 	if err != nil {
 		return err
 	}
-	for _, change := range plan {
-		text := change.tuple.String()
-		if change.sign == "-" {
-			report.Deletes = append(report.Deletes, text)
-		} else {
-			report.Writes = append(report.Writes, text)
-		}
-		if !c.Out.JSON {
-			c.Out.Line(change.sign, " ", text)
-		}
+	counts := plan.Summary
+	if guardsEmptyFile && counts.Deletes > 0 {
+		return fmt.Errorf("%s holds no tuples, so the sync would delete %s; pass --allow-empty if you mean that",
+			file.Name, output.Plural(counts.Deletes, "tuple"))
 	}
-	if err := c.Out.Flush(); err != nil {
+	if counts.Expired > 0 {
+		c.Out.Notef("note: %s: left out %s past expiry", file.Name, output.Plural(counts.Expired, "tuple"))
+	}
+	summary := fmt.Sprintf("%d to write, %d to delete, %d unchanged", counts.Writes, counts.Deletes, counts.Unchanged)
+	if c.guard.DryRun || counts.Writes+counts.Deletes == 0 {
+		return c.finishWithoutWriting(plan, planned, summary)
+	}
+	if err := c.guard.Confirm(c.Out, plan.Access, summary+". Go on?"); err != nil {
 		return err
 	}
-	summary := fmt.Sprintf("%d to write, %d to delete, %d unchanged", len(report.Writes), len(report.Deletes), report.Unchanged)
-	if report.DryRun || len(plan) == 0 {
-		return c.Out.Result(report, summary+"; nothing was written")
-	}
-	if !c.yes {
-		if err := c.Out.Confirm(summary + ". Go on?"); err != nil {
-			return err
-		}
-	}
-	if err := c.apply(ctx, server, plan, model, report); err != nil {
-		if report.Revisions > 0 {
-			c.Out.Notef("the sync stopped after %s; run it again to finish", output.Plural(report.Revisions, "revision"))
-		}
-		return err
-	}
-	return c.Out.Written(report, fmt.Sprintf("wrote %d and deleted %d%s; %d unchanged",
-		len(report.Writes), len(report.Deletes), spanning(report.Revisions), report.Unchanged))
+	return c.apply(ctx, server, upload, plan)
 }
 
-func (c *tupleSync) plan(ctx context.Context, server *remote.Server, file *tuplefile.File, model *schema.Schema, report *syncReport) ([]syncChange, error) {
-	filter := c.filter.Filter
-	if err := filter.Validate(); err != nil {
-		return nil, err
+// checkFile finds every faulty line before anything is sent, since the server could name only the first, and no line.
+func (c *tupleSync) checkFile(ctx context.Context, server *remote.Server, file *tuplefile.File) (int, error) {
+	stored, err := server.StoredSchema(ctx)
+	if err != nil {
+		return 0, err
 	}
-	identity := func(t engine.Tuple) [3]string { return [3]string{t.Resource, t.Relation, t.Subject} }
-	wanted := map[[3]string]engine.Tuple{}
-	count, err := input.CheckFile(c.Out, file, model, func(tuple engine.Tuple) error {
+	if err := c.filter.Validate(); err != nil {
+		return 0, err
+	}
+	names := oldnames.Translator{Schema: stored}
+	filter, err := names.Filter(c.filter.Filter)
+	if err != nil {
+		return 0, err
+	}
+	return input.CheckFile(c.Out, file, stored, func(tuple engine.Tuple) error {
 		if !filter.Matches(tuple) {
 			return fmt.Errorf("%s is outside the filter", tuple)
 		}
-		// The trip through the wire form spells a context as the server will.
-		message, err := wire.EncodeTuple(tuple)
-		if err == nil {
-			tuple, err = wire.DecodeTuple(message)
-		}
-		wanted[identity(tuple)] = tuple
-		return err
+		return input.CheckSendable(tuple)
 	})
-	if err != nil {
-		return nil, err
-	}
-	now, listed := time.Now(), len(wanted)
-	maps.DeleteFunc(wanted, func(_ [3]string, t engine.Tuple) bool { return !t.ExpiresAt.IsZero() && !t.ExpiresAt.After(now) })
-	if len(wanted) < listed {
-		c.Out.Notef("note: %s: left out %s past expiry", file.Name, output.Plural(listed-len(wanted), "tuple"))
-	}
-
-	var plan []syncChange
-	newest := flags.Consistency{FullyConsistent: true}
-	request := &vetov1.ExportTuplesRequest{Filter: c.filter.Message(), Consistency: newest.Message()}
-	report.Zookie, err = server.Export(ctx, request, func(stored engine.Tuple) error {
-		switch tuple, ok := wanted[identity(stored)]; {
-		case !ok:
-			plan = append(plan, syncChange{"-", stored, true})
-		case tuple.Canonical() != stored.Canonical():
-			plan = append(plan, syncChange{"~", tuple, stored.Caveat == "" && !stored.StartsAt.After(now)})
-		default:
-			report.Unchanged++
-		}
-		delete(wanted, identity(stored))
-		return nil
-	})
-	if err != nil {
-		return nil, err
-	}
-	if count == 0 && len(plan) > 0 && !report.DryRun && !c.allowEmpty {
-		return nil, errors.New(file.Name + " holds no tuples, so the sync would delete " + output.Plural(len(plan), "tuple") + "; pass --allow-empty if you mean that")
-	}
-	for _, tuple := range wanted {
-		plan = append(plan, syncChange{"+", tuple, false})
-	}
-	slices.SortFunc(plan, func(a, b syncChange) int {
-		return cmp.Or(cmp.Compare(a.tuple.Resource, b.tuple.Resource), cmp.Compare(a.tuple.Relation, b.tuple.Relation), cmp.Compare(a.tuple.Subject, b.tuple.Subject))
-	})
-	return plan, nil
 }
 
-// When a sync spans revisions, these are the turns of each of engine.WriteOrder's
-// phases. New denies come first and old ones go last. Old grants go before any
-// membership changes and new ones come after, so that neither meets the other's members.
-var (
-	writeTurns  = [engine.Phases]int{0, 2, 3, 6}
-	deleteTurns = [engine.Phases]int{7, 5, 4, 1}
-)
-
-func (c *tupleSync) apply(ctx context.Context, server *remote.Server, plan []syncChange, model *schema.Schema, report *syncReport) error {
-	phase := engine.WriteOrder(model)
-	turn := func(change syncChange) int {
-		if change.lessens {
-			return deleteTurns[phase(change.tuple)]
-		}
-		return writeTurns[phase(change.tuple)]
+func (c *tupleSync) request(dryRun bool, planZookie string) *vetov1.SyncTuplesRequest {
+	return &vetov1.SyncTuplesRequest{
+		Filter:      c.filter.Message(),
+		All:         c.all,
+		AllowEmpty:  c.allowEmpty,
+		DryRun:      dryRun,
+		NoNewAccess: c.guard.NoNewAccess,
+		PlanZookie:  flags.Optional(planZookie),
+		Reason:      c.reason,
 	}
-	slices.SortStableFunc(plan, func(a, b syncChange) int { return turn(a) - turn(b) })
-	progress := c.Out.Progress("writing", len(plan))
-	defer progress.End()
-	done := 0
-	for batch, err := range remote.Batches(func(yield func(engine.Tuple, error) bool) {
-		for i := 0; i < len(plan) && yield(plan[i].tuple, nil); i++ {
-		}
-	}) {
-		if err != nil {
-			return err
-		}
-		request := &vetov1.WriteTuplesRequest{Reason: c.reason}
-		for i, tuple := range batch {
-			if plan[done+i].sign == "-" {
-				request.Deletes = append(request.Deletes, tuple)
-			} else {
-				request.Writes = append(request.Writes, tuple)
-			}
-		}
-		reply, err := remote.Call(ctx, server.Tuple.WriteTuples, request)
-		if err != nil {
-			return err
-		}
-		done, report.Revisions, report.Zookie = done+len(batch), report.Revisions+1, reply.Zookie
-		progress.Add(len(batch))
+}
+
+// show prints one line of the plan, or under --json keeps it for the report.
+func (c *tupleSync) show(change *vetov1.SyncChange, report *syncReport) error {
+	switch {
+	case c.Out.JSON:
+		return report.add(change)
+	case change.Before == nil:
+		c.Out.Line("+ ", output.Tuple(change.After))
+	case change.After == nil:
+		c.Out.Line("- ", output.Tuple(change.Before))
+	default:
+		c.Out.Line("~ ", output.Tuple(change.After))
 	}
 	return nil
 }
 
-func spanning(revisions int) string {
-	if revisions < 2 {
-		return ""
+func (c *tupleSync) finishWithoutWriting(plan *vetov1.SyncTuplesResponse, report *syncReport, summary string) error {
+	if c.Out.JSON {
+		return report.print(c.Out, plan, c.guard.DryRun)
 	}
-	return fmt.Sprintf(" over %d revisions, denies and memberships first", revisions)
+	if c.guard.DryRun {
+		// This goes to standard error, so that standard output holds the plan alone.
+		preview.Note(c.Out, plan.Access, engine.MaxAccessChanges)
+	}
+	c.Out.Line(summary, "; nothing was written")
+	return nil
+}
+
+func (c *tupleSync) apply(
+	ctx context.Context, server *remote.Server, upload remote.Upload, plan *vetov1.SyncTuplesResponse,
+) error {
+	if err := c.Out.Flush(); err != nil {
+		return err // A plan that could not be shown is not carried out.
+	}
+	committed := new(syncReport)
+	defer committed.close()
+	reply, err := server.SyncFile(ctx, upload, c.request(false, plan.Zookie), func(change *vetov1.SyncChange) error {
+		if !c.Out.JSON {
+			return nil
+		}
+		return committed.add(change)
+	})
+	if err != nil {
+		return err
+	}
+	c.guard.Warn(c.Out, plan.Access)
+	counts := reply.Summary
+	if counts.Writes != plan.Summary.Writes || counts.Deletes != plan.Summary.Deletes {
+		c.Out.Notef("note: some tuples changed after the plan was made, and were left as they are")
+	}
+	if c.Out.JSON {
+		return committed.print(c.Out, reply, false)
+	}
+	summary := fmt.Sprintf("wrote %d and deleted %d; %d unchanged", counts.Writes, counts.Deletes, counts.Unchanged)
+	return c.Out.Written(reply, summary)
+}
+
+// syncReport gathers what --json prints. The server sends writes and deletes mixed, and the report lists them apart.
+type syncReport struct{ writes, deletes output.JSONList }
+
+func (r *syncReport) add(change *vetov1.SyncChange) error {
+	if change.After == nil {
+		return r.deletes.Add(output.Tuple(change.Before))
+	}
+	return r.writes.Add(output.Tuple(change.After))
+}
+
+func (r *syncReport) close() {
+	r.writes.Close()
+	r.deletes.Close()
+}
+
+func (r *syncReport) print(out *output.Printer, reply *vetov1.SyncTuplesResponse, dryRun bool) error {
+	revisions := 0
+	if !dryRun && reply.Summary.Writes+reply.Summary.Deletes > 0 {
+		revisions = 1
+	}
+	members := []output.Member{
+		{Name: "writes", Value: &r.writes},
+		{Name: "deletes", Value: &r.deletes},
+		{Name: "unchanged", Value: reply.Summary.Unchanged},
+		{Name: "dryRun", Value: dryRun},
+		{Name: "revisions", Value: revisions},
+		{Name: "zookie", Value: reply.Zookie},
+	}
+	if dryRun && reply.Access != nil {
+		members = append(members, output.Member{Name: "access", Value: reply.Access})
+	}
+	return out.PrintObject(members...)
 }

@@ -11,12 +11,14 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
 )
 
 type tupleWrite struct {
 	*command.Env
-	reason string
+	preview preview.Flags
+	reason  string
 }
 
 func newTupleWriteCommand(env *command.Env) *cobra.Command {
@@ -29,6 +31,7 @@ func newTupleWriteCommand(env *command.Env) *cobra.Command {
 		Args: cobra.MinimumNArgs(1),
 		RunE: env.RunOnServer(c.run),
 	}
+	c.preview.Register(cmd)
 	flags.Reason(cmd, &c.reason)
 	return cmd
 }
@@ -39,8 +42,10 @@ func (c *tupleWrite) run(ctx context.Context, server *remote.Server, args []stri
 		return err
 	}
 	reply, err := remote.Call(ctx, server.Tuple.WriteTuples, &vetov1.WriteTuplesRequest{
-		Writes: tuples,
-		Reason: c.reason,
+		Writes:      tuples,
+		DryRun:      c.preview.DryRun,
+		NoNewAccess: c.preview.NoNewAccess,
+		Reason:      c.reason,
 	})
 	if err != nil {
 		return err
@@ -50,5 +55,6 @@ func (c *tupleWrite) run(ctx context.Context, server *remote.Server, args []stri
 			c.Out.Notef("note: %s has already expired", output.Tuple(tuple))
 		}
 	}
-	return c.Out.Written(reply, "wrote "+output.Plural(len(tuples), "tuple"))
+	what := output.Plural(len(tuples), "tuple")
+	return c.preview.Report(c.Out, reply, "would write "+what, "wrote "+what)
 }

@@ -74,7 +74,7 @@ func (g Guard) Warn(out *output.Printer, access *vetov1.Access) {
 		out.Notef("warning: this gave new access (%s), such as: %s; --no-new-access refuses such a write",
 			count(access, access.GetGained(), "gain", "gains"), describe(changes[0]))
 	case !access.GetComplete():
-		out.Notef("warning: the preview was cut short, so this may have given new access")
+		out.Notef("warning: the preview did not finish, so this may have given new access")
 	}
 }
 

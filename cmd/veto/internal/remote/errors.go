@@ -16,7 +16,7 @@ import (
 )
 
 // refusals are the reasons with which the server says "no" to a well-formed write.
-var refusals = []string{"ACTOR_NOT_ALLOWED"}
+var refusals = []string{"ACTOR_NOT_ALLOWED", "NEW_ACCESS", "RULE_VIOLATED"}
 
 // nextSteps are added to the server's message, which cannot know the command line.
 var nextSteps = map[string]string{

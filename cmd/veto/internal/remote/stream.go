@@ -2,19 +2,14 @@ package remote
 
 import (
 	"context"
-	"iter"
 	"time"
 
 	"connectrpc.com/connect"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
 )
-
-// maxBatchBytes leaves room under the server's limit of 16 MiB a message.
-const maxBatchBytes = 15 << 20
 
 // Receive visits each message of a stream. It gives up on a server that is silent for longer than timeout.
 func Receive[Request, Reply any](
@@ -50,12 +45,9 @@ func asTimeout(ctx context.Context, err error) error {
 	return err
 }
 
-// Export visits one snapshot of the tuples that a request names, and returns the snapshot's zookie.
-func (s *Server) Export(
-	ctx context.Context, request *vetov1.ExportTuplesRequest, visit func(engine.Tuple) error,
-) (zookie string, err error) {
-	err = Receive(ctx, s.Tuple.ExportTuples, request, s.Timeout, func(batch *vetov1.ExportTuplesResponse) error {
-		zookie = batch.Zookie
+// Export visits one snapshot of the tuples that a request names.
+func (s *Server) Export(ctx context.Context, request *vetov1.ExportTuplesRequest, visit func(engine.Tuple) error) error {
+	return Receive(ctx, s.Tuple.ExportTuples, request, s.Timeout, func(batch *vetov1.ExportTuplesResponse) error {
 		for _, message := range batch.Tuples {
 			tuple, err := wire.DecodeTuple(message)
 			if err != nil {
@@ -67,34 +59,4 @@ func (s *Server) Export(
 		}
 		return nil
 	})
-	return zookie, err
-}
-
-// Batches cuts tuples into runs that each fit one message. There is always at least one, and an error comes last.
-func Batches(tuples iter.Seq2[engine.Tuple, error]) iter.Seq2[[]*vetov1.Tuple, error] {
-	return func(yield func([]*vetov1.Tuple, error) bool) {
-		var batch []*vetov1.Tuple
-		batchBytes := 0
-		for tuple, err := range tuples {
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			message, err := wire.EncodeTuple(tuple)
-			if err != nil {
-				yield(nil, err)
-				return
-			}
-			size := proto.Size(message)
-			if len(batch) == engine.MaxChanges || batchBytes+size > maxBatchBytes {
-				if !yield(batch, nil) {
-					return
-				}
-				batch, batchBytes = nil, 0
-			}
-			batch = append(batch, message)
-			batchBytes += size
-		}
-		yield(batch, nil)
-	}
 }

@@ -94,12 +94,13 @@ func (f *Files) loadTuples(ctx context.Context, tenant *engine.Tenant) error {
 	}
 	// The file is validated only once the engine asks for it. One that is skipped need not fit today's schema.
 	count := 0
+	var faults error
 	names := oldnames.Translator{Schema: stored}
+	validate := func(t engine.Tuple) error { return engine.ValidateTuple(stored, names.Tuple(t)) }
 	validatedTuples := func(yield func(engine.Tuple, error) bool) {
-		var err error
-		count, err = f.tuples.Check(func(t engine.Tuple) error { return engine.ValidateTuple(stored, names.Tuple(t)) })
-		if err != nil {
-			yield(engine.Tuple{}, err)
+		count, faults = f.tuples.Check(validate)
+		if faults != nil {
+			yield(engine.Tuple{}, faults)
 			return
 		}
 		for _, note := range f.tuples.Notes {
@@ -109,6 +110,8 @@ func (f *Files) loadTuples(ctx context.Context, tenant *engine.Tenant) error {
 	}
 	skipped, err := tenant.SeedTuples(ctx, validatedTuples)
 	switch {
+	case faults != nil:
+		return faults // The engine's error would keep only the first fault, without its line.
 	case err != nil:
 		return err
 	case skipped:
