@@ -21,12 +21,24 @@ type caseFile struct {
 	Assertions            map[string][]string
 }
 
-// Every assertion must hold through Check, BatchCheck, Explain and all three lookups.
-func TestSharedCases(t *testing.T) {
-	paths := must(filepath.Glob("../../shared/testdata/*/*.yaml"))
+func TestConformanceCases(t *testing.T) {
+	paths := must(filepath.Glob("testdata/conformance/*.yaml"))
+	if len(paths) == 0 {
+		t.Fatal("there are no conformance cases")
+	}
+	runCases(t, paths)
+}
+
+func TestSpiceDBsCases(t *testing.T) {
+	paths := must(filepath.Glob("../../shared/testdata/spicedb/*.yaml"))
 	if len(paths) == 0 {
 		t.Skip("no cases in ../shared/testdata")
 	}
+	runCases(t, paths)
+}
+
+// runCases holds every assertion to Check, BatchCheck, Explain and all three lookups.
+func runCases(t *testing.T, paths []string) {
 	onBothSources(t, func(t *testing.T, config engine.Config) {
 		e, _ := open(t, tuplestore.Memory, config)
 		for _, path := range paths {

@@ -10,11 +10,23 @@ import (
 	"github.com/veto/veto/schema"
 )
 
-func TestSharedSchemasCompile(t *testing.T) {
-	paths, _ := filepath.Glob("../../shared/testdata/*/*.yaml")
+func TestConformanceSchemasCompile(t *testing.T) {
+	paths, _ := filepath.Glob("../engine/testdata/conformance/*.yaml")
+	if len(paths) == 0 {
+		t.Fatal("there are no conformance cases")
+	}
+	compileCases(t, paths)
+}
+
+func TestSpiceDBsSchemasCompile(t *testing.T) {
+	paths, _ := filepath.Glob("../../shared/testdata/spicedb/*.yaml")
 	if len(paths) == 0 {
 		t.Skip("../shared/testdata is absent")
 	}
+	compileCases(t, paths)
+}
+
+func compileCases(t *testing.T, paths []string) {
 	for _, path := range paths {
 		var file struct{ Schema string }
 		data, err := os.ReadFile(path)
