@@ -10,6 +10,7 @@ import (
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
@@ -22,6 +23,7 @@ type grant struct {
 	start   flags.Time
 	expiry  flags.Expiry
 	preview preview.Flags
+	input   input.Flags
 }
 
 func newGrantCommand(env *command.Env) *cobra.Command {
@@ -42,6 +44,7 @@ A timed one is added beside them, so they remain when it ends.`,
 	c.expiry.Register(cmd)
 	c.grant.Register(cmd)
 	c.preview.Register(cmd)
+	c.input.RegisterExact(cmd)
 	return cmd
 }
 
@@ -51,6 +54,9 @@ func (c *grant) run(ctx context.Context, server *remote.Server, args []string) e
 		return err
 	}
 	target := c.grant.Target(args)
+	if err := c.input.CheckIDs(c.Out, target.Resource, target.Subject); err != nil {
+		return err
+	}
 	reply, err := remote.Call(ctx, server.Tuple.Grant, &vetov1.GrantRequest{
 		Resource:    target.Resource,
 		Permission:  target.Permission,

@@ -2,22 +2,19 @@ package main
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/cmd/veto/internal/casbin"
 	"github.com/veto/veto/cmd/veto/internal/command"
-	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/input"
+	"github.com/veto/veto/internal/filekind"
 	"github.com/veto/veto/internal/textfile"
 )
 
 type importCasbin struct {
 	*command.Env
+	input     input.Flags
 	folder    string
 	modelPath string
 	domain    string
@@ -46,6 +43,7 @@ With --domain, only that domain is kept and the ids have no DOM/ prefix.`,
 	set.StringVarP(&c.folder, "output", "o", ".", "the `folder` to write the two files in")
 	set.StringVar(&c.modelPath, "model", "", "the model.conf `file`, to confirm that the import keeps its meaning")
 	set.StringVar(&c.domain, "domain", "", "import only this domain, for a tenant of its own")
+	c.input.RegisterExact(cmd)
 	return cmd
 }
 
@@ -54,34 +52,24 @@ func (c *importCasbin) run(_ context.Context, args []string) error {
 	if err != nil {
 		return err
 	}
-	options := casbin.Options{Domain: c.domain}
+	options := casbin.Options{Domain: c.domain, Exact: c.input.Exact}
 	if c.modelPath != "" {
 		options.Model, err = readCasbinFile(c.modelPath)
 		if err != nil {
 			return err
 		}
 	}
-	source, tuples, err := casbin.Convert(policy, options)
+	converted, err := casbin.Convert(policy, options)
 	if err != nil {
 		return err
 	}
-	if err := os.MkdirAll(c.folder, 0o777); err != nil {
-		return err
-	}
-	schemaPath := filepath.Join(c.folder, "schema.veto")
-	if err := output.CreateFile(schemaPath, source); err != nil {
-		return err
-	}
-	tuplesPath := filepath.Join(c.folder, "tuples.txt")
-	if err := output.CreateFile(tuplesPath, strings.Join(tuples, "\n")+"\n"); err != nil {
-		return errors.Join(err, os.Remove(schemaPath))
-	}
-	result := map[string]any{"schemaFile": schemaPath, "tuplesFile": tuplesPath, "tuples": len(tuples)}
-	summary := fmt.Sprintf("wrote %s and %s (%s)", schemaPath, tuplesPath, output.Plural(len(tuples), "tuple"))
-	return c.Out.Result(result, summary)
+	return converted.Write(c.Out, c.folder)
 }
 
 func readCasbinFile(path string) (casbin.File, error) {
 	text, err := textfile.Read(path)
-	return casbin.File{Name: path, Text: text}, err
+	if err != nil {
+		return casbin.File{}, err
+	}
+	return casbin.File{Name: path, Text: text}, filekind.RefuseOpenFGA(path, text)
 }

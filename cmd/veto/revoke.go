@@ -9,6 +9,7 @@ import (
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/cmd/veto/internal/preview"
 	"github.com/veto/veto/cmd/veto/internal/remote"
@@ -19,6 +20,7 @@ type revoke struct {
 	*command.Env
 	grant   flags.Grant
 	preview preview.Flags
+	input   input.Flags
 }
 
 func newRevokeCommand(env *command.Env) *cobra.Command {
@@ -32,11 +34,15 @@ func newRevokeCommand(env *command.Env) *cobra.Command {
 	}
 	c.grant.Register(cmd)
 	c.preview.Register(cmd)
+	c.input.RegisterExact(cmd)
 	return cmd
 }
 
 func (c *revoke) run(ctx context.Context, server *remote.Server, args []string) error {
 	target := c.grant.Target(args)
+	if err := c.input.CheckIDs(c.Out, target.Resource, target.Subject); err != nil {
+		return err
+	}
 	reply, err := remote.Call(ctx, server.Tuple.Revoke, &vetov1.RevokeRequest{
 		Resource:    target.Resource,
 		Permission:  target.Permission,

@@ -18,6 +18,7 @@ import (
 
 type schemaDiff struct {
 	*command.Env
+	input      input.Flags
 	tuplesPath string
 	context    string
 }
@@ -40,6 +41,7 @@ a question stops being valid). Exit status: 1 on a breaking change.`,
 	set.StringVar(&c.tuplesPath, "tuples", "",
 		"simulate the change on the tuples in this `file`, and list who gains and who loses")
 	set.StringVar(&c.context, "context", "", "caveat context for the simulation, as a `JSON` object")
+	c.input.Register(cmd)
 	return cmd
 }
 
@@ -87,7 +89,7 @@ func (c *schemaDiff) simulate(ctx context.Context, before, after *schema.Schema)
 	if err != nil || c.tuplesPath == "" {
 		return nil, err
 	}
-	tuples, notes, err := validation.LoadTuples(c.tuplesPath, func(tuple engine.Tuple) error {
+	tuples, notes, err := validation.LoadTuples(c.tuplesPath, c.input.Options, func(tuple engine.Tuple) error {
 		if engine.ValidateTuple(after, tuple) == nil {
 			return nil // It may be one that is written along with the change.
 		}

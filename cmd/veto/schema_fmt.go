@@ -14,6 +14,7 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/exit"
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/internal/filekind"
 	"github.com/veto/veto/schema"
 )
 
@@ -54,6 +55,10 @@ func (c *schemaFormat) run(_ context.Context, paths []string) error {
 			continue
 		}
 		formatted, err := schema.Format(path, text)
+		if err != nil && otherKindOfFile(path, text) != nil {
+			failures = errors.Join(failures, otherKindOfFile(path, text))
+			continue
+		}
 		if err != nil {
 			refusals = errors.Join(refusals, err)
 			continue
@@ -76,6 +81,17 @@ func (c *schemaFormat) run(_ context.Context, paths []string) error {
 		return exit.Refusal{Cause: refusals}
 	}
 	return errors.Join(refusals, failures)
+}
+
+// otherKindOfFile returns an error if text that does not parse was never meant as a schema.
+func otherKindOfFile(path, text string) error {
+	if err := filekind.RefuseOpenFGA(path, text); err != nil {
+		return err
+	}
+	if filekind.IsTestFile(text) {
+		return fmt.Errorf("%s is a test file, and fmt lays out only schema files", path)
+	}
+	return nil
 }
 
 // rewriteFile leaves a file alone if it holds the text already.

@@ -33,7 +33,9 @@ func TestScripts(t *testing.T) {
 			env.Setenv("GORACE", os.Getenv("GORACE"))
 			env.Setenv("VETO_SERVER", "127.0.0.1:0") // no script may reach a server of the user's
 			env.Values["server"] = new(scriptServer)
-			return os.CopyFS(filepath.Join(env.WorkDir, "model"), os.DirFS("testdata/model"))
+			return errors.Join(
+				os.CopyFS(filepath.Join(env.WorkDir, "model"), os.DirFS("testdata/model")),
+				os.CopyFS(filepath.Join(env.WorkDir, ".intake"), os.DirFS("testdata/intake")))
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
 			"veto": scriptVeto, "status": scriptStatus, "capture": scriptCapture, "repeat": scriptRepeat, "await": scriptAwait, "relay": scriptRelay,

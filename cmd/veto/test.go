@@ -12,6 +12,7 @@ import (
 
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/exit"
+	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/validation"
@@ -20,6 +21,7 @@ import (
 
 type test struct {
 	*command.Env
+	input     input.Flags
 	junitPath string
 	format    string
 	coverage  bool
@@ -47,6 +49,7 @@ Exit status: 0 all passed; 1 a test failed or a schema is invalid; 2 a file cann
 	set.StringVar(&c.junitPath, "junit", "", "also write a JUnit XML report to this `file`")
 	set.StringVar(&c.format, "format", "text", "text, or github for GitHub Actions annotations")
 	set.BoolVar(&c.coverage, "coverage", false, "list the permissions and branches that no test decides")
+	c.input.Register(cmd)
 	return cmd
 }
 
@@ -61,7 +64,8 @@ func (c *test) run(ctx context.Context, args []string) error {
 	if validation.IsInput(c.junitPath) || slices.Contains(paths, c.junitPath) {
 		return fmt.Errorf("--junit names the report to write, and %s is not one: it was left as it is", c.junitPath)
 	}
-	report, err := validation.RunAll(ctx, paths, c.coverage, explanationText)
+	options := validation.Options{Coverage: c.coverage, TupleFormat: c.input.Options, Describe: explanationText}
+	report, err := validation.RunAll(ctx, paths, options)
 	if err != nil {
 		return err
 	}
@@ -87,9 +91,9 @@ func (c *test) run(ctx context.Context, args []string) error {
 func (c *test) findFiles(args []string) ([]string, error) {
 	var paths []string
 	for _, arg := range args {
-		found, skipped, err := validation.Find(arg)
-		for _, path := range skipped {
-			c.Out.Notef("%s: skipped, as it has no key of a test file", path)
+		found, notes, err := validation.Find(arg)
+		for _, note := range notes {
+			c.Out.Notef("%s", note)
 		}
 		if err != nil {
 			return nil, err

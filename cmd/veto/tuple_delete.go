@@ -25,6 +25,7 @@ type tupleDelete struct {
 	keepDenies bool
 	guard      preview.Guard
 	reason     string
+	input      input.Flags
 }
 
 func newTupleDeleteCommand(env *command.Env) *cobra.Command {
@@ -47,6 +48,7 @@ first shows who gains and who loses, and asks. In a script it goes ahead, and wa
 	c.filter.Register(cmd)
 	c.guard.Register(cmd)
 	flags.Reason(cmd, &c.reason)
+	c.input.RegisterExact(cmd)
 	return cmd
 }
 
@@ -60,11 +62,14 @@ func (c *tupleDelete) run(ctx context.Context, server *remote.Server, args []str
 	case namesTuples:
 		return c.deleteNamed(ctx, server, args)
 	}
+	if err := c.input.CheckIDs(c.Out, c.filter.Resource, c.filter.Subject, c.filter.Object); err != nil {
+		return err
+	}
 	return c.deleteMatching(ctx, server)
 }
 
 func (c *tupleDelete) deleteNamed(ctx context.Context, server *remote.Server, args []string) error {
-	tuples, err := input.Tuples(args)
+	tuples, err := c.input.Tuples(c.Out, args)
 	if err != nil {
 		return err
 	}

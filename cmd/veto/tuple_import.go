@@ -22,6 +22,7 @@ import (
 type tupleImport struct {
 	*command.Env
 	preview    preview.Flags
+	input      input.Flags
 	schemaPath string
 	reason     string
 }
@@ -30,8 +31,8 @@ func newTupleImportCommand(env *command.Env) *cobra.Command {
 	c := &tupleImport{Env: env}
 	cmd := &cobra.Command{
 		Use:   "import FILE",
-		Short: "Write the tuples of a text, CSV or JSON Lines file (- for standard input)",
-		Long: `Write the tuples of a text, CSV or JSON Lines file (- for standard input).
+		Short: "Write the tuples of a file (- for standard input)",
+		Long: `Write the tuples of a text, CSV, JSON, YAML or .xlsx file (- for standard input).
 
 The whole file is validated first. It is then written all at once or not at all, whatever its size.
 CSV has the columns resource, relation, subject, and optionally starts_at, expires_at, condition.`,
@@ -45,11 +46,12 @@ CSV has the columns resource, relation, subject, and optionally starts_at, expir
 		"with --dry-run, validate against this schema `file`, with no server")
 	c.preview.Register(cmd)
 	flags.Reason(cmd, &c.reason)
+	c.input.Register(cmd)
 	return cmd
 }
 
 func (c *tupleImport) run(ctx context.Context, server *remote.Server, args []string) error {
-	file, err := input.OpenTuples(args[0])
+	file, err := c.input.Open(args[0])
 	if err != nil {
 		return err
 	}

@@ -21,6 +21,7 @@ import (
 
 type tupleSync struct {
 	*command.Env
+	input      input.Flags
 	filter     flags.Filter
 	all        bool
 	allowEmpty bool
@@ -49,6 +50,7 @@ No more is done than the plan showed.`,
 	c.filter.Register(cmd)
 	c.guard.Register(cmd)
 	flags.Reason(cmd, &c.reason)
+	c.input.Register(cmd)
 	return cmd
 }
 
@@ -56,7 +58,7 @@ func (c *tupleSync) run(ctx context.Context, server *remote.Server, args []strin
 	if c.filter.IsSet() == c.all {
 		return exit.Usagef("sync deletes what the file lacks, so give either a filter such as --resource-type, or --all")
 	}
-	file, err := input.OpenTuples(args[0])
+	file, err := c.input.Open(args[0])
 	if err != nil {
 		return err
 	}

@@ -19,6 +19,7 @@ type tupleWrite struct {
 	*command.Env
 	preview preview.Flags
 	reason  string
+	input   input.Flags
 }
 
 func newTupleWriteCommand(env *command.Env) *cobra.Command {
@@ -33,11 +34,12 @@ func newTupleWriteCommand(env *command.Env) *cobra.Command {
 	}
 	c.preview.Register(cmd)
 	flags.Reason(cmd, &c.reason)
+	c.input.RegisterExact(cmd)
 	return cmd
 }
 
 func (c *tupleWrite) run(ctx context.Context, server *remote.Server, args []string) error {
-	tuples, err := input.Tuples(args)
+	tuples, err := c.input.Tuples(c.Out, args)
 	if err != nil {
 		return err
 	}

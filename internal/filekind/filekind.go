@@ -13,14 +13,14 @@ import (
 var (
 	// ScenarioKeys are the keys of a scenario in a test file.
 	ScenarioKeys = []string{
-		"name", "description", "relationships", "relationshipsFile", "clock",
+		"name", "description", "relationships", "relationshipsFile", "remove", "clock",
 		"assertions", "levels", "lookups", "validation",
 	}
 	// TestFileKeys are the top-level keys of a test file.
 	TestFileKeys = append([]string{"schema", "schemaFile", "scenarios"}, ScenarioKeys...)
 
 	// Other YAML files have these keys too.
-	commonKeys = []string{"name", "description", "objects", "writes"}
+	commonKeys = []string{"name", "description", "remove", "objects", "writes"}
 	// These keys show a test file even when they are misspelt.
 	distinctKeys = []string{"schema", "schemaFile", "relationships", "relationshipsFile", "assertions"}
 

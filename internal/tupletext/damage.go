@@ -113,20 +113,20 @@ func leftoverQuote(_, id string) string {
 
 var (
 	laterObject = regexp.MustCompile(`[` + listSeparators + `|]["']?[A-Za-z_][\w/]*:.`)
-	// A directory name such as cn=ann,ou=ops has an attribute after each comma that is not escaped.
-	directoryName = regexp.MustCompile(`^(?:[^,;=]+=(?:\\.|[^,;\\])*[,;])+[\w.-]+=(?:\\.|[^,;\\])*$`)
-	twoAddresses  = regexp.MustCompile(`@[\w-]+\.[\w.-]+[|/&+][^@]+@[\w-]+\.`)
-	thousands     = regexp.MustCompile(`^\d{1,3}(?:[,'’]\d{3})+(?:\.\d+)?$`)
+	// A separator after a plain value starts a list. After "=" or "://" it is part of a
+	// directory name such as cn=ann,ou=ops, or of a URL.
+	plainList    = regexp.MustCompile(`^[^=:({]*[` + listSeparators + `]`)
+	twoAddresses = regexp.MustCompile(`@[\w-]+\.[\w.-]+[|/&+][^@]+@[\w-]+\.`)
+	thousands    = regexp.MustCompile(`^\d{1,3}(?:[,'’]\d{3})+(?:\.\d+)?$`)
 )
 
 func secondValue(typ, id string) string {
 	if strings.HasPrefix(id, typ+":") {
 		return "repeats its type"
 	}
-	isList := strings.ContainsAny(id, listSeparators) && !directoryName.MatchString(id) && !strings.Contains(id, "://")
 	repeatsType := strings.Contains(id, "/"+typ+":") || strings.Contains(id, "&"+typ+":") ||
 		strings.Contains(id, "+"+typ+":")
-	if isList || repeatsType || laterObject.MatchString(id) || twoAddresses.MatchString(id) {
+	if repeatsType || plainList.MatchString(id) || laterObject.MatchString(id) || twoAddresses.MatchString(id) {
 		return "seems to hold a second value, which needs a row or a column of its own"
 	}
 	return ""

@@ -6,51 +6,35 @@ import (
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/veto/veto/engine"
-	"github.com/veto/veto/internal/refs"
-	"github.com/veto/veto/internal/suggest"
-	"github.com/veto/veto/internal/tupletext"
+	"github.com/veto/veto/internal/yamlfile"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 )
 
+// The answers to an assertion.
 const (
 	allowed     = "allowed"
 	notAllowed  = "not allowed"
 	conditional = "conditional"
 	refused     = "refused"
-	noLevel     = "no grant"
+	accepted    = "accepted"
 )
 
-var expectations = map[string]string{"assertTrue": allowed, "assertFalse": notAllowed, "assertCaveated": conditional, "assertRefused": refused}
-
-// question reads `left#permission@right with {context}`. The engine judges the three parts.
-func (r *reader) question(node *yaml.Node, form string) (engine.Question, engine.Options) {
-	text, values := r.text(node), ""
-	if blank := strings.IndexAny(text, " \t\n"); blank >= 0 {
-		if after, ok := strings.CutPrefix(strings.TrimSpace(text[blank:]), "with"); ok && after != "" {
-			text, values = text[:blank], after
-		}
-	}
-	left, rest, _ := strings.Cut(text, "#")
-	permission, right, _ := strings.Cut(rest, "@")
-	if node.Kind == yaml.ScalarNode && (left == "" || permission == "" || right == "" || strings.ContainsAny(text, " \t\n[")) {
-		r.fail(node.Line, `%q is not of the form %s, or that followed by: with {"name": "value"}`, text, form)
-	}
-	parsed, err := schema.ParseContext(values)
-	if err != nil {
-		r.fail(node.Line, "%v", err)
-	}
-	return engine.Question{Resource: left, Permission: permission, Subject: refs.Plain(right)}, engine.Options{Context: parsed}
+var expectedByKey = map[string]string{
+	"assertTrue":     allowed,
+	"assertFalse":    notAllowed,
+	"assertCaveated": conditional,
+	"assertRefused":  refused,
 }
 
-func (r *reader) assertions(node *yaml.Node) (tests []test) {
-	keys := slices.Sorted(maps.Keys(expectations))
-	fields := r.fields(node, keys...)
+func (r *reader) assertions(node *yamlfile.Node) []test {
+	keys := slices.Sorted(maps.Keys(expectedByKey))
+	fields := r.Fields(node, keys...)
+	var tests []test
 	for _, key := range keys {
-		for _, item := range r.list(fields[key]) {
-			t := test{line: item.Line, name: key + " " + item.Value, expected: expectations[key]}
+		for _, item := range r.List(fields[key]) {
+			t := test{line: item.Line, name: key + " " + item.Value, expected: expectedByKey[key]}
 			if t.expected == refused {
 				t.ask = r.refusal(item)
 			} else {
@@ -62,10 +46,40 @@ func (r *reader) assertions(node *yaml.Node) (tests []test) {
 	return tests
 }
 
-func check(question engine.Question, options engine.Options) func(context.Context, *world) (answer, error) {
+// question reads `resource#permission@subject with {context}`. The engine judges the three parts,
+// so a lookup may give a type in place of an object. form is what a fault says was expected.
+func (r *reader) question(node *yamlfile.Node, form string) (engine.Question, engine.Options) {
+	text, contextText := cutContext(r.Text(node))
+	resource, rest, _ := strings.Cut(text, "#")
+	permission, subject, _ := strings.Cut(rest, "@")
+	isMalformed := resource == "" || permission == "" || subject == "" || strings.ContainsAny(text, " \t\n[")
+	if isMalformed && yamlfile.IsText(node) { // anything else has been reported
+		r.Failf(node.Line, `%q is not of the form %s, or that followed by: with {"name": "value"}`, text, form)
+	}
+	values, err := schema.ParseContext(contextText)
+	if err != nil {
+		r.Failf(node.Line, "%v", err)
+	}
+	question := engine.Question{Resource: resource, Permission: permission, Subject: tuple.CanonicalSubject(subject)}
+	return question, engine.Options{Context: values}
+}
+
+func cutContext(text string) (question, context string) {
+	space := strings.IndexAny(text, " \t\n")
+	if space < 0 {
+		return text, ""
+	}
+	context, found := strings.CutPrefix(strings.TrimSpace(text[space:]), "with")
+	if !found || context == "" {
+		return text, ""
+	}
+	return text[:space], context
+}
+
+func check(question engine.Question, options engine.Options) askFunc {
 	return func(ctx context.Context, w *world) (answer, error) {
 		decision, err := w.tenant.Check(ctx, question, options)
-		got := answer{text: notAllowed, why: question, options: options}
+		got := answer{text: notAllowed, question: question, options: options}
 		if decision.Allowed {
 			got.text = allowed
 		} else if len(decision.MissingContext) > 0 {
@@ -75,69 +89,47 @@ func check(question engine.Question, options engine.Options) func(context.Contex
 	}
 }
 
-func (r *reader) refusal(node *yaml.Node) func(context.Context, *world) (answer, error) {
-	tuple, err := tupletext.Parse(r.text(node))
-	if err != nil {
-		r.fail(node.Line, "%v", err)
-	} else {
-		r.requireNames(node.Line, tuple)
+// refusal asks whether the schema lets a tuple be written.
+func (r *reader) refusal(node *yamlfile.Node) askFunc {
+	tuples := r.tuplesWithKnownNames(node, "assertRefused")
+	if len(r.Lines(node)) != 1 {
+		r.Failf(node.Line, "expected one tuple")
 	}
 	return func(_ context.Context, w *world) (answer, error) {
-		if engine.ValidateTuple(w.schema, tuple) != nil {
+		if engine.ValidateTuple(w.schema, tuples[0]) != nil {
 			return answer{text: refused}, nil
 		}
-		return answer{text: "accepted"}, nil
+		return answer{text: accepted}, nil
 	}
 }
 
-// requireNames keeps a misspelt name, which any schema refuses, from passing as a refusal.
-func (r *reader) requireNames(line int, tuple engine.Tuple) {
-	subject, subjectRelation, _ := strings.Cut(tuple.Subject, "#")
-	for _, named := range [][2]string{{refs.Type(tuple.Resource), tuple.Relation}, {refs.Type(subject), subjectRelation}} {
-		if d := r.file.schema.Definition(named[0]); d == nil {
-			r.fail(line, "unknown type %q: a tuple under assertRefused must use the schema's names", named[0])
-		} else if named[1] != "" && d.Relation(named[1]) == nil {
-			r.fail(line, "%s has no relation %q: a tuple under assertRefused must use the schema's names", named[0], named[1])
+// tuplesWithKnownNames reads tuples that the schema may refuse, but not for a name that it
+// lacks. Any schema refuses a misspelt name, so a test of that would pass for the wrong reason.
+func (r *reader) tuplesWithKnownNames(node *yamlfile.Node, key string) []engine.Tuple {
+	var tuples []engine.Tuple
+	r.eachTuple(node, func(line int, t engine.Tuple) {
+		r.requireKnown(line, key, t.Resource, t.Relation)
+		r.requireKnownSubject(line, key, t.Subject)
+		if t.Caveat != "" && r.file.schema.Caveat(t.Caveat) == nil {
+			r.Failf(line, "unknown caveat %q: what stands under %s must use the schema's names", t.Caveat, key)
 		}
-	}
-	if tuple.Caveat != "" && r.file.schema.Caveat(tuple.Caveat) == nil {
-		r.fail(line, "unknown caveat %q: a tuple under assertRefused must use the schema's names", tuple.Caveat)
-	}
-}
-
-func (r *reader) levels(node *yaml.Node) (tests []test) {
-	levels := r.file.schema.Levels
-	known := append([]string{"none"}, levels...)
-	r.pairs(node, func(key, value *yaml.Node) {
-		question, options := r.question(key, "type:id#capability@type:id")
-		resourceType := refs.Type(question.Resource)
-		var capabilities []string
-		if d := r.file.schema.Definition(resourceType); d != nil {
-			for _, capability := range d.Capabilities {
-				capabilities = append(capabilities, capability.Name)
-			}
-		}
-		if !slices.Contains(capabilities, question.Permission) {
-			r.fail(key.Line, "%q is not a capability of %q%s", question.Permission, resourceType, suggest.Hint(question.Permission, capabilities))
-			return
-		}
-		expected := r.text(value)
-		if expected == "" && !absent(value) {
-			expected = noLevel
-		} else if !slices.Contains(known, expected) {
-			r.fail(key.Line, `unknown level %q%s: write one of %s, or "" for no grant`, expected, suggest.Hint(expected, known), strings.Join(known, ", "))
-		}
-		question.Permission += "." + levels[0]
-		tests = append(tests, test{key.Line, "level " + key.Value, expected, func(ctx context.Context, w *world) (answer, error) {
-			decision, err := w.tenant.Check(ctx, question, options)
-			got := answer{text: decision.Level, why: question, options: options}
-			if got.text == "" {
-				got.text = noLevel
-			} else if got.text != "none" {
-				got.why.Permission = strings.TrimSuffix(question.Permission, levels[0]) + got.text
-			}
-			return got, err
-		}})
+		tuples = append(tuples, t)
 	})
-	return tests
+	return tuples
+}
+
+func (r *reader) requireKnownSubject(line int, key, subject string) {
+	object, relation, _ := strings.Cut(subject, "#")
+	r.requireKnown(line, key, object, relation)
+}
+
+// requireKnown checks an object's type, and the relation unless it is empty.
+func (r *reader) requireKnown(line int, key, object, relation string) {
+	typ := tuple.TypeOf(object)
+	definition := r.file.schema.Definition(typ)
+	if definition == nil {
+		r.Failf(line, "unknown type %q: what stands under %s must use the schema's names", typ, key)
+	} else if relation != "" && definition.Relation(relation) == nil {
+		r.Failf(line, "%s has no relation %q: what stands under %s must use the schema's names", typ, relation, key)
+	}
 }

@@ -18,55 +18,47 @@ type Coverage struct {
 	Gaps []*Fault `json:"gaps"`
 }
 
-// part is a piece of a schema that can be taken out by replacing expressions.
-type part struct {
-	name     string
-	at       schema.Position
-	replace  map[*schema.Expr]schema.Expr
-	branches []*part
-}
-
-// measure takes each permission and branch out of the files' schemas in turn, and
-// sees whether a test that passed now fails. It changes each schema while it
-// runs, so nothing else may be using them.
-func measure(ctx context.Context, files []*file) []*Coverage {
+// measureCoverage takes each permission and branch out of the files' schemas in
+// turn, and sees whether a test that passed now fails. It changes each schema
+// while it runs, so nothing else may be using them.
+func measureCoverage(ctx context.Context, files []*file) []*Coverage {
+	var meters []*coverageMeter
+	bySchema := map[string]*coverageMeter{}
+	for _, f := range files {
+		meter := bySchema[f.schemaPath]
+		if meter == nil {
+			meter = &coverageMeter{schema: f.schema, coverage: &Coverage{Schema: f.schemaPath, Gaps: []*Fault{}}}
+			bySchema[f.schemaPath] = meter
+			meters = append(meters, meter)
+		}
+		meter.addPassingTests(ctx, f.scenarios)
+	}
 	var all []*Coverage
-	for i, first := range files {
-		shares := func(f *file) bool { return f.schemaPath == first.schemaPath }
-		if slices.IndexFunc(files, shares) < i {
-			continue
+	for _, meter := range meters {
+		for _, p := range partsOf(meter.schema) {
+			meter.measure(ctx, p, true)
 		}
-		m := mutation{schema: first.schema, Coverage: &Coverage{Schema: first.schemaPath, Gaps: []*Fault{}}}
-		for _, f := range files {
-			if shares(f) {
-				m.keepPassing(ctx, f.scenarios)
-			}
-		}
-		for _, d := range m.schema.Definitions {
-			for _, r := range d.Relations {
-				if r.Capability != nil && r.Level == 0 {
-					m.try(ctx, capabilityPart(d, r.Capability), true)
-				} else if len(r.Subjects) == 0 {
-					m.try(ctx, expressionPart(r, r.Expr, schema.Expr{}), true)
-				}
-			}
-		}
-		all = append(all, m.Coverage)
+		all = append(all, meter.coverage)
 	}
 	return all
 }
 
-type mutation struct {
-	*Coverage
+// coverageMeter measures one schema against the tests of all the files that share it.
+type coverageMeter struct {
 	schema    *schema.Schema
 	scenarios []*scenario
+	coverage  *Coverage
 }
 
-func (m *mutation) keepPassing(ctx context.Context, scenarios []*scenario) {
+func (m *coverageMeter) addPassingTests(ctx context.Context, scenarios []*scenario) {
 	for _, s := range scenarios {
-		if w, err := s.open(m.schema); err == nil {
-			passing := *s
-			passing.tests = slices.DeleteFunc(slices.Clone(s.tests), func(t test) bool { return t.fails(ctx, w) })
+		w, err := s.open(m.schema)
+		if err != nil {
+			continue
+		}
+		passing := *s
+		passing.tests = slices.DeleteFunc(slices.Clone(s.tests), func(t test) bool { return t.fails(ctx, w) })
+		if len(passing.tests) > 0 {
 			m.scenarios = append(m.scenarios, &passing)
 		}
 	}
@@ -77,85 +69,130 @@ func (t test) fails(ctx context.Context, w *world) bool {
 	return err != nil || got.text != t.expected
 }
 
-// try counts a part and its branches. Within an undecided part nothing is tried or listed.
-func (m *mutation) try(ctx context.Context, p *part, outerDecided bool) {
-	decided := outerDecided && ctx.Err() == nil && m.noticed(ctx, p)
-	if m.Total++; decided {
-		m.Decided++
-	} else if outerDecided {
-		m.Gaps = append(m.Gaps, &Fault{File: p.at.File, Line: p.at.Line, Message: "no test decides " + p.name})
+// measure counts a part and its branches. Within a part that is not decided, nothing is tried or listed.
+func (m *coverageMeter) measure(ctx context.Context, p *part, parentIsDecided bool) {
+	isDecided := parentIsDecided && ctx.Err() == nil && m.someTestFailsWithout(ctx, p)
+	m.coverage.Total++
+	if isDecided {
+		m.coverage.Decided++
+	} else if parentIsDecided {
+		gap := &Fault{File: p.position.File, Line: p.position.Line, Message: "no test decides " + p.name}
+		m.coverage.Gaps = append(m.coverage.Gaps, gap)
 	}
 	for _, branch := range p.branches {
-		m.try(ctx, branch, decided)
+		m.measure(ctx, branch, isDecided)
 	}
 }
 
-func (m *mutation) noticed(ctx context.Context, p *part) bool {
-	swap := func() {
-		for e, other := range p.replace {
-			*e, p.replace[e] = other, *e
-		}
-	}
-	swap()
-	defer swap()
-	return slices.ContainsFunc(m.scenarios, func(s *scenario) bool {
-		if len(s.tests) == 0 {
-			return false
-		}
+func (m *coverageMeter) someTestFailsWithout(ctx context.Context, p *part) bool {
+	p.swap()
+	defer p.swap()
+	for _, s := range m.scenarios {
 		w, err := s.open(m.schema)
-		return err == nil && slices.ContainsFunc(s.tests, func(t test) bool { return t.fails(ctx, w) })
-	})
+		if err == nil && slices.ContainsFunc(s.tests, func(t test) bool { return t.fails(ctx, w) }) {
+			return true
+		}
+	}
+	return false
 }
 
-func expressionPart(in *schema.Relation, e *schema.Expr, without schema.Expr) *part {
-	p := &part{name: fmt.Sprintf("the branch %q of %s", e, in), at: e.Position, replace: map[*schema.Expr]schema.Expr{e: without}}
-	if e == in.Expr {
-		p.name, p.at = "the permission "+in.String(), in.Position
+// part is a piece of a schema that can be taken out by replacing expressions.
+type part struct {
+	name         string
+	position     schema.Position
+	replacements map[*schema.Expr]schema.Expr
+	branches     []*part
+}
+
+func newPart(name string, position schema.Position) *part {
+	return &part{name: name, position: position, replacements: map[*schema.Expr]schema.Expr{}}
+}
+
+// swap takes the part out of its schema, or puts it back.
+func (p *part) swap() {
+	for expression, replacement := range p.replacements {
+		p.replacements[expression] = *expression
+		*expression = replacement
 	}
-	for i, operand := range e.Operands {
-		var without schema.Expr
-		if e.Op == schema.OpIntersection {
-			without = *e.Operands[(i+1)%len(e.Operands)] // "b & b" is "a & b" without a
+}
+
+// nobody is the expression "nil".
+var nobody = schema.Expr{Op: schema.OpNil}
+
+// partsOf returns a part for each capability and permission.
+func partsOf(compiled *schema.Schema) []*part {
+	var parts []*part
+	for _, definition := range compiled.Definitions {
+		for _, relation := range definition.Relations {
+			if relation.Capability != nil && relation.Level == 0 {
+				parts = append(parts, capabilityPart(definition, relation.Capability))
+			} else if len(relation.Subjects) == 0 {
+				parts = append(parts, expressionPart(relation, relation.Expr, nobody))
+			}
 		}
-		if operand.Op != schema.OpNil {
-			p.branches = append(p.branches, expressionPart(in, operand, without))
+	}
+	return parts
+}
+
+func expressionPart(permission *schema.Relation, expression *schema.Expr, replacement schema.Expr) *part {
+	p := newPart(fmt.Sprintf("the branch %q of %s", expression, permission), expression.Position)
+	if expression == permission.Expr {
+		p = newPart("the permission "+permission.String(), permission.Position)
+	}
+	p.replacements[expression] = replacement
+	for i, operand := range expression.Operands {
+		if operand.Op == schema.OpNil {
+			continue
 		}
+		replacement := nobody
+		if expression.Op == schema.OpIntersection {
+			// "a & b" without a is "b & b".
+			replacement = *expression.Operands[(i+1)%len(expression.Operands)]
+		}
+		p.branches = append(p.branches, expressionPart(permission, operand, replacement))
 	}
 	return p
 }
 
 // capabilityPart has a branch for the capability's own grants, its own deny, and each of its sources.
-func capabilityPart(d *schema.Definition, c *schema.Capability) *part {
-	title := d.Name + "#" + c.Name
-	whole := &part{name: "the capability " + title, at: c.Deny.Position, replace: map[*schema.Expr]schema.Expr{}}
-	byName := map[string]*part{}
-	var visit func(e *schema.Expr)
-	visit = func(e *schema.Expr) {
-		for _, operand := range e.Operands {
+// A source stands in the expression of every level, so its branch replaces them all.
+func capabilityPart(definition *schema.Definition, capability *schema.Capability) *part {
+	title := definition.Name + "#" + capability.Name
+	whole := newPart("the capability "+title, capability.Deny.Position)
+	branches := map[string]*part{}
+	var visit func(expression *schema.Expr)
+	visit = func(expression *schema.Expr) {
+		for _, operand := range expression.Operands {
 			visit(operand)
 		}
-		name := "a direct grant"
-		switch {
-		case e.Relation == nil || e.Op == schema.OpRef && e.Relation == c.Deny:
+		name := branchName(capability, expression)
+		if name == "" {
 			return
-		case e.Relation == c.Deny:
-			name = "a direct deny"
-		case e.Op != schema.OpStored:
-			name = fmt.Sprintf("the source %q", withoutLevel(e.String()))
 		}
-		if byName[name] == nil {
-			byName[name] = &part{name: name + " of " + title, at: e.Position, replace: map[*schema.Expr]schema.Expr{}}
-			whole.branches = append(whole.branches, byName[name])
+		if branches[name] == nil {
+			branches[name] = newPart(name+" of "+title, expression.Position)
+			whole.branches = append(whole.branches, branches[name])
 		}
-		whole.replace[e], byName[name].replace[e] = schema.Expr{}, schema.Expr{}
+		branches[name].replacements[expression] = nobody
+		whole.replacements[expression] = nobody
 	}
-	for _, r := range append([]*schema.Relation{c.Deny}, c.Levels...) {
-		visit(r.Expr)
+	visit(capability.Deny.Expr)
+	for _, level := range capability.Levels {
+		visit(level.Expr)
 	}
 	return whole
 }
 
-func withoutLevel(source string) string {
-	name, _, _ := strings.Cut(source, ".")
-	return name
+// branchName returns "" for an expression that only joins others, or that subtracts the capability's own deny.
+func branchName(capability *schema.Capability, expression *schema.Expr) string {
+	switch {
+	case expression.Relation == nil, expression.Op == schema.OpRef && expression.Relation == capability.Deny:
+		return ""
+	case expression.Relation == capability.Deny:
+		return "a direct deny"
+	case expression.Op == schema.OpStored:
+		return "a direct grant"
+	}
+	source, _, _ := strings.Cut(expression.String(), ".")
+	return fmt.Sprintf("the source %q", source)
 }

@@ -5,65 +5,13 @@ import (
 	"errors"
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strings"
-
-	"go.yaml.in/yaml/v3"
 
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
 )
-
-var (
-	expectedSubject = regexp.MustCompile(`\[\s*(\S+?)(?:\s+-\s+\{(.*)\})?\s*\][^\]]*$`)
-	location        = regexp.MustCompile(`<([^<>]+)>`)
-)
-
-func (r *reader) validation(node *yaml.Node) (tests []test) {
-	r.pairs(node, func(key, value *yaml.Node) {
-		var expected []string
-		for _, item := range r.list(value) {
-			text := strings.ReplaceAll(r.text(item), "#...", "")
-			match := expectedSubject.FindStringSubmatch(text)
-			if match == nil {
-				r.fail(item.Line, "%q is not of the form [type:id] is <type:id#relation>", text)
-				continue
-			}
-			var locations []string
-			for _, found := range location.FindAllStringSubmatch(text, -1) {
-				locations = append(locations, found[1])
-			}
-			expected = append(expected, spellLine(match[1], strings.Fields(strings.ReplaceAll(match[2], ",", " ")), locations))
-		}
-		expected = sortedSet(expected)
-		tests = append(tests, test{key.Line, "validation " + key.Value, spellLines(expected), func(ctx context.Context, w *world) (answer, error) {
-			set, err := w.expand(ctx, strings.TrimSpace(key.Value))
-			lines := set.lines()
-			return answer{text: spellLines(lines), detail: strings.TrimSpace(only("missing", expected, lines) + only("unexpected", lines, expected))}, err
-		}})
-	})
-	return tests
-}
-
-func spellLines(lines []string) (text string) {
-	if len(lines) == 0 {
-		return "[]"
-	}
-	return `- "` + strings.Join(lines, "\"\n- \"") + `"`
-}
-
-// only lists the lines that the sorted others lack.
-func only(label string, lines, others []string) string {
-	var text strings.Builder
-	for _, line := range lines {
-		if _, found := slices.BinarySearch(others, line); !found {
-			text.WriteString(label + ": " + line + "\n")
-		}
-	}
-	return text.String()
-}
 
 // expansion finds every subject of every "object#relation" that one of them leads to.
 type expansion struct {

@@ -2,109 +2,166 @@ package validation
 
 import (
 	"context"
+	"fmt"
 	"slices"
 	"strings"
 
-	"go.yaml.in/yaml/v3"
-
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/yamlfile"
 )
 
-func (r *reader) lookups(node *yaml.Node) (tests []test) {
-	for _, item := range r.list(node) {
-		faults := len(r.faults)
-		fields := r.fields(item, "resources", "subjects", "within", "expect", "conditional", "excluded")
-		resources, subjects, within := fields["resources"], fields["subjects"], r.text(fields["within"])
-		expected := engine.IDs{Allowed: r.ids(fields["expect"]), Conditional: r.ids(fields["conditional"]), Excluded: r.ids(fields["excluded"])}
+// lookup is one of the two directions in which a list can be asked for.
+type lookup struct {
+	options  engine.Options
+	readPage func(context.Context, *engine.Tenant, engine.Page) (engine.IDs, error)
+	// questionFor returns the check that says why an id is in the list or not.
+	questionFor func(id string) engine.Question
+}
+
+func (r *reader) lookups(node *yamlfile.Node) []test {
+	var tests []test
+	for _, item := range r.List(node) {
+		faultsBefore := r.FaultCount()
+		fields := r.Fields(item, "resources", "subjects", "within", "expect", "conditional", "excluded")
+		resources, subjects := fields["resources"], fields["subjects"]
+		within := r.Text(fields["within"])
+		expected := engine.IDs{
+			Allowed:     r.Texts(fields["expect"]),
+			Conditional: r.Texts(fields["conditional"]),
+			Excluded:    r.Texts(fields["excluded"]),
+		}
+		t := test{line: item.Line, expected: spellIDs(expected)}
 		switch {
-		case len(r.faults) > faults:
-		case (resources == nil) == (subjects == nil) || absent(fields["expect"]):
-			r.fail(item.Line, `a lookup needs one of "resources" and "subjects", and "expect" ([] for none)`)
+		case r.FaultCount() > faultsBefore:
+		case (resources == nil) == (subjects == nil) || yamlfile.Absent(fields["expect"]):
+			r.Failf(item.Line, `a lookup needs one of "resources" and "subjects", and "expect" ([] for none)`)
 		case subjects != nil && within != "":
-			r.fail(item.Line, `"within" goes only with "resources"`)
+			r.Failf(item.Line, `"within" goes only with "resources"`)
 		case subjects != nil:
-			q, options := r.question(subjects, "type:id#permission@type")
-			tests = append(tests, test{item.Line, "subjects " + subjects.Value, spell(expected), func(ctx context.Context, w *world) (answer, error) {
-				ids, err := allSubjects(ctx, w.tenant, engine.SubjectLookup{Resource: q.Resource, Permission: q.Permission, SubjectType: q.Subject}, options)
-				return listed(expected, ids, options, func(id string) engine.Question {
-					subjectType, relation, _ := strings.Cut(q.Subject, "#")
-					return engine.Question{Resource: q.Resource, Permission: q.Permission, Subject: strings.TrimSuffix(subjectType+":"+id+"#"+relation, "#")}
-				}), err
-			}})
+			t.name = "subjects " + subjects.Value
+			t.ask = r.subjectLookup(subjects).ask(expected)
+			tests = append(tests, t)
 		default:
-			q, options := r.question(resources, "type#permission@type:id")
-			lookup := engine.ResourceLookup{ResourceType: q.Resource, Permission: q.Permission, Subject: q.Subject, Within: within}
-			tests = append(tests, test{item.Line, "resources " + resources.Value, spell(expected), func(ctx context.Context, w *world) (answer, error) {
-				ids, err := allPages(func(page engine.Page) (engine.IDs, error) {
-					return w.tenant.LookupResources(ctx, lookup, options, page)
-				})
-				return listed(expected, ids, options, func(id string) engine.Question {
-					return engine.Question{Resource: q.Resource + ":" + id, Permission: q.Permission, Subject: q.Subject}
-				}), err
-			}})
+			t.name = "resources " + resources.Value
+			t.ask = r.resourceLookup(resources, within).ask(expected)
+			tests = append(tests, t)
 		}
 	}
 	return tests
 }
 
-func (r *reader) ids(node *yaml.Node) (ids []string) {
-	for _, item := range r.list(node) {
-		ids = append(ids, r.text(item))
+func (r *reader) subjectLookup(node *yamlfile.Node) lookup {
+	question, options := r.question(node, "type:id#permission@type")
+	request := engine.SubjectLookup{
+		Resource: question.Resource, Permission: question.Permission, SubjectType: question.Subject,
 	}
-	return ids
+	return lookup{
+		options: options,
+		readPage: func(ctx context.Context, tenant *engine.Tenant, page engine.Page) (engine.IDs, error) {
+			return tenant.LookupSubjects(ctx, request, options, page)
+		},
+		questionFor: func(id string) engine.Question {
+			subjectType, relation, isUserset := strings.Cut(request.SubjectType, "#")
+			subject := subjectType + ":" + id
+			if isUserset {
+				subject += "#" + relation
+			}
+			return engine.Question{Resource: request.Resource, Permission: request.Permission, Subject: subject}
+		},
+	}
 }
 
-func allSubjects(ctx context.Context, tenant *engine.Tenant, lookup engine.SubjectLookup, options engine.Options) (engine.IDs, error) {
-	return allPages(func(page engine.Page) (engine.IDs, error) { return tenant.LookupSubjects(ctx, lookup, options, page) })
+func (r *reader) resourceLookup(node *yamlfile.Node, within string) lookup {
+	question, options := r.question(node, "type#permission@type:id")
+	request := engine.ResourceLookup{
+		ResourceType: question.Resource, Permission: question.Permission, Subject: question.Subject, Within: within,
+	}
+	return lookup{
+		options: options,
+		readPage: func(ctx context.Context, tenant *engine.Tenant, page engine.Page) (engine.IDs, error) {
+			return tenant.LookupResources(ctx, request, options, page)
+		},
+		questionFor: func(id string) engine.Question {
+			resource := request.ResourceType + ":" + id
+			return engine.Question{Resource: resource, Permission: request.Permission, Subject: request.Subject}
+		},
+	}
 }
 
-func allPages(read func(engine.Page) (engine.IDs, error)) (all engine.IDs, err error) {
-	for page := (engine.Page{Size: engine.MaxPageSize}); ; {
-		ids, err := read(page)
-		all.Allowed, all.Conditional = append(all.Allowed, ids.Allowed...), append(all.Conditional, ids.Conditional...)
-		all.Excluded = append(all.Excluded, ids.Excluded...)
-		if page.Cursor = ids.NextCursor; err != nil || page.Cursor == "" {
-			return all, err
+// ask reads every page, and points the explanation of a wrong answer at the first id that differs.
+func (l lookup) ask(expected engine.IDs) askFunc {
+	return func(ctx context.Context, w *world) (answer, error) {
+		ids, err := allPages(func(page engine.Page) (engine.IDs, error) { return l.readPage(ctx, w.tenant, page) })
+		if err != nil {
+			return answer{}, err
 		}
+		got := answer{text: spellIDs(ids), options: l.options}
+		if id, differs := firstDifference(expected, ids); differs {
+			got.question = l.questionFor(id)
+			got.detail = fmt.Sprintf("the first difference is %s#%s@%s",
+				got.question.Resource, got.question.Permission, got.question.Subject)
+		}
+		return got, nil
 	}
 }
 
-// spell writes a lookup's answer so that equal answers have equal text.
-func spell(ids engine.IDs) string {
-	list := func(ids []string) string { return "[" + strings.Join(sortedSet(ids), ", ") + "]" }
-	text := list(ids.Allowed)
+func allPages(read func(engine.Page) (engine.IDs, error)) (engine.IDs, error) {
+	var all engine.IDs
+	page := engine.Page{Size: engine.MaxPageSize}
+	for {
+		ids, err := read(page)
+		if err != nil {
+			return engine.IDs{}, err
+		}
+		all.Allowed = append(all.Allowed, ids.Allowed...)
+		all.Conditional = append(all.Conditional, ids.Conditional...)
+		all.Excluded = append(all.Excluded, ids.Excluded...)
+		if ids.NextCursor == "" {
+			return all, nil
+		}
+		page.Cursor = ids.NextCursor
+	}
+}
+
+// spellIDs writes a lookup's answer so that equal answers have equal text.
+func spellIDs(ids engine.IDs) string {
+	text := spellList(ids.Allowed)
 	if len(ids.Conditional) > 0 {
-		text += ", conditional " + list(ids.Conditional)
+		text += ", conditional " + spellList(ids.Conditional)
 	}
 	if len(ids.Excluded) > 0 {
-		text += ", excluded " + list(ids.Excluded)
+		text += ", excluded " + spellList(ids.Excluded)
 	}
 	return text
 }
 
+func spellList(items []string) string { return "[" + strings.Join(sortedSet(items), ", ") + "]" }
+
 func sortedSet(items []string) []string { return slices.Compact(slices.Sorted(slices.Values(items))) }
 
-// listed points a wrong answer's explanation at the first id that differs.
-func listed(expected, ids engine.IDs, options engine.Options, about func(id string) engine.Question) answer {
-	got := answer{text: spell(ids), options: options}
-	want, have := standings(expected), standings(ids)
-	for _, id := range sortedSet(slices.Concat(expected.Allowed, expected.Conditional, expected.Excluded, ids.Allowed, ids.Conditional, ids.Excluded)) {
+// firstDifference passes over the wildcard, about which no check can be asked.
+func firstDifference(expected, got engine.IDs) (id string, differs bool) {
+	want, have := answersByID(expected), answersByID(got)
+	all := slices.Concat(
+		expected.Allowed, expected.Conditional, expected.Excluded, got.Allowed, got.Conditional, got.Excluded)
+	for _, id := range sortedSet(all) {
 		if want[id] != have[id] && id != "*" {
-			got.why = about(id)
-			got.detail = "the first difference is " + got.why.Resource + "#" + got.why.Permission + "@" + got.why.Subject
-			break
+			return id, true
 		}
 	}
-	return got
+	return "", false
 }
 
-// standings says how surely each listed id is allowed. The wildcard stands for all others.
-func standings(ids engine.IDs) map[string]certainty {
-	standing := map[string]certainty{}
-	for level, list := range [][]string{never: ids.Excluded, maybe: ids.Conditional, surely: ids.Allowed} {
-		for _, id := range list {
-			standing[id] = certainty(level)
-		}
+func answersByID(ids engine.IDs) map[string]string {
+	answers := map[string]string{}
+	for _, id := range ids.Excluded {
+		answers[id] = notAllowed
 	}
-	return standing
+	for _, id := range ids.Conditional {
+		answers[id] = conditional
+	}
+	for _, id := range ids.Allowed {
+		answers[id] = allowed
+	}
+	return answers
 }

@@ -2,85 +2,136 @@ package validation
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"strings"
-	"time"
 
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
 )
 
 // test passes when ask gives the expected text.
 type test struct {
-	line           int
-	name, expected string
-	ask            func(context.Context, *world) (answer, error)
+	line     int
+	name     string
+	expected string
+	ask      askFunc
 }
+
+type askFunc func(context.Context, *world) (answer, error)
 
 type answer struct {
-	text, detail string
-	// why is the question whose explanation shows how the answer came about, if there is one.
-	why     engine.Question
-	options engine.Options
+	text string
+	// detail says more about a wrong answer.
+	detail string
+	// question, if set, is the one whose explanation shows how the answer came about.
+	question engine.Question
+	options  engine.Options
 }
 
-// world is a scenario loaded into an engine.
-type world struct {
-	*scenario
-	schema *schema.Schema
-	tenant *engine.Tenant
+// Options are the settings of a run. The zero value works.
+type Options struct {
+	// Coverage also measures which parts of each schema the tests decide.
+	Coverage bool
+	// TupleFormat is for the files that relationshipsFile names.
+	TupleFormat tuplefile.Options
+	// Describe words the explanation of a wrong answer. Without it, that is the reason and the tuples.
+	Describe func(engine.Explanation) string
 }
 
-func (s *scenario) open(compiled *schema.Schema) (*world, error) {
-	tenant, err := engine.Offline(compiled, s.tuples, func() time.Time { return s.now })
-	return &world{s, compiled, tenant}, err
+// RunAll runs every file, whatever happens to the others. Its error is the context's.
+func RunAll(ctx context.Context, paths []string, options Options) (*Report, error) {
+	if options.Describe == nil {
+		options.Describe = describeBriefly
+	}
+	report := &Report{}
+	var toCover []*file
+	for _, path := range paths {
+		outcome := &FileReport{Path: path, Results: []Result{}}
+		f, err := load(path, options.TupleFormat)
+		if err == nil {
+			outcome.Notes = f.notes
+			err = (&runner{options: options, report: outcome}).runFile(ctx, f)
+		}
+		outcome.Faults = faultsOf(path, err)
+		switch {
+		case errors.As(err, new(schema.Errors)):
+			report.Invalid++
+		case err != nil:
+			report.Unusable++
+		case options.Coverage:
+			toCover = append(toCover, f)
+		}
+		report.Files = append(report.Files, outcome)
+		report.Passed += len(outcome.Results) - outcome.Failed
+		report.Failed += outcome.Failed
+	}
+	report.Coverage = measureCoverage(ctx, toCover)
+	return report, ctx.Err()
 }
 
-// Result is the outcome of one test.
-type Result struct {
-	Line     int    `json:"line"`
-	Name     string `json:"name"`
-	Passed   bool   `json:"passed"`
-	Expected string `json:"expected"`
-	Got      string `json:"got"`
-	// Explanation says, for a failure, how the answer came about.
-	Explanation string `json:"explanation,omitempty"`
+func describeBriefly(explanation engine.Explanation) string {
+	reason := strings.TrimSpace(explanation.Reason.String() + " " + strings.Join(explanation.MissingContext, ", "))
+	return strings.Join(append([]string{reason}, explanation.Tuples...), "\n")
 }
 
-// run runs the file's tests in order.
-func (f *file) run(ctx context.Context, describe func(engine.Explanation) string) ([]Result, error) {
-	results := []Result{}
+// runner runs the tests of one file into its report.
+type runner struct {
+	options Options
+	report  *FileReport
+}
+
+func (r *runner) runFile(ctx context.Context, f *file) error {
 	for _, s := range f.scenarios {
 		w, err := s.open(f.schema)
 		if err != nil {
-			return nil, err
+			r.report.Results = []Result{}
+			r.report.Failed = 0
+			return fmt.Errorf("%s: %s%w", r.report.Path, prefixOf(s.name), err)
 		}
-		for _, t := range s.tests {
-			got, err := t.ask(ctx, w)
-			if ctx.Err() != nil {
-				return nil, ctx.Err()
-			}
-			result := Result{Line: t.line, Name: t.name, Expected: t.expected, Got: got.text, Passed: err == nil && got.text == t.expected}
-			if s.name != "" {
-				result.Name = s.name + ": " + t.name
-			}
-			if err != nil {
-				result.Got = "error: " + err.Error()
-			} else if !result.Passed {
-				result.Explanation = got.explain(ctx, w, describe)
-			}
-			results = append(results, result)
+		if err := r.runTests(ctx, w, prefixOf(s.name), s.tests); err != nil {
+			return err
 		}
 	}
-	return results, nil
+	return nil
 }
 
-func (a answer) explain(ctx context.Context, w *world, describe func(engine.Explanation) string) string {
-	if a.why == (engine.Question{}) {
-		return a.detail
+func prefixOf(name string) string {
+	if name == "" {
+		return ""
 	}
-	explanation, err := w.tenant.Explain(ctx, a.why, a.options)
+	return name + ": "
+}
+
+// runTests puts prefix before each test's name. Its error is the context's.
+func (r *runner) runTests(ctx context.Context, w *world, prefix string, tests []test) error {
+	for _, t := range tests {
+		got, err := t.ask(ctx, w)
+		if ctx.Err() != nil {
+			return ctx.Err()
+		}
+		result := Result{Line: t.line, Name: prefix + t.name, Expected: t.expected, Got: got.text}
+		switch {
+		case err != nil:
+			result.Got = "error: " + err.Error()
+		case got.text == t.expected:
+			result.Passed = true
+		default:
+			result.Explanation = r.explain(ctx, w, got)
+		}
+		r.report.add(result)
+	}
+	return nil
+}
+
+func (r *runner) explain(ctx context.Context, w *world, got answer) string {
+	if got.question == (engine.Question{}) {
+		return got.detail
+	}
+	explanation, err := w.tenant.Explain(ctx, got.question, got.options)
 	if err != nil {
-		return a.detail
+		return got.detail
 	}
-	return strings.TrimSpace(a.detail + "\n" + describe(explanation))
+	return strings.TrimSpace(got.detail + "\n" + r.options.Describe(explanation))
 }

@@ -43,7 +43,7 @@ func Simulate(ctx context.Context, schemas [2]*schema.Schema, tuples []engine.Tu
 		}
 		for i, side := range sides {
 			if engine.ValidateTuple(schemas[i], t) == nil {
-				side.tuples = append(side.tuples, t)
+				side.added = append(side.added, []engine.Tuple{t})
 			} else if i == 1 {
 				result.Orphans = append(result.Orphans, t.String())
 			}
@@ -90,7 +90,7 @@ func (s *Simulation) compare(ctx context.Context, worlds [2]*world, lookup engin
 		if d == nil || d.Relation(lookup.Permission) == nil || w.schema.Definition(lookup.SubjectType) == nil {
 			continue
 		}
-		ids, err := allSubjects(ctx, w.tenant, lookup, options)
+		ids, err := allPages(func(page engine.Page) (engine.IDs, error) { return w.tenant.LookupSubjects(ctx, lookup, options, page) })
 		if err != nil {
 			return err
 		}
@@ -112,4 +112,15 @@ func (s *Simulation) compare(ctx context.Context, worlds [2]*world, lookup engin
 		}
 	}
 	return nil
+}
+
+// standings says how surely each listed id is allowed. The wildcard stands for all others.
+func standings(ids engine.IDs) map[string]certainty {
+	standing := map[string]certainty{}
+	for level, list := range [][]string{never: ids.Excluded, maybe: ids.Conditional, surely: ids.Allowed} {
+		for _, id := range list {
+			standing[id] = certainty(level)
+		}
+	}
+	return standing
 }

@@ -159,10 +159,3 @@ func (s subjects) lines() []string {
 	}
 	return sortedSet(lines)
 }
-
-func spellLine(subject string, excluded, locations []string) string {
-	if len(excluded) > 0 {
-		subject += " - {" + strings.Join(sortedSet(excluded), ", ") + "}"
-	}
-	return "[" + subject + "] is <" + strings.Join(sortedSet(locations), ">/<") + ">"
-}

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -16,6 +17,7 @@ import (
 
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple/tuplefile"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -25,7 +27,7 @@ func runText(t *testing.T, text string, cover bool) *Report {
 	if err := os.WriteFile(path, []byte(text), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	report, err := RunAll(t.Context(), []string{path}, cover, func(why engine.Explanation) string { return why.Reason.String() })
+	report, err := RunAll(t.Context(), []string{path}, Options{Coverage: cover})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -55,11 +57,23 @@ func readText(t *testing.T, path string) string {
 	return string(text)
 }
 
-func TestSharedFilesPassAndFailWhenFlipped(t *testing.T) {
-	paths, _ := filepath.Glob("../../../shared/testdata/*/*.yaml")
+func TestConformanceCasesPassAndFailWhenFlipped(t *testing.T) {
+	paths, _ := filepath.Glob("../../engine/testdata/conformance/*.yaml")
+	if len(paths) == 0 {
+		t.Fatal("there are no conformance cases")
+	}
+	passAndFailWhenFlipped(t, paths)
+}
+
+func TestSpiceDBsFilesPassAndFailWhenFlipped(t *testing.T) {
+	paths, _ := filepath.Glob("../../../shared/testdata/spicedb/*.yaml")
 	if len(paths) == 0 {
 		t.Skip("../shared/testdata is absent")
 	}
+	passAndFailWhenFlipped(t, paths)
+}
+
+func passAndFailWhenFlipped(t *testing.T, paths []string) {
 	for _, path := range paths {
 		t.Run(filepath.Base(path), func(t *testing.T) {
 			var file struct {
@@ -124,7 +138,7 @@ func TestExpansionAgreesWithTheEngine(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		s := &scenario{now: time.Now()}
+		var tuples []engine.Tuple
 		for i := range 12 {
 			// A cycle through "-" is undetermined to the engine and absent here, so caveats and cycles take turns.
 			text := "doc:" + pick("0 1 2") + "#" + pick("a b") + "@" + pick([]string{"user:x user:y user:* doc:0#a doc:1#p", "user:x user:y user:* user:x[c] user:*[c]"}[seed%2])
@@ -132,11 +146,11 @@ func TestExpansionAgreesWithTheEngine(t *testing.T) {
 				text = "doc:" + pick([]string{"0#up@doc:1 1#up@doc:2 2#up@doc:0 1#up@doc:0", "0#up@doc:1 1#up@doc:2 0#up@doc:2"}[seed%2])
 			}
 			tuple, err := tuplestore.ParseTuple(text)
-			if s.tuples = append(s.tuples, tuple); err != nil {
+			if tuples = append(tuples, tuple); err != nil {
 				t.Fatal(err)
 			}
 		}
-		w, err := s.open(compiled)
+		w, err := newWorld(compiled, tuples, time.Now())
 		if err != nil {
 			t.Fatal(err)
 		}
@@ -145,7 +159,7 @@ func TestExpansionAgreesWithTheEngine(t *testing.T) {
 			for _, subject := range []string{"user:x", "user:y", "user:z"} {
 				want, err := check(engine.Question{Resource: "doc:0", Permission: permission, Subject: subject}, engine.Options{})(t.Context(), w)
 				if got := []string{notAllowed, conditional, allowed}[set.lookup(subject).is]; errors.Join(err, expandErr) != nil || got != want.text {
-					t.Fatalf("seed %d: %s for %s is %s, want %s (%v, %v)\n%s%v\n%q", seed, permission, subject, got, want.text, err, expandErr, source, s.tuples, set.lines())
+					t.Fatalf("seed %d: %s for %s is %s, want %s (%v, %v)\n%s%v\n%q", seed, permission, subject, got, want.text, err, expandErr, source, tuples, set.lines())
 				}
 			}
 		}
@@ -273,5 +287,141 @@ assertions:
 11 the permission doc#edit`
 	if got != want {
 		t.Errorf("got %s", got)
+	}
+}
+
+const kioskSchema = `schema: |-
+  definition person {}
+  definition kiosk {
+    relation keyholder: person
+  }
+`
+
+func TestAScenarioCanRemoveTuples(t *testing.T) {
+	const file = kioskSchema + `relationships: [kiosk:a#keyholder@person:p1, kiosk:a#keyholder@person:p2]
+scenarios:
+  - name: without p1
+    remove: kiosk:a#keyholder@person:p1
+    lookups: [{subjects: kiosk:a#keyholder@person, expect: [p2]}]
+  - name: the next starts afresh
+    lookups: [{subjects: kiosk:a#keyholder@person, expect: [p1, p2]}]
+`
+	if passed := mustPass(t, file); passed != 2 {
+		t.Errorf("%d passed", passed)
+	}
+	wantFault(t, strings.Replace(file, "remove: kiosk:a", "remove: kiosk:b", 1), 9, "is not among the tuples")
+}
+
+func wantFault(t *testing.T, text string, line int, message string) {
+	t.Helper()
+	faults := runText(t, text, false).Files[0].Faults
+	if len(faults) == 0 || faults[0].Line != line || !strings.Contains(faults[0].Message, message) {
+		t.Errorf("got %v, want %q on line %d", faults, message, line)
+	}
+}
+
+func TestMergeKeysYieldToOwnKeysAndToEarlierMerges(t *testing.T) {
+	const file = kioskSchema + `scenarios:
+  - &first
+    name: first
+    relationships: kiosk:a#keyholder@person:p1
+    assertions: &held {assertTrue: [kiosk:a#keyholder@person:p1]}
+  - &second
+    <<: *first
+    relationships: kiosk:a#keyholder@person:p2
+    assertions: {assertFalse: [kiosk:a#keyholder@person:p1]}
+  - <<: [*first, *second]
+    assertions: {<<: *held, assertFalse: [kiosk:a#keyholder@person:p2]}
+`
+	if passed := mustPass(t, file); passed != 4 {
+		t.Errorf("%d passed", passed)
+	}
+}
+
+func TestFaultsInsideATextAreOnTheirOwnLine(t *testing.T) {
+	const body = "  definition person {}\n\n\n  definition shed {\n    relation keyholder: person\n\n"
+	for text, want := range map[string]string{
+		"schema: >-\n" + body + "    permission unlock = keyholdr\n  }":                   "8:25",
+		"schema: |\n\n" + body + "    permission unlock = keyholdr\n  }":                  "9:25",
+		"schema: >\n  definition a {\n  permission p = nil +\n  nil + keyholdr }":         "4:9",
+		"schema: &s\n  definition a {\n\n\n  permission p = keyholdr }":                   "5:18",
+		"name: x\nschema: \"definition a {\\n\\n permission p =\n  keyholdr }\"\n#\n#\n#": "3:3",
+	} {
+		faults := runText(t, text, false).Files[0].Faults
+		if len(faults) != 1 || fmt.Sprintf("%d:%d", faults[0].Line, faults[0].Column) != want {
+			t.Errorf("%q: got %v, want %s", text, faults, want)
+		}
+	}
+	const good = "  kiosk:a#keyholder@person:p1\n\n\n"
+	wantFault(t, kioskSchema+"relationships: >-\n"+good+good+"  kiosk:a#keyholder@person", 13, "type:id")
+}
+
+func TestFilesThatExpandAreRefusedOrHeldOnce(t *testing.T) {
+	repeat := func(text string, count int) string { return "[" + strings.Repeat(text+",", count) + "]" }
+	const assertion = "kiosk:a#keyholder@person:p1"
+	tuples := filepath.Join(t.TempDir(), "tuples.txt")
+	if err := os.WriteFile(tuples, []byte(strings.Repeat(assertion+"\n", 2000)), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	nested := "description: [&a0 [x, x]"
+	for i := range 80 {
+		nested += fmt.Sprintf(", &a%d [*a%d, *a%[2]d]", i+1, i)
+	}
+	scenario := "{name: s, assertions: {assertTrue: " + repeat(assertion, 1000) + "}}"
+	smallScenario := "{name: s, relationships: " + assertion + ", assertions: {assertTrue: [" + assertion + "]}}"
+	for _, c := range []struct{ text, want string }{
+		{"description: &s " + scenario + "\nscenarios: " + repeat("*s", 1000), "expand to more than 100,000 values"},
+		{"description: &s " + scenario + "\nscenarios: " + repeat("{<<: *s}", 1000), "expand to more than"},
+		{"description: &t " + strings.Repeat("x", 30_000) + "\nname: " + repeat("*t", 1000), "16 MiB"},
+		{"description: &t |\n" + strings.Repeat(" x\n", 1000) + "name: " + repeat("*t", 1000), "expand to more than"},
+		{nested + "]", "expand to more than"},
+		{"scenarios: &loop [{<<: *loop}]", "stands inside the value that it names"},
+		{"relationshipsFile: " + os.DevNull, "is not a regular file"},
+		{"relationshipsFile: " + repeat(tuples, 1000), ""},
+		{"relationshipsFile: " + tuples + "\nscenarios: " + repeat(smallScenario, 500), ""},
+	} {
+		path := filepath.Join(t.TempDir(), "t.yaml")
+		if err := os.WriteFile(path, []byte(kioskSchema+c.text), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		_, err := load(path, tuplefile.Options{})
+		runtime.ReadMemStats(&after)
+		if (err == nil) != (c.want == "") || !strings.Contains(fmt.Sprint(err), c.want) {
+			t.Errorf("%.60q: got %v, want %q", c.text, err, c.want)
+		}
+		if allocated := after.TotalAlloc - before.TotalAlloc; allocated > 32<<20 {
+			t.Errorf("%.60q: %d bytes were allocated", c.text, allocated)
+		}
+	}
+}
+
+func TestOldNamesAreAccepted(t *testing.T) {
+	const file = `schema: |-
+  levels read < edit
+  rename level write to edit
+  rename space to workspace
+  rename workspace#files to data
+  rename workspace#blocked to banned
+  definition user {}
+  definition workspace {
+    relation banned: user
+    capability data: user
+  }
+relationships: [space:a#files.write@user:ann, space:a#blocked@user:bob]
+levels:
+  space:a#files@user:ann: write
+validation:
+  space:a#blocked: ["[user:bob] is <space:a#blocked>"]
+assertions:
+  assertRefused: [space:a#blocked@space:b]
+scenarios:
+  - name: unblocked
+    remove: workspace:a#banned@user:bob
+    validation: {workspace:a#banned: []}
+`
+	if passed := mustPass(t, file); passed != 4 {
+		t.Errorf("%d passed", passed)
 	}
 }

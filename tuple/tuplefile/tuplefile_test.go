@@ -198,8 +198,11 @@ func TestOnlyTheFirstTwentyFaultsAreListed(t *testing.T) {
 }
 
 func TestAJSONArrayMayBeLongerThanALine(t *testing.T) {
-	padded := `{"resource":"doc:a","relation":"viewer","subject":"user:b"}` + strings.Repeat(" ", 9<<20)
-	wantTuples(t, Options{}, "["+padded+","+padded+"]", "doc:a#viewer@user:b doc:a#viewer@user:b")
+	padded := `{"resource":"doc:a","relation":"viewer","subject":"user:b"}` + strings.Repeat(" ", 50_000)
+	tuples, _, err := read("[" + strings.Repeat(padded+",", 349) + padded + "]")
+	if len(tuples) != 350 || err != nil {
+		t.Errorf("got %d tuples, %v", len(tuples), err)
+	}
 }
 
 func TestATestFileBringsTheFilesThatItNames(t *testing.T) {

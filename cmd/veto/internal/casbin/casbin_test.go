@@ -13,7 +13,6 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/casbin"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
-	"github.com/veto/veto/tuplestore"
 )
 
 func modelText(domains, denies bool) string {
@@ -51,21 +50,16 @@ func enforcer(t *testing.T, conf, policy string) func(request ...any) bool {
 // imported returns a check of the converted policy. An action with no line is not allowed.
 func imported(t *testing.T, policy string, options casbin.Options) func(object, action, user string) bool {
 	t.Helper()
-	source, lines, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: policy}, options)
+	options.Exact = true // one object is called "x,y"
+	converted, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: policy}, options)
 	if err != nil {
 		t.Fatalf("%v\n%s", err, policy)
 	}
-	compiled, err := schema.Compile("schema.veto", source)
+	compiled, err := schema.Compile("schema.veto", converted.Schema)
 	if err != nil {
 		t.Fatal(err)
 	}
-	tuples := make([]engine.Tuple, len(lines))
-	for i, line := range lines {
-		if tuples[i], err = tuplestore.ParseTuple(line); err != nil {
-			t.Fatal(err)
-		}
-	}
-	tenant, err := engine.Offline(compiled, tuples, nil)
+	tenant, err := engine.Offline(compiled, converted.Tuples, nil)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -148,7 +142,7 @@ func TestChainsAreRefusedWhereCasbinStopsFollowingThem(t *testing.T) {
 	for length := 1; length <= 11; length++ {
 		policy += fmt.Sprintf("g, r%d, r%d\n", length-1, length)
 		text := policy + fmt.Sprintf("p, r%d, data, read", length)
-		_, _, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: text}, casbin.Options{})
+		_, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: text}, casbin.Options{})
 		followed := enforcer(t, modelText(false, false), text)("r0", "data", "read")
 		if followed != (length <= 10) || followed != (err == nil) {
 			t.Errorf("chain of %d: Casbin follows it: %v; import: %v", length, followed, err)
@@ -168,6 +162,15 @@ func TestRefusals(t *testing.T) {
 		{policy: "p, *, data, read", model: plain, want: `policy.csv:1: "*" cannot be an id`},
 		{policy: "p, ann smith, data, read", want: `policy.csv:1: "ann smith" cannot be an id`},
 		{policy: "p, team#member, data, read", want: "cannot be an id"},
+		{policy: "p, bob\u200b, data, read, deny", want: "invisible character U+200B: correct it, or pass --exact"},
+		{policy: "p, a, data, read", model: strings.Replace(plain, "&& r.obj", "|| r.obj", 1), want: "model.conf:10: m must be"},
+		{policy: "p, a, data, read", model: strings.Replace(plain, "r.obj == p.obj", "r.obj != p.obj", 1), want: "m must be"},
+		{policy: "p, a, data, read", model: strings.Replace(plain, "r.obj == p.obj", "r.obj == r.obj", 1), want: "m must be"},
+		{policy: "p, a, data, read", model: strings.Replace(plain, "r.obj == p.obj", "r.obj == p.act", 1), want: "m must be"},
+		{policy: "p, a, data, read", model: strings.Replace(plain, " && r.obj == p.obj", "", 1), want: "m must be"},
+		{policy: "p, a, data, read", model: strings.Replace(plain, "g(r.sub, p.sub)", "g(p.sub, r.sub)", 1), want: "m must be"},
+		{policy: "p, a, data, read", model: plain[:len(plain)-1] + " && r.sub == p.sub", want: "m must be"},
+		{policy: "p, a, d, data, read", model: strings.Replace(modelText(true, false), ", r.dom)", ")", 1), want: "m must be"},
 		{policy: "p, a, data", want: `policy.csv:1: want "p, subject, object, action[, allow|deny]"`},
 		{policy: "p, a, \"data, read", want: "policy.csv:1: extraneous or missing"},
 		{policy: "g, a, b, acme\np, a, data, read, deny", want: `policy.csv:2: "deny" stands where the action belongs`},
@@ -189,8 +192,8 @@ func TestRefusals(t *testing.T) {
 		if c.model != "" {
 			options.Model = casbin.File{Name: "model.conf", Text: c.model}
 		}
-		source, tuples, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: c.policy}, options)
-		if err == nil || !strings.Contains(err.Error(), c.want) || source != "" || tuples != nil {
+		converted, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: c.policy}, options)
+		if err == nil || !strings.Contains(err.Error(), c.want) || converted != nil {
 			t.Errorf("%q: got %v, want %q and no output", c.policy, err, c.want)
 		}
 	}
@@ -198,7 +201,11 @@ func TestRefusals(t *testing.T) {
 
 func TestSpreadsheetSpellingsGiveTheSameImport(t *testing.T) {
 	convert := func(policy string) string {
-		return fmt.Sprint(casbin.Convert(casbin.File{Name: "policy.csv", Text: policy}, casbin.Options{}))
+		converted, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: policy}, casbin.Options{})
+		if err != nil {
+			t.Fatalf("%q: %v", policy, err)
+		}
+		return fmt.Sprint(converted.Schema, converted.Tuples)
 	}
 	want := convert("p, staff, data, read, allow\np, ann, data, read, deny\ng, ann, staff")
 	if !strings.Contains(want, "object:data#read_deny@user:ann") {
@@ -221,5 +228,44 @@ func TestModelMakesPatternsLiteral(t *testing.T) {
 	check := imported(t, "p, ann, /api/*, GET", casbin.Options{Model: casbin.File{Name: "model.conf", Text: modelText(false, false)}})
 	if !check("/api/*", "GET", "ann") || check("/api/users", "GET", "ann") {
 		t.Error("/api/* must match itself alone")
+	}
+}
+
+func TestModelsThatMeanTheSameDecideAsCasbinDoes(t *testing.T) {
+	const plain = "sub, obj, act"
+	for _, c := range []struct{ request, policy, matcher string }{
+		{plain, plain, "g(r.sub, p.sub) && (p.obj == r.obj) && r.act == p.act"},
+		{plain, plain, "((p.act == r.act) && (r.obj == p.obj && g(r.sub, p.sub)))"},
+		{plain, plain, "(r.sub == p.sub || g(r.sub, p.sub)) && !(r.obj != p.obj) && r.act == p.act && r.act == p.act"},
+		{plain, "role, type, verb", "g(r.sub, p.role) == true && r.obj == p.type && r.act == p.verb"},
+		{plain, "act, sub, obj", "g(r.sub, p.sub) && r.obj == p.obj && r.act == p.act"},
+		{"sub, act, obj", "sub, act, obj", "g(r.sub, p.sub) && r.obj == p.obj && r.act == p.act"},
+		{"sub, obj, act, dom", "sub, obj, act, dom", "g(r.sub, p.sub, p.dom) && r.obj == p.obj && r.act == p.act && p.dom == r.dom"},
+	} {
+		role, link, prefix := "_, _", "g, ann, clerk", ""
+		if strings.Contains(c.request, "dom") {
+			role, link, prefix = "_, _, _", "g, ann, clerk, acme", "acme/"
+		}
+		conf := fmt.Sprintf("[request_definition]\nr = %s\n[policy_definition]\np = %s\n[role_definition]\ng = %s\n"+
+			"[policy_effect]\ne = some(where (p.eft == allow))\n[matchers]\nm = %s\n", c.request, c.policy, role, c.matcher)
+		fill := func(names, user, action string) string {
+			return strings.NewReplacer("sub", user, "role", user, "obj", "till", "type", "till",
+				"act", action, "verb", action, "dom", "acme").Replace(names)
+		}
+		policy := "p, " + fill(c.policy, "clerk", "open") + "\np, " + fill(c.policy, "bob", "count") + "\n" + link
+		enforce := enforcer(t, conf, policy)
+		check := imported(t, policy, casbin.Options{Model: casbin.File{Name: "model.conf", Text: conf}})
+		for _, user := range []string{"ann", "bob"} {
+			for _, action := range []string{"open", "count"} {
+				var request []any
+				for value := range strings.SplitSeq(fill(c.request, user, action), ", ") {
+					request = append(request, value)
+				}
+				want := (user == "ann") == (action == "open")
+				if enforce(request...) != want || check(prefix+"till", action, user) != want {
+					t.Errorf("%s: Casbin or the import does not say %v to %v", c.matcher, want, request)
+				}
+			}
+		}
 	}
 }

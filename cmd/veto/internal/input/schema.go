@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/veto/veto/cmd/veto/internal/exit"
+	"github.com/veto/veto/internal/schemafile"
 	"github.com/veto/veto/internal/textfile"
 	"github.com/veto/veto/schema"
 )
@@ -29,9 +30,14 @@ func JudgeSchema(path string) (*schema.Schema, error) {
 	return compiled, err
 }
 
-// Schema compiles a file and its imports. An invalid schema is an error, so it cannot pass for "not allowed".
+// Schema compiles a file and its imports, or the schema of a test file.
+// An invalid schema is an error, so it cannot pass for "not allowed".
 func Schema(path string) (*schema.Schema, error) {
-	compiled, err := schema.CompileFile(path, SchemaText)
+	text, err := SchemaText(path)
+	if err != nil {
+		return nil, err
+	}
+	compiled, err := schemafile.Compile(path, text)
 	if err != nil {
 		return nil, err
 	}

@@ -1,38 +1,13 @@
 package input
 
 import (
-	"fmt"
-
-	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/oldnames"
-	"github.com/veto/veto/internal/tupletext"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
 )
-
-// Tuples parses tuples that were typed as arguments.
-func Tuples(texts []string) ([]*vetov1.Tuple, error) {
-	messages := make([]*vetov1.Tuple, len(texts))
-	for i, text := range texts {
-		message, err := parseTuple(text)
-		if err != nil {
-			return nil, fmt.Errorf("tuple %.200q: %w", text, err)
-		}
-		messages[i] = message
-	}
-	return messages, nil
-}
-
-func parseTuple(text string) (*vetov1.Tuple, error) {
-	tuple, err := tupletext.Parse(text)
-	if err != nil {
-		return nil, err
-	}
-	return wire.EncodeTuple(tuple)
-}
 
 // CheckFile validates a whole file against a schema, prints the notes on reading it, and counts its tuples.
 // It passes each valid tuple, under the schema's current names, to visit, whose error is a fault of that line.
@@ -64,6 +39,3 @@ func CheckSendable(tuple engine.Tuple) error {
 	_, err := wire.EncodeTuple(tuple)
 	return err
 }
-
-// OpenTuples opens a tuple file, or standard input for "-". The caller closes it.
-func OpenTuples(path string) (*tuplefile.File, error) { return tuplefile.Open(path) }

@@ -43,7 +43,7 @@ func (f *Flags) readTuples(out *output.Printer, model *schema.Schema) ([]engine.
 	if f.tuplesPath == "" {
 		return nil, nil
 	}
-	file, err := input.OpenTuples(f.tuplesPath)
+	file, err := f.input.Open(f.tuplesPath)
 	if err != nil {
 		return nil, err
 	}

@@ -47,6 +47,7 @@ type Flags struct {
 	contextualTuples []string
 	consistency      flags.Consistency
 	schemaPath       string
+	input            input.Flags
 	tuplesPath       string
 	now              flags.Time
 }
@@ -61,6 +62,7 @@ func (f *Flags) Register(cmd *cobra.Command) {
 	set.StringVar(&f.tuplesPath, "tuples", "", "the tuple `file` that goes with --schema")
 	set.Var(&f.now, "now", "with --schema, answer as at this time")
 	f.consistency.Register(cmd)
+	f.input.Register(cmd)
 }
 
 // Run adapts a command that asks a question.
@@ -79,7 +81,7 @@ func (f *Flags) open(env *command.Env) (Inquiry, error) {
 	if err != nil {
 		return Inquiry{}, fmt.Errorf(`--context must be a JSON object such as '{"hour": 9}', not %.80s`, f.context)
 	}
-	contextualTuples, err := input.Tuples(f.contextualTuples)
+	contextualTuples, err := f.input.Tuples(env.Out, f.contextualTuples)
 	if err != nil {
 		return Inquiry{}, err
 	}

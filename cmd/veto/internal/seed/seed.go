@@ -19,6 +19,7 @@ import (
 type Flags struct {
 	schemaPath string
 	tuplesPath string
+	input      input.Flags
 }
 
 // Register adds the flags to cmd.
@@ -26,6 +27,7 @@ func (f *Flags) Register(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringVar(&f.schemaPath, "schema", "", "write this schema `file` at the start, unless it is an earlier version")
 	set.StringVar(&f.tuplesPath, "tuples", "", "load this tuple `file` if the tenant has never had a tuple")
+	f.input.Register(cmd)
 }
 
 // Files are the two files, opened. Either may be absent.
@@ -47,7 +49,7 @@ func (f *Flags) Open(logger *slog.Logger) (*Files, error) {
 		}
 	}
 	if f.tuplesPath != "" {
-		files.tuples, err = input.OpenTuples(f.tuplesPath)
+		files.tuples, err = f.input.Open(f.tuplesPath)
 		if err != nil {
 			return nil, err
 		}

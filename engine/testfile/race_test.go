@@ -1,0 +1,5 @@
+//go:build race
+
+package testfile_test
+
+const raceEnabled = true
