@@ -128,10 +128,10 @@ type Step struct {
 	Truncated bool
 }
 
-// QuestionError reports a question that is malformed or names something
-// that the schema lacks.
+// QuestionError reports a question that is malformed, names something that
+// the schema lacks, or has too large an answer.
 type QuestionError struct {
-	// Reason is "MALFORMED", "UNKNOWN_TYPE" or "UNKNOWN_PERMISSION".
+	// Reason is "MALFORMED", "UNKNOWN_TYPE", "UNKNOWN_PERMISSION" or "LIMIT_EXCEEDED".
 	Reason  string
 	Message string
 }
