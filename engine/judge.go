@@ -8,6 +8,7 @@ import (
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/probes"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuplestore"
 )
 
 // edit is some of a change's tuples, all valid and canonical. Of a deleted one
@@ -26,6 +27,8 @@ type proposal struct {
 	nextSchema *schema.Schema
 	// edits yields the change in chunks, and can be read more than once.
 	edits iter.Seq2[edit, error]
+	// mutation is the whole change, if it is an ordinary write.
+	mutation *tuplestore.Mutation
 
 	// whole is set if the change has been judged already, on an earlier state. The
 	// edits then hold only the tuples that raced it since, as they will be after it.
@@ -40,7 +43,8 @@ type proposal struct {
 
 // propose makes the proposal of an ordinary write.
 func (tx transaction) propose(options writeOptions, d draft) *proposal {
-	return &proposal{writeOptions: options, transaction: tx, edits: editsOf(edit{d.Writes, d.Deletes})}
+	edits := editsOf(edit{d.Writes, d.Deletes})
+	return &proposal{writeOptions: options, transaction: tx, edits: edits, mutation: &d.Mutation}
 }
 
 func editsOf(edits ...edit) iter.Seq2[edit, error] {
@@ -55,7 +59,7 @@ func editsOf(edits ...edit) iter.Seq2[edit, error] {
 
 // needsJudging reports whether judge has anything to do. A plain write costs nothing here.
 func (p *proposal) needsJudging() bool {
-	return p.actor != "" || p.dryRun || p.noNewAccess
+	return p.actor != "" || p.dryRun || p.noNewAccess || p.hasRules()
 }
 
 // judge refuses a change that may not be made. For a dry run it returns who gains and who loses.
@@ -67,7 +71,7 @@ func (p *proposal) judge(ctx context.Context) (*Access, error) {
 	if p.actor != "" || p.noNewAccess {
 		return nil, errors.ErrUnsupported
 	}
-	return nil, nil
+	return nil, p.judgeRules(ctx)
 }
 
 // raced reports whether the edits hold only what raced a change that was judged before.

@@ -18,6 +18,8 @@ import (
 // schema and tuples alone. It has no datastore, so it cannot be changed or list
 // its tuples, and there is nothing to close. Of two tuples with one identity the
 // later wins. now is asked at every call; nil is the real clock.
+//
+// The tuples must satisfy the schema's rules, as if they were all written now.
 func Offline(s *schema.Schema, tuples []Tuple, now func() time.Time) (*Tenant, error) {
 	names := oldnames.Translator{Schema: s}
 	tuples = names.Tuples(tuples)
@@ -38,7 +40,11 @@ func Offline(s *schema.Schema, tuples []Tuple, now func() time.Time) (*Tenant, e
 	}
 	head := snapshot{schema: s}
 	head.setIndex(shapes, builder.Graph())
-	return offlineTenant(head, now), nil
+	t := offlineTenant(head, now)
+	if err := checkRules(s, head.graph, t.engine.now()); err != nil {
+		return nil, err
+	}
+	return t, nil
 }
 
 // offlineTenant returns a tenant whose head never moves and is never stale.

@@ -16,6 +16,9 @@ type batch struct {
 	run     sqldb.Runner
 	head    Head // includes the pending writes
 	pending []pendingWrite
+	// earlier leads from since to head. It has only writes whose Writes and Deletes tell all that they do to tuples.
+	since   Head
+	earlier []Mutation
 	// interruptsReads is set if cancelling a read leaves the transaction whole, as on SQLite.
 	interruptsReads bool
 
@@ -98,6 +101,11 @@ func (b *batch) add(e *Entry, m Mutation) {
 		m.statements = append(m.statements, sqldb.Exec(
 			`INSERT INTO veto_schemas (tenant, revision, write_id, digest, source) VALUES (?, ?, ?, ?, COALESCE(?, ''))`,
 			head.Tenant, e.Revision, e.ID, sum, []byte(*m.Schema)))
+	}
+	b.earlier = append(b.earlier, m)
+	if m.endsBulk != nil {
+		b.since = *head
+		b.earlier = nil
 	}
 	e.Changes = append(e.Changes, m.notes...)
 	b.pending = append(b.pending, pendingWrite{Entry: e, Mutation: m, racesBulk: head.reserved != 0})

@@ -87,7 +87,7 @@ func (g *groupCommit) attempt(run sqldb.Runner) error {
 		}
 		g.inDoubt = nil
 	}
-	b := &batch{run: run, head: head, interruptsReads: g.store.db.Kind == sqldb.SQLite}
+	b := &batch{run: run, head: head, since: head, interruptsReads: g.store.db.Kind == sqldb.SQLite}
 	if err := g.decideInTurn(b); err != nil {
 		return err
 	}

@@ -3,7 +3,9 @@ package tuplestore
 import (
 	"context"
 	"math"
+	"math/bits"
 	"slices"
+	"strconv"
 
 	"github.com/veto/veto/tuplestore/internal/sqldb"
 )
@@ -15,10 +17,23 @@ func (s Snapshot) Probe(ctx context.Context, probes []Probe) ([]Tuple, error) {
 	return found, err
 }
 
+// ProbeFirst is Probe that may stop, for each probe, at limit tuples or a few more.
+func (s Snapshot) ProbeFirst(ctx context.Context, probes []Probe, limit int) ([]Tuple, error) {
+	found, _, err := s.probe(ctx, probes, math.MaxInt, limit)
+	return found, err
+}
+
 // ProbeWithin is Probe in bounded memory. If the tuples take more than about
 // maxBytes, it returns none of them, and tooLarge is true.
 func (s Snapshot) ProbeWithin(
 	ctx context.Context, probes []Probe, maxBytes int,
+) (found []Tuple, tooLarge bool, err error) {
+	return s.probe(ctx, probes, maxBytes, 0)
+}
+
+// probe takes a limit of 0 for none.
+func (s Snapshot) probe(
+	ctx context.Context, probes []Probe, maxBytes, limit int,
 ) (found []Tuple, tooLarge bool, err error) {
 	var byResource, bySubject probeColumns
 	for _, p := range probes {
@@ -38,15 +53,22 @@ func (s Snapshot) ProbeWithin(
 		}
 	}
 
+	var forwardLimit, reverseLimit string
+	if limit > 0 {
+		// The clause is not a parameter, and rounding it up keeps the number of distinct statements small.
+		reverseLimit = " LIMIT " + strconv.Itoa(1<<bits.Len(uint(limit-1)))
+		forwardLimit = " ORDER BY subject" + reverseLimit
+	}
 	forward, reverse := tuplePage{maxBytes: maxBytes}, tuplePage{maxBytes: maxBytes}
 	err = s.run(ctx,
 		sqldb.Collect(&forward, tupleFields, selectByResource+inRevision+`
 			AND resource = ? AND relation = ? AND subject >= ? AND subject <= ?
-			AND CASE strpos(subject, '#') WHEN 0 THEN '' ELSE substr(subject, strpos(subject, '#')) END = ?`,
+			AND CASE strpos(subject, '#') WHEN 0 THEN '' ELSE substr(subject, strpos(subject, '#')) END = ?`+forwardLimit,
 			s.tenant, s.revision, s.revision,
 			byResource.object, byResource.relation, byResource.from, byResource.to, byResource.suffix),
 		sqldb.Collect(&reverse, tupleFields, selectBySubject+inRevision+`
-			AND subject = ? AND relation = ? AND resource >= ? AND resource < ? ORDER BY resource, created DESC`,
+			AND subject = ? AND relation = ? AND resource >= ? AND resource < ?
+			ORDER BY resource, created DESC`+reverseLimit,
 			s.tenant, s.revision, s.revision,
 			bySubject.object, bySubject.relation, bySubject.from, bySubject.to))
 	if err != nil {

@@ -16,6 +16,10 @@ type Tx struct {
 	Head Head
 	// Now is the time of the write.
 	Now time.Time
+	// Earlier is the writes of this commit that lead from Since to Head, so that a copy
+	// of Since can stand in for reads. They must not be modified.
+	Since   Head
+	Earlier []Mutation
 }
 
 // Commit is a durable write. Its Changes are what really changed, except that
@@ -92,7 +96,7 @@ func (r *request) runDecide(b *batch, now time.Time) (m Mutation, err error) {
 		}
 	}()
 	snapshot := Snapshot{tenant: b.head.Tenant, revision: b.head.Revision, run: run}
-	m, err = r.decide(&Tx{Snapshot: snapshot, Head: b.head, Now: now})
+	m, err = r.decide(&Tx{Snapshot: snapshot, Head: b.head, Now: now, Since: b.since, Earlier: b.earlier})
 	if err != nil {
 		return m, err
 	}

@@ -1,6 +1,8 @@
 package graph
 
 import (
+	"math"
+
 	"iter"
 
 	"github.com/veto/veto/tuple"
@@ -9,6 +11,12 @@ import (
 
 // AppendMatches appends the tuples that a probe selects, whatever their conditions.
 func (g *Graph) AppendMatches(tuples []tuple.Tuple, p tuplestore.Probe) []tuple.Tuple {
+	return g.AppendFirstMatches(tuples, p, math.MaxInt)
+}
+
+// AppendFirstMatches is AppendMatches for no more than limit tuples.
+func (g *Graph) AppendFirstMatches(tuples []tuple.Tuple, p tuplestore.Probe, limit int) []tuple.Tuple {
+	first := func(edges []Edge) []Edge { return edges[:min(len(edges), limit)] }
 	shape, ok := g.shapes.Find(Shape{p.ResourceType, p.Relation, p.SubjectType, p.SubjectRelation})
 	if !ok {
 		return tuples
@@ -21,11 +29,11 @@ func (g *Graph) AppendMatches(tuples []tuple.Tuple, p tuplestore.Probe) []tuple.
 			tuples = append(tuples, g.Tuple(resource, edge))
 		}
 	case hasResource && p.SubjectID == "":
-		for _, edge := range OfShape(g.Out(resource), shape) {
+		for _, edge := range first(OfShape(g.Out(resource), shape)) {
 			tuples = append(tuples, g.Tuple(resource, edge))
 		}
 	case hasSubject && p.ResourceID == "":
-		for _, edge := range OfShape(g.In(subject), shape) {
+		for _, edge := range first(OfShape(g.In(subject), shape)) {
 			tuples = append(tuples, g.Tuple(edge.Peer, edge.Reversed(subject)))
 		}
 	}
