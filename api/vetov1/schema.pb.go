@@ -381,13 +381,15 @@ func (x *ReadSchemaResponse) GetModel() *Model {
 	return nil
 }
 
-// Model is a compiled schema in outline.
+// Model is a compiled schema in outline. A doc is the comment directly above a declaration.
 type Model struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// From lowest to highest, without "none".
-	Levels        []string      `protobuf:"bytes,1,rep,name=levels,proto3" json:"levels,omitempty"`
-	Definitions   []*Definition `protobuf:"bytes,2,rep,name=definitions,proto3" json:"definitions,omitempty"`
-	Caveats       []string      `protobuf:"bytes,3,rep,name=caveats,proto3" json:"caveats,omitempty"`
+	Levels      []string      `protobuf:"bytes,1,rep,name=levels,proto3" json:"levels,omitempty"`
+	Definitions []*Definition `protobuf:"bytes,2,rep,name=definitions,proto3" json:"definitions,omitempty"`
+	Caveats     []string      `protobuf:"bytes,3,rep,name=caveats,proto3" json:"caveats,omitempty"`
+	// By name, for the caveats that have one.
+	CaveatDocs    map[string]string `protobuf:"bytes,4,rep,name=caveat_docs,json=caveatDocs,proto3" json:"caveat_docs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -443,14 +445,27 @@ func (x *Model) GetCaveats() []string {
 	return nil
 }
 
+func (x *Model) GetCaveatDocs() map[string]string {
+	if x != nil {
+		return x.CaveatDocs
+	}
+	return nil
+}
+
 // Definition is one type of object.
 type Definition struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	Relations     []*Relation            `protobuf:"bytes,2,rep,name=relations,proto3" json:"relations,omitempty"`
-	Permissions   []string               `protobuf:"bytes,3,rep,name=permissions,proto3" json:"permissions,omitempty"`
-	Capabilities  []*Capability          `protobuf:"bytes,4,rep,name=capabilities,proto3" json:"capabilities,omitempty"`
-	Presets       []*Preset              `protobuf:"bytes,5,rep,name=presets,proto3" json:"presets,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Name         string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	Relations    []*Relation            `protobuf:"bytes,2,rep,name=relations,proto3" json:"relations,omitempty"`
+	Permissions  []string               `protobuf:"bytes,3,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	Capabilities []*Capability          `protobuf:"bytes,4,rep,name=capabilities,proto3" json:"capabilities,omitempty"`
+	Presets      []*Preset              `protobuf:"bytes,5,rep,name=presets,proto3" json:"presets,omitempty"`
+	Doc          string                 `protobuf:"bytes,6,opt,name=doc,proto3" json:"doc,omitempty"`
+	// By name, for the permissions that have one.
+	PermissionDocs map[string]string `protobuf:"bytes,7,rep,name=permission_docs,json=permissionDocs,proto3" json:"permission_docs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	Rules          []*Rule           `protobuf:"bytes,8,rep,name=rules,proto3" json:"rules,omitempty"`
+	// What an actor must hold to change an object's record or delete it. Empty if no actor may.
+	ManagedBy     string `protobuf:"bytes,9,opt,name=managed_by,json=managedBy,proto3" json:"managed_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -520,20 +535,121 @@ func (x *Definition) GetPresets() []*Preset {
 	return nil
 }
 
+func (x *Definition) GetDoc() string {
+	if x != nil {
+		return x.Doc
+	}
+	return ""
+}
+
+func (x *Definition) GetPermissionDocs() map[string]string {
+	if x != nil {
+		return x.PermissionDocs
+	}
+	return nil
+}
+
+func (x *Definition) GetRules() []*Rule {
+	if x != nil {
+		return x.Rules
+	}
+	return nil
+}
+
+func (x *Definition) GetManagedBy() string {
+	if x != nil {
+		return x.ManagedBy
+	}
+	return ""
+}
+
+// Rule is a "require" statement.
+type Rule struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in the schema: "require at least 1 owner".
+	Text string `protobuf:"bytes,1,opt,name=text,proto3" json:"text,omitempty"`
+	// The relations or levels that it is about.
+	Relations []string `protobuf:"bytes,2,rep,name=relations,proto3" json:"relations,omitempty"`
+	// Its line in the schema, from 1.
+	Line          int32 `protobuf:"varint,3,opt,name=line,proto3" json:"line,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Rule) Reset() {
+	*x = Rule{}
+	mi := &file_veto_v1_schema_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Rule) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Rule) ProtoMessage() {}
+
+func (x *Rule) ProtoReflect() protoreflect.Message {
+	mi := &file_veto_v1_schema_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Rule.ProtoReflect.Descriptor instead.
+func (*Rule) Descriptor() ([]byte, []int) {
+	return file_veto_v1_schema_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Rule) GetText() string {
+	if x != nil {
+		return x.Text
+	}
+	return ""
+}
+
+func (x *Rule) GetRelations() []string {
+	if x != nil {
+		return x.Relations
+	}
+	return nil
+}
+
+func (x *Rule) GetLine() int32 {
+	if x != nil {
+		return x.Line
+	}
+	return 0
+}
+
 type Relation struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// As in the schema: "user", "user:*", "team#member".
 	SubjectTypes []string `protobuf:"bytes,2,rep,name=subject_types,json=subjectTypes,proto3" json:"subject_types,omitempty"`
 	// Some arrow of this definition follows it.
-	Parent        bool `protobuf:"varint,3,opt,name=parent,proto3" json:"parent,omitempty"`
+	Parent bool   `protobuf:"varint,3,opt,name=parent,proto3" json:"parent,omitempty"`
+	Doc    string `protobuf:"bytes,4,opt,name=doc,proto3" json:"doc,omitempty"`
+	// The schema only ever subtracts it, so deleting one of its tuples can give access.
+	Denies bool `protobuf:"varint,5,opt,name=denies,proto3" json:"denies,omitempty"`
+	// What an actor must hold to write or delete a tuple. Empty if no actor may.
+	ManagedBy string `protobuf:"bytes,6,opt,name=managed_by,json=managedBy,proto3" json:"managed_by,omitempty"`
+	// managed_by is held on the tuple's subject, and not on its resource.
+	OnSubject bool `protobuf:"varint,7,opt,name=on_subject,json=onSubject,proto3" json:"on_subject,omitempty"`
+	// Deleting a tuple's subject as an object deletes its resource too.
+	Cascade       bool `protobuf:"varint,8,opt,name=cascade,proto3" json:"cascade,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Relation) Reset() {
 	*x = Relation{}
-	mi := &file_veto_v1_schema_proto_msgTypes[7]
+	mi := &file_veto_v1_schema_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -545,7 +661,7 @@ func (x *Relation) String() string {
 func (*Relation) ProtoMessage() {}
 
 func (x *Relation) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_schema_proto_msgTypes[7]
+	mi := &file_veto_v1_schema_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -558,7 +674,7 @@ func (x *Relation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Relation.ProtoReflect.Descriptor instead.
 func (*Relation) Descriptor() ([]byte, []int) {
-	return file_veto_v1_schema_proto_rawDescGZIP(), []int{7}
+	return file_veto_v1_schema_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Relation) GetName() string {
@@ -582,18 +698,56 @@ func (x *Relation) GetParent() bool {
 	return false
 }
 
+func (x *Relation) GetDoc() string {
+	if x != nil {
+		return x.Doc
+	}
+	return ""
+}
+
+func (x *Relation) GetDenies() bool {
+	if x != nil {
+		return x.Denies
+	}
+	return false
+}
+
+func (x *Relation) GetManagedBy() string {
+	if x != nil {
+		return x.ManagedBy
+	}
+	return ""
+}
+
+func (x *Relation) GetOnSubject() bool {
+	if x != nil {
+		return x.OnSubject
+	}
+	return false
+}
+
+func (x *Relation) GetCascade() bool {
+	if x != nil {
+		return x.Cascade
+	}
+	return false
+}
+
 type Capability struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Name          string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
-	SubjectTypes  []string               `protobuf:"bytes,2,rep,name=subject_types,json=subjectTypes,proto3" json:"subject_types,omitempty"`
-	Overrides     bool                   `protobuf:"varint,3,opt,name=overrides,proto3" json:"overrides,omitempty"`
+	state        protoimpl.MessageState `protogen:"open.v1"`
+	Name         string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	SubjectTypes []string               `protobuf:"bytes,2,rep,name=subject_types,json=subjectTypes,proto3" json:"subject_types,omitempty"`
+	Overrides    bool                   `protobuf:"varint,3,opt,name=overrides,proto3" json:"overrides,omitempty"`
+	Doc          string                 `protobuf:"bytes,4,opt,name=doc,proto3" json:"doc,omitempty"`
+	// What an actor must hold to grant or revoke it.
+	ManagedBy     string `protobuf:"bytes,5,opt,name=managed_by,json=managedBy,proto3" json:"managed_by,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Capability) Reset() {
 	*x = Capability{}
-	mi := &file_veto_v1_schema_proto_msgTypes[8]
+	mi := &file_veto_v1_schema_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -605,7 +759,7 @@ func (x *Capability) String() string {
 func (*Capability) ProtoMessage() {}
 
 func (x *Capability) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_schema_proto_msgTypes[8]
+	mi := &file_veto_v1_schema_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -618,7 +772,7 @@ func (x *Capability) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Capability.ProtoReflect.Descriptor instead.
 func (*Capability) Descriptor() ([]byte, []int) {
-	return file_veto_v1_schema_proto_rawDescGZIP(), []int{8}
+	return file_veto_v1_schema_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Capability) GetName() string {
@@ -642,18 +796,33 @@ func (x *Capability) GetOverrides() bool {
 	return false
 }
 
+func (x *Capability) GetDoc() string {
+	if x != nil {
+		return x.Doc
+	}
+	return ""
+}
+
+func (x *Capability) GetManagedBy() string {
+	if x != nil {
+		return x.ManagedBy
+	}
+	return ""
+}
+
 type Preset struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
 	// Each is capability.level.
 	Permissions   []string `protobuf:"bytes,2,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	Doc           string   `protobuf:"bytes,3,opt,name=doc,proto3" json:"doc,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Preset) Reset() {
 	*x = Preset{}
-	mi := &file_veto_v1_schema_proto_msgTypes[9]
+	mi := &file_veto_v1_schema_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -665,7 +834,7 @@ func (x *Preset) String() string {
 func (*Preset) ProtoMessage() {}
 
 func (x *Preset) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_schema_proto_msgTypes[9]
+	mi := &file_veto_v1_schema_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -678,7 +847,7 @@ func (x *Preset) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Preset.ProtoReflect.Descriptor instead.
 func (*Preset) Descriptor() ([]byte, []int) {
-	return file_veto_v1_schema_proto_rawDescGZIP(), []int{9}
+	return file_veto_v1_schema_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Preset) GetName() string {
@@ -693,6 +862,13 @@ func (x *Preset) GetPermissions() []string {
 		return x.Permissions
 	}
 	return nil
+}
+
+func (x *Preset) GetDoc() string {
+	if x != nil {
+		return x.Doc
+	}
+	return ""
 }
 
 var File_veto_v1_schema_proto protoreflect.FileDescriptor
@@ -720,30 +896,58 @@ const file_veto_v1_schema_proto_rawDesc = "" +
 	"\x12ReadSchemaResponse\x12\x16\n" +
 	"\x06schema\x18\x01 \x01(\tR\x06schema\x12\x16\n" +
 	"\x06zookie\x18\x02 \x01(\tR\x06zookie\x12$\n" +
-	"\x05model\x18\x03 \x01(\v2\x0e.veto.v1.ModelR\x05model\"p\n" +
+	"\x05model\x18\x03 \x01(\v2\x0e.veto.v1.ModelR\x05model\"\xf0\x01\n" +
 	"\x05Model\x12\x16\n" +
 	"\x06levels\x18\x01 \x03(\tR\x06levels\x125\n" +
 	"\vdefinitions\x18\x02 \x03(\v2\x13.veto.v1.DefinitionR\vdefinitions\x12\x18\n" +
-	"\acaveats\x18\x03 \x03(\tR\acaveats\"\xd7\x01\n" +
+	"\acaveats\x18\x03 \x03(\tR\acaveats\x12?\n" +
+	"\vcaveat_docs\x18\x04 \x03(\v2\x1e.veto.v1.Model.CaveatDocsEntryR\n" +
+	"caveatDocs\x1a=\n" +
+	"\x0fCaveatDocsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc2\x03\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
 	"\trelations\x18\x02 \x03(\v2\x11.veto.v1.RelationR\trelations\x12 \n" +
 	"\vpermissions\x18\x03 \x03(\tR\vpermissions\x127\n" +
 	"\fcapabilities\x18\x04 \x03(\v2\x13.veto.v1.CapabilityR\fcapabilities\x12)\n" +
-	"\apresets\x18\x05 \x03(\v2\x0f.veto.v1.PresetR\apresets\"[\n" +
+	"\apresets\x18\x05 \x03(\v2\x0f.veto.v1.PresetR\apresets\x12\x10\n" +
+	"\x03doc\x18\x06 \x01(\tR\x03doc\x12P\n" +
+	"\x0fpermission_docs\x18\a \x03(\v2'.veto.v1.Definition.PermissionDocsEntryR\x0epermissionDocs\x12#\n" +
+	"\x05rules\x18\b \x03(\v2\r.veto.v1.RuleR\x05rules\x12\x1d\n" +
+	"\n" +
+	"managed_by\x18\t \x01(\tR\tmanagedBy\x1aA\n" +
+	"\x13PermissionDocsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"L\n" +
+	"\x04Rule\x12\x12\n" +
+	"\x04text\x18\x01 \x01(\tR\x04text\x12\x1c\n" +
+	"\trelations\x18\x02 \x03(\tR\trelations\x12\x12\n" +
+	"\x04line\x18\x03 \x01(\x05R\x04line\"\xdd\x01\n" +
 	"\bRelation\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12#\n" +
 	"\rsubject_types\x18\x02 \x03(\tR\fsubjectTypes\x12\x16\n" +
-	"\x06parent\x18\x03 \x01(\bR\x06parent\"c\n" +
+	"\x06parent\x18\x03 \x01(\bR\x06parent\x12\x10\n" +
+	"\x03doc\x18\x04 \x01(\tR\x03doc\x12\x16\n" +
+	"\x06denies\x18\x05 \x01(\bR\x06denies\x12\x1d\n" +
+	"\n" +
+	"managed_by\x18\x06 \x01(\tR\tmanagedBy\x12\x1d\n" +
+	"\n" +
+	"on_subject\x18\a \x01(\bR\tonSubject\x12\x18\n" +
+	"\acascade\x18\b \x01(\bR\acascade\"\x94\x01\n" +
 	"\n" +
 	"Capability\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12#\n" +
 	"\rsubject_types\x18\x02 \x03(\tR\fsubjectTypes\x12\x1c\n" +
-	"\toverrides\x18\x03 \x01(\bR\toverrides\">\n" +
+	"\toverrides\x18\x03 \x01(\bR\toverrides\x12\x10\n" +
+	"\x03doc\x18\x04 \x01(\tR\x03doc\x12\x1d\n" +
+	"\n" +
+	"managed_by\x18\x05 \x01(\tR\tmanagedBy\"P\n" +
 	"\x06Preset\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12 \n" +
-	"\vpermissions\x18\x02 \x03(\tR\vpermissions*b\n" +
+	"\vpermissions\x18\x02 \x03(\tR\vpermissions\x12\x10\n" +
+	"\x03doc\x18\x03 \x01(\tR\x03doc*b\n" +
 	"\x06Impact\x12\x16\n" +
 	"\x12IMPACT_UNSPECIFIED\x10\x00\x12\x0f\n" +
 	"\vIMPACT_SAFE\x10\x01\x12\x1a\n" +
@@ -767,7 +971,7 @@ func file_veto_v1_schema_proto_rawDescGZIP() []byte {
 }
 
 var file_veto_v1_schema_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_veto_v1_schema_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_veto_v1_schema_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
 var file_veto_v1_schema_proto_goTypes = []any{
 	(Impact)(0),                 // 0: veto.v1.Impact
 	(*WriteSchemaRequest)(nil),  // 1: veto.v1.WriteSchemaRequest
@@ -777,31 +981,37 @@ var file_veto_v1_schema_proto_goTypes = []any{
 	(*ReadSchemaResponse)(nil),  // 5: veto.v1.ReadSchemaResponse
 	(*Model)(nil),               // 6: veto.v1.Model
 	(*Definition)(nil),          // 7: veto.v1.Definition
-	(*Relation)(nil),            // 8: veto.v1.Relation
-	(*Capability)(nil),          // 9: veto.v1.Capability
-	(*Preset)(nil),              // 10: veto.v1.Preset
-	(*Access)(nil),              // 11: veto.v1.Access
-	(*Consistency)(nil),         // 12: veto.v1.Consistency
+	(*Rule)(nil),                // 8: veto.v1.Rule
+	(*Relation)(nil),            // 9: veto.v1.Relation
+	(*Capability)(nil),          // 10: veto.v1.Capability
+	(*Preset)(nil),              // 11: veto.v1.Preset
+	nil,                         // 12: veto.v1.Model.CaveatDocsEntry
+	nil,                         // 13: veto.v1.Definition.PermissionDocsEntry
+	(*Access)(nil),              // 14: veto.v1.Access
+	(*Consistency)(nil),         // 15: veto.v1.Consistency
 }
 var file_veto_v1_schema_proto_depIdxs = []int32{
 	3,  // 0: veto.v1.WriteSchemaResponse.changes:type_name -> veto.v1.SchemaChange
-	11, // 1: veto.v1.WriteSchemaResponse.access:type_name -> veto.v1.Access
+	14, // 1: veto.v1.WriteSchemaResponse.access:type_name -> veto.v1.Access
 	0,  // 2: veto.v1.SchemaChange.impact:type_name -> veto.v1.Impact
-	12, // 3: veto.v1.ReadSchemaRequest.consistency:type_name -> veto.v1.Consistency
+	15, // 3: veto.v1.ReadSchemaRequest.consistency:type_name -> veto.v1.Consistency
 	6,  // 4: veto.v1.ReadSchemaResponse.model:type_name -> veto.v1.Model
 	7,  // 5: veto.v1.Model.definitions:type_name -> veto.v1.Definition
-	8,  // 6: veto.v1.Definition.relations:type_name -> veto.v1.Relation
-	9,  // 7: veto.v1.Definition.capabilities:type_name -> veto.v1.Capability
-	10, // 8: veto.v1.Definition.presets:type_name -> veto.v1.Preset
-	1,  // 9: veto.v1.SchemaService.WriteSchema:input_type -> veto.v1.WriteSchemaRequest
-	4,  // 10: veto.v1.SchemaService.ReadSchema:input_type -> veto.v1.ReadSchemaRequest
-	2,  // 11: veto.v1.SchemaService.WriteSchema:output_type -> veto.v1.WriteSchemaResponse
-	5,  // 12: veto.v1.SchemaService.ReadSchema:output_type -> veto.v1.ReadSchemaResponse
-	11, // [11:13] is the sub-list for method output_type
-	9,  // [9:11] is the sub-list for method input_type
-	9,  // [9:9] is the sub-list for extension type_name
-	9,  // [9:9] is the sub-list for extension extendee
-	0,  // [0:9] is the sub-list for field type_name
+	12, // 6: veto.v1.Model.caveat_docs:type_name -> veto.v1.Model.CaveatDocsEntry
+	9,  // 7: veto.v1.Definition.relations:type_name -> veto.v1.Relation
+	10, // 8: veto.v1.Definition.capabilities:type_name -> veto.v1.Capability
+	11, // 9: veto.v1.Definition.presets:type_name -> veto.v1.Preset
+	13, // 10: veto.v1.Definition.permission_docs:type_name -> veto.v1.Definition.PermissionDocsEntry
+	8,  // 11: veto.v1.Definition.rules:type_name -> veto.v1.Rule
+	1,  // 12: veto.v1.SchemaService.WriteSchema:input_type -> veto.v1.WriteSchemaRequest
+	4,  // 13: veto.v1.SchemaService.ReadSchema:input_type -> veto.v1.ReadSchemaRequest
+	2,  // 14: veto.v1.SchemaService.WriteSchema:output_type -> veto.v1.WriteSchemaResponse
+	5,  // 15: veto.v1.SchemaService.ReadSchema:output_type -> veto.v1.ReadSchemaResponse
+	14, // [14:16] is the sub-list for method output_type
+	12, // [12:14] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_schema_proto_init() }
@@ -818,7 +1028,7 @@ func file_veto_v1_schema_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_veto_v1_schema_proto_rawDesc), len(file_veto_v1_schema_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   10,
+			NumMessages:   13,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
