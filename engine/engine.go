@@ -47,6 +47,7 @@ type Engine struct {
 	// lineages counts the values of snapshot.lineage that have been given out.
 	lineages         atomic.Uint64
 	loads, evictions atomic.Uint64
+	oldNameRequests  atomic.Uint64
 }
 
 // Open opens a datastore, which is a SQLite file's path or a postgres:// URL,

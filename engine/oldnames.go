@@ -13,7 +13,7 @@ import (
 
 // translator returns the translator of one request. The schema may be nil.
 func (t *Tenant) translator(s *schema.Schema) oldnames.Translator {
-	return oldnames.Translator{Schema: s, Requests: &t.replica.oldNameRequests}
+	return oldnames.Translator{Schema: s, Requests: &t.engine.oldNameRequests}
 }
 
 // viewTranslator returns the translator of a request that is evaluated on a view.

@@ -51,8 +51,6 @@ type replica struct {
 	memory *budget.Account
 	// largeReads limits the large reads of all read-through snapshots together.
 	largeReads probes.Turns
-	// oldNameRequests counts the requests that used a name which the schema renames.
-	oldNameRequests atomic.Uint64
 }
 
 // newReplica returns a replica that has no head until it is refreshed.

@@ -45,9 +45,9 @@ func (e *Engine) Stats() Stats {
 		WorkingBytes: e.memory.Used(),
 		Staleness:    e.staleness(),
 	}
+	stats.OldNameRequests = e.oldNameRequests.Load()
 	for r := range e.replicas() {
 		stats.Tenants = append(stats.Tenants, r.stats())
-		stats.OldNameRequests += r.oldNameRequests.Load()
 	}
 	slices.SortFunc(stats.Tenants, func(a, b TenantStats) int { return strings.Compare(a.Name, b.Name) })
 	return stats
