@@ -109,7 +109,11 @@ func BenchmarkShapes(b *testing.B) {
 }
 
 func mustList(t testing.TB, tenant *engine.Tenant, lookup world.Lookup, want []string) {
-	question := engine.ResourceLookup{ResourceType: lookup.ResourceType, Permission: lookup.Permission, Subject: lookup.Subject}
+	question := engine.ResourceLookup{
+		ResourceType: lookup.ResourceType,
+		Permission:   lookup.Permission,
+		Subject:      lookup.Subject,
+	}
 	ids, err := tenant.LookupResources(context.Background(), question, engine.Options{}, engine.Page{})
 	if err != nil || !slices.Equal(ids.Allowed, want) {
 		t.Fatalf("%v listed %d resources, want %d: %v", question, len(ids.Allowed), len(want), err)
@@ -155,7 +159,8 @@ func openStored(b *testing.B, workspaces int) *engine.Tenant {
 		_, err = tenant.Import(b.Context(), func(yield func(engine.Tuple, error) bool) {
 			wanted := yield(engine.Tuple{Resource: "project:all", Relation: "access.read", Subject: "user:ann"}, nil)
 			for i := 0; wanted && i < workspaces; i++ {
-				wanted = yield(engine.Tuple{Resource: "workspace:w" + strconv.Itoa(i), Relation: "parent", Subject: "project:all"}, nil)
+				workspace := "workspace:w" + strconv.Itoa(i)
+				wanted = yield(engine.Tuple{Resource: workspace, Relation: "parent", Subject: "project:all"}, nil)
 			}
 		}, engine.Origin{})
 	}
@@ -209,7 +214,9 @@ func BenchmarkPaging(b *testing.B) {
 			})
 			questions := make([]world.Question, results)
 			for i := range questions {
-				questions[i] = world.Question{Resource: "workspace:w" + strconv.Itoa(i), Permission: "access.read", Subject: "user:ann", Allowed: true}
+				questions[i] = world.Question{
+					Resource: "workspace:w" + strconv.Itoa(i), Permission: "access.read", Subject: "user:ann", Allowed: true,
+				}
 			}
 			b.Run("check-alone", func(b *testing.B) { benchmarkChecks(b, tenant, questions) })
 			b.Run("check-meanwhile", func(b *testing.B) {
@@ -237,18 +244,21 @@ func BenchmarkPaging(b *testing.B) {
 // so that no answer comes from a cache.
 func benchmarkLayers(b *testing.B, layers, width int) {
 	team := func(stack bool, layer, i int) string { return fmt.Sprintf("team:%t-%d-%d", stack, layer, i) }
-	tuples := []engine.Tuple{{Resource: "workspace:top", Relation: "access.read", Subject: team(true, layers-1, 0) + "#member"}}
+	topTeam := team(true, layers-1, 0) + "#member"
+	tuples := []engine.Tuple{{Resource: "workspace:top", Relation: "access.read", Subject: topTeam}}
 	questions := map[bool][]world.Question{}
 	for _, stack := range []bool{true, false} {
 		for layer := 1; layer < layers; layer++ {
 			for pair := range width * width {
-				tuples = append(tuples, engine.Tuple{Resource: team(stack, layer, pair/width), Relation: "member", Subject: team(stack, layer-1, pair%width) + "#member"})
+				outer, inner := team(stack, layer, pair/width), team(stack, layer-1, pair%width)
+				tuples = append(tuples, engine.Tuple{Resource: outer, Relation: "member", Subject: inner + "#member"})
 			}
 		}
 		for i := range 50_000 {
 			user := fmt.Sprintf("user:%t-%d", stack, i)
 			tuples = append(tuples, engine.Tuple{Resource: team(stack, 0, 0), Relation: "member", Subject: user})
-			questions[stack] = append(questions[stack], world.Question{Resource: "workspace:top", Permission: "access.read", Subject: user, Allowed: stack})
+			question := world.Question{Resource: "workspace:top", Permission: "access.read", Subject: user, Allowed: stack}
+			questions[stack] = append(questions[stack], question)
 		}
 	}
 	tenant := loadOffline(b, world.PlatformSchema, slices.Values(tuples)).Tenant

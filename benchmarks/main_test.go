@@ -36,14 +36,16 @@ func TestEveryScenarioAtATinySize(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	arguments := []string{"-veto", engines[0].Binary, "-postgres", database, "-organizations", "1", "-duration", "60ms", "-callers", "2"}
+	arguments := []string{
+		"-veto", engines[0].Binary, "-postgres", database, "-organizations", "1", "-duration", "60ms", "-callers", "2",
+	}
 	if err := run(t.Context(), append(arguments, "-run", "main,shapes", "-chart", chart), &table, &progress); err != nil {
 		t.Fatalf("%v\n%s", err, &progress)
 	}
 	for _, row := range append([]string{
-		"Tuples written/s", "Check/s, uniform", "hot questions", "fully consistent", "batches of 50", "LookupResources/s", "Resident memory",
-		"fixed rate", "1,000 writes/s", "Start-up", "empty Connect handler", "In-process check", "reading through", "Overload", "second server",
-		"Cost of a key", "200 tenants", "--decision-log all",
+		"Tuples written/s", "Check/s, uniform", "hot questions", "fully consistent", "batches of 50", "LookupResources/s",
+		"Resident memory", "fixed rate", "1,000 writes/s", "Start-up", "empty Connect handler", "In-process check",
+		"reading through", "Overload", "second server", "Cost of a key", "200 tenants", "--decision-log all",
 	}, shapeLabels...) {
 		if !strings.Contains(table.String(), row) {
 			t.Errorf("no row for %q in\n%s", row, &table)
@@ -61,12 +63,14 @@ func TestEveryScenarioAtATinySize(t *testing.T) {
 		// The smaller world's data now stands where the larger one's is expected.
 		p, err := openPostgres(t.Context(), database)
 		if err == nil {
-			err = p.execute(t.Context(), "", "DROP DATABASE IF EXISTS benchmark_veto_platform9", "ALTER DATABASE benchmark_veto_platform1 RENAME TO benchmark_veto_platform9")
+			err = p.execute(t.Context(), "", "DROP DATABASE IF EXISTS benchmark_veto_platform9",
+				"ALTER DATABASE benchmark_veto_platform1 RENAME TO benchmark_veto_platform9")
 		}
 		if err != nil {
 			t.Fatal(err)
 		}
-		err = run(t.Context(), append(arguments, "-engines", "veto", "-organizations", "9", "-run", "batch"), io.Discard, io.Discard)
+		larger := append(arguments, "-engines", "veto", "-organizations", "9", "-run", "batch")
+		err = run(t.Context(), larger, io.Discard, io.Discard)
 		if !errors.Is(err, load.ErrWrong) {
 			t.Errorf("got %v, want a wrong answer", err)
 		}
@@ -97,7 +101,8 @@ func TestBadFlagsAreNamed(t *testing.T) {
 		"-organizations 0": "must be above zero",
 		"shapes":           `unexpected argument "shapes"`,
 	} {
-		if err := run(t.Context(), strings.Fields(arguments), io.Discard, io.Discard); err == nil || !strings.Contains(err.Error(), want) {
+		err := run(t.Context(), strings.Fields(arguments), io.Discard, io.Discard)
+		if err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: got %v, want %q", arguments, err, want)
 		}
 	}

@@ -11,7 +11,9 @@ import (
 )
 
 // allRenamed is renamedDocuments with new names for a permission and for the type of the users too.
-var allRenamed = strings.NewReplacer("user", "account", "permission view", "permission see").Replace(renamedDocuments) + `
+var allRenamed = strings.NewReplacer(
+	"user", "account", "permission view", "permission see",
+).Replace(renamedDocuments) + `
 rename user to account
 rename doc#view to see`
 

@@ -30,7 +30,8 @@ func TestClientSpeaksTLS(t *testing.T) {
 		"\ndefault ":               {"--server", address, "--ca-cert", cert},
 		"name that with --ca-cert": {"--server", "https://" + address},
 	} {
-		if got, _ := vetoCommand(t, append([]string{"tenant", "list"}, flags...)...).CombinedOutput(); !strings.Contains(string(got), want) {
+		got, _ := vetoCommand(t, append([]string{"tenant", "list"}, flags...)...).CombinedOutput()
+		if !strings.Contains(string(got), want) {
 			t.Errorf("%s: got %q, want %q", flags, got, want)
 		}
 	}
@@ -47,7 +48,8 @@ func TestWhatIsNotVetoGivesAnErrorAndNoAnswer(t *testing.T) {
 		cmd := vetoCommand(t, "check", "doc:a", "view", "user:b", "--server", stranger.URL)
 		got, _ := cmd.CombinedOutput()
 		stranger.Close()
-		if cmd.ProcessState.ExitCode() != exit.StatusError || !strings.Contains(string(got), want) || strings.Count(string(got), "\n") != 1 {
+		isOneLine := strings.Count(string(got), "\n") == 1
+		if cmd.ProcessState.ExitCode() != exit.StatusError || !strings.Contains(string(got), want) || !isOneLine {
 			t.Errorf("got %q and %v, want one line with %q", got, cmd.ProcessState, want)
 		}
 	}

@@ -38,10 +38,15 @@ func TestScripts(t *testing.T) {
 				os.CopyFS(filepath.Join(env.WorkDir, ".intake"), os.DirFS("testdata/intake")))
 		},
 		Cmds: map[string]func(*testscript.TestScript, bool, []string){
-			"veto": scriptVeto, "status": scriptStatus, "capture": scriptCapture, "repeat": scriptRepeat, "await": scriptAwait, "relay": scriptRelay,
-			"serve": func(ts *testscript.TestScript, _ bool, args []string) { serverOf(ts).start(t, ts, args) },
-			"term":  func(ts *testscript.TestScript, _ bool, _ []string) { ts.Check(serverOf(ts).stop(syscall.SIGTERM)) },
-			"kill9": func(ts *testscript.TestScript, _ bool, _ []string) { _ = serverOf(ts).stop(syscall.SIGKILL) },
+			"veto":    scriptVeto,
+			"status":  scriptStatus,
+			"capture": scriptCapture,
+			"repeat":  scriptRepeat,
+			"await":   scriptAwait,
+			"relay":   scriptRelay,
+			"serve":   func(ts *testscript.TestScript, _ bool, args []string) { serverOf(ts).start(t, ts, args) },
+			"term":    func(ts *testscript.TestScript, _ bool, _ []string) { ts.Check(serverOf(ts).stop(syscall.SIGTERM)) },
+			"kill9":   func(ts *testscript.TestScript, _ bool, _ []string) { _ = serverOf(ts).stop(syscall.SIGKILL) },
 		},
 	})
 }
@@ -54,8 +59,14 @@ func scriptVeto(ts *testscript.TestScript, negated bool, args []string) {
 
 // status N COMMAND... asserts an exit status.
 func scriptStatus(ts *testscript.TestScript, _ bool, args []string) {
+	status := 0
 	err := ts.Exec(args[1], args[2:]...)
-	if exit, ok := errors.AsType[*exec.ExitError](err); !ok && (err != nil || args[0] != "0") || ok && strconv.Itoa(exit.ExitCode()) != args[0] {
+	if exit, ok := errors.AsType[*exec.ExitError](err); ok {
+		status = exit.ExitCode()
+	} else {
+		ts.Check(err)
+	}
+	if strconv.Itoa(status) != args[0] {
 		ts.Fatalf("got %v, want exit status %s", err, args[0])
 	}
 }

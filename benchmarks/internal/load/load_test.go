@@ -14,17 +14,21 @@ func TestPercentile(t *testing.T) {
 	for i := range 200 {
 		latencies = append(latencies, time.Duration(200-i))
 	}
-	if p50, p99, none := latencies.Percentile(50), latencies.Percentile(99), (Latencies{}).Percentile(99); p50 != 100 || p99 != 198 || none != 0 {
+	p50, p99 := latencies.Percentile(50), latencies.Percentile(99)
+	none := (Latencies{}).Percentile(99)
+	if p50 != 100 || p99 != 198 || none != 0 {
 		t.Errorf("got %d, %d and %d, want 100, 198 and 0", p50, p99, none)
 	}
 }
 
 func TestOnlyRightAnswersCountAndAWrongOneIsShown(t *testing.T) {
 	var total Stats
-	for _, outcome := range []error{nil, errors.New("down"), fmt.Errorf("doc:1: %w", ErrWrong), ErrRefused, errors.New("down again")} {
+	wrong := fmt.Errorf("doc:1: %w", ErrWrong)
+	for _, outcome := range []error{nil, errors.New("down"), wrong, ErrRefused, errors.New("down again")} {
 		total.Add(Closed(t.Context(), 3, 0, func(*rand.Rand) Call { return func(context.Context) error { return outcome } }))
 	}
-	if len(total.Right) != 3 || len(total.Refused) != 3 || total.Wrong != 3 || total.Failed != 6 || !errors.Is(total.Err, ErrWrong) {
+	if len(total.Right) != 3 || len(total.Refused) != 3 || total.Wrong != 3 || total.Failed != 6 ||
+		!errors.Is(total.Err, ErrWrong) {
 		t.Errorf("got %+v", total)
 	}
 }

@@ -46,7 +46,9 @@ func asTimeout(ctx context.Context, err error) error {
 }
 
 // Export visits one snapshot of the tuples that a request names.
-func (s *Server) Export(ctx context.Context, request *vetov1.ExportTuplesRequest, visit func(engine.Tuple) error) error {
+func (s *Server) Export(
+	ctx context.Context, request *vetov1.ExportTuplesRequest, visit func(engine.Tuple) error,
+) error {
 	return Receive(ctx, s.Tuple.ExportTuples, request, s.Timeout, func(batch *vetov1.ExportTuplesResponse) error {
 		for _, message := range batch.Tuples {
 			tuple, err := wire.DecodeTuple(message)
