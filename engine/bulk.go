@@ -77,6 +77,7 @@ func (t *Tenant) runBulk(ctx context.Context, job bulkJob) (bulkResult, error) {
 		run = t.tryBulk
 	}
 	result, err := run(ctx, job, start)
+	t.auditRefusal(ctx, job.writeOptions, err)
 	if errors.Is(err, tuplestore.ErrBulkLost) {
 		return result, errTurnLost
 	}

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/veto/veto/engine/internal/actor"
 	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/suggest"
 	"github.com/veto/veto/schema"
@@ -20,6 +21,9 @@ type Grant struct {
 	// Either time makes the grant a timed one. Revoke ignores them for a
 	// granting level, and refuses them for a deny.
 	StartsAt, ExpiresAt time.Time
+	// Caveat and Context make the grant a conditional one, as they do a Tuple.
+	// Revoke treats them as it does the times.
+	Caveat, Context string
 	// DryRun and NoNewAccess are as in Write.
 	DryRun, NoNewAccess bool
 	// If Origin.Actor is set, the change is made only if that subject may make
@@ -28,10 +32,13 @@ type Grant struct {
 }
 
 func (g Grant) options() writeOptions {
-	return writeOptions{origin: g.Origin, dryRun: g.DryRun, noNewAccess: g.NoNewAccess}
+	return writeOptions{origin: g.Origin, actor: g.Origin.Actor, dryRun: g.DryRun, noNewAccess: g.NoNewAccess}
 }
 
 func (g Grant) timed() bool { return !g.StartsAt.IsZero() || !g.ExpiresAt.IsZero() }
+
+// limited reports whether the grant counts only at some times or on some requests.
+func (g Grant) limited() bool { return g.timed() || g.Caveat != "" || g.Context != "" }
 
 // naming returns the subject's tuple of one level, without times.
 func (g Grant) naming(level *schema.Relation) Tuple {
@@ -40,10 +47,10 @@ func (g Grant) naming(level *schema.Relation) Tuple {
 
 func isDeny(level *schema.Relation) bool { return level.Level < 0 }
 
-// Grant gives levels in one revision. An untimed grant replaces the subject's
-// other granting levels of that capability, and a timed one is added beside
-// them. Granting none leaves grants in place, and a none is never lifted,
-// shortened or delayed.
+// Grant gives levels in one revision. A plain grant replaces the subject's other
+// granting levels of that capability, and a timed or conditional one is added
+// beside them. Granting none leaves grants in place, and a none is never lifted,
+// shortened, delayed or made conditional.
 func (t *Tenant) Grant(ctx context.Context, g Grant) (Written, error) {
 	return t.commit(ctx, g.options(), func(tx transaction) (draft, error) { return tx.draftGrant(ctx, g) })
 }
@@ -58,42 +65,46 @@ func (tx transaction) draftGrant(ctx context.Context, g Grant) (draft, error) {
 	if !g.ExpiresAt.IsZero() && !g.ExpiresAt.After(tx.now) {
 		return d, malformed("the expiry %s has already passed", g.ExpiresAt.UTC().Format(time.RFC3339))
 	}
-	if g.Origin.Actor != "" && tuple.CanonicalSubject(g.Origin.Actor) == tuple.CanonicalSubject(g.Subject) {
-		return d, newError(PermissionDenied, ReasonActorNotAllowed, "%s cannot grant to themselves", g.Subject)
+	// Other writes may repeat or shorten the actor's own tuples, but a grant may not name the actor at all.
+	if own := g.naming(levels[0]); own.Subject == tuple.CanonicalSubject(tx.names.Name(g.Origin.Actor)) {
+		return d, actorError(&actor.Refusal{Identity: own.Identity(), Message: own.Subject + " cannot grant to themselves"})
 	}
 	stored, err := tx.storedByRelation(ctx, g, levels[0].Definition)
 	if err != nil {
 		return d, err
 	}
-	touched := slices.Clone(levels)
 	for _, level := range levels {
 		granted := g.naming(level)
 		granted.StartsAt = g.StartsAt
 		granted.ExpiresAt = g.ExpiresAt
+		granted.Caveat = g.Caveat
+		granted.Context = g.Context
 		if err := ValidateTuple(tx.state.schema, granted); err != nil {
 			return d, err
 		}
 		if old, isStored := stored[level.Name]; isStored && isDeny(level) {
-			granted = widenToCover(granted, old)
+			granted = widenToCover(granted.Canonical(), old)
+			if err := ValidateTuple(tx.state.schema, granted); err != nil {
+				return d, prefixed(err, "the deny cannot be widened to cover the stored %.300q", old)
+			}
 		}
 		d.Writes = append(d.Writes, granted.Canonical())
-		if isDeny(level) || g.timed() {
+		if isDeny(level) || g.limited() {
 			continue
 		}
 		// The audit pairs the new level with the first one deleted, which is to be the highest.
 		for _, other := range slices.Backward(level.Capability.Levels) {
-			if slices.Contains(touched, other) {
+			if other == level {
 				continue
 			}
 			if old, isStored := stored[other.Name]; isStored {
 				d.Deletes = append(d.Deletes, old)
-				touched = append(touched, other)
 			} else {
 				d.absent = append(d.absent, g.naming(other))
 			}
 		}
 	}
-	return d, tx.authorizeLevels(ctx, g, touched)
+	return d, nil
 }
 
 // Revoke removes exactly the levels named, in one revision.
@@ -110,16 +121,23 @@ func (t *Tenant) Revoke(ctx context.Context, g Grant) (Written, error) {
 			return d, malformed("a deny cannot be lifted later or for a while: " +
 				"leave out startsAt and expiresAt to lift it now and for good")
 		}
+		if g.limited() && slices.ContainsFunc(levels, isDeny) {
+			return d, malformed("a deny cannot be lifted on a condition: leave the condition out to lift it altogether")
+		}
 		for _, level := range levels {
 			d.Deletes = append(d.Deletes, g.naming(level))
 		}
-		return d, tx.authorizeLevels(ctx, g, levels)
+		return d, nil
 	})
 }
 
-// widenToCover makes a new deny cover an old one. One tuple has one span, so
-// it covers any gap between them too.
+// widenToCover makes a new deny cover an old one. One tuple has one span and one
+// condition, so it covers any gap between them too, and keeps a condition only if they share it.
 func widenToCover(deny, old Tuple) Tuple {
+	if deny.Caveat != old.Caveat || deny.Context != old.Context {
+		deny.Caveat = ""
+		deny.Context = ""
+	}
 	if old.StartsAt.IsZero() || old.StartsAt.Before(deny.StartsAt) {
 		deny.StartsAt = old.StartsAt
 	}
@@ -191,36 +209,4 @@ func namedLevel(s *schema.Schema, typ, name string) ([]*schema.Relation, error) 
 			"%s is a relation, not a capability's level: write or delete its tuple instead", level)
 	}
 	return []*schema.Relation{level}, nil
-}
-
-// authorizeLevels checks that the actor, if there is one, may add, replace or remove these levels.
-func (tx transaction) authorizeLevels(ctx context.Context, g Grant, levels []*schema.Relation) error {
-	actor := g.Origin.Actor
-	if actor == "" {
-		return nil
-	}
-	held := map[*schema.Relation]bool{}
-	for _, level := range levels {
-		capability := level.Capability
-		// A deny, or a low level that overrides, can take any level away.
-		if isDeny(level) || capability.Overrides {
-			level = capability.Levels[len(capability.Levels)-1]
-		}
-		// Holding a level also shows that the actor is not denied the capability.
-		for _, needed := range [...]*schema.Relation{capability.ManagedBy, level} {
-			if held[needed] {
-				continue
-			}
-			decision, err := tx.check(ctx, Question{Resource: g.Resource, Permission: needed.Name, Subject: actor}, Options{})
-			if err != nil {
-				return prefixed(err, "actor")
-			}
-			if !decision.Allowed {
-				return newError(PermissionDenied, ReasonActorNotAllowed,
-					"%s needs %s on %s for this change (%s)", actor, needed.Name, g.Resource, decision.Reason)
-			}
-			held[needed] = true
-		}
-	}
-	return nil
 }

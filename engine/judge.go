@@ -2,9 +2,9 @@ package engine
 
 import (
 	"context"
-	"errors"
 	"iter"
 
+	"github.com/veto/veto/engine/internal/actor"
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/probes"
 	"github.com/veto/veto/schema"
@@ -35,6 +35,8 @@ type proposal struct {
 	whole *proposal
 	// earlierAfter is then the state after the change as it was last judged.
 	earlierAfter *eval.View
+	// approval is set once the actor has been allowed the whole change.
+	approval *actor.Approval
 
 	after *eval.View // built on first use
 	// fetchBeneath, if set, reads the stored tuples that lie beneath the edits in a read-through after.
@@ -68,10 +70,13 @@ func (p *proposal) judge(ctx context.Context) (*Access, error) {
 		return nil, ctx.Err()
 	}
 	p.actor = p.names.Name(p.actor)
-	if p.actor != "" || p.noNewAccess {
-		return nil, errors.ErrUnsupported
+	if err := p.judgeActor(ctx); err != nil {
+		return nil, err
 	}
-	return nil, p.judgeRules(ctx)
+	if err := p.judgeRules(ctx); err != nil {
+		return nil, err
+	}
+	return p.judgeAccess(ctx)
 }
 
 // raced reports whether the edits hold only what raced a change that was judged before.

@@ -63,6 +63,11 @@ type writeOptions struct {
 	actor       string
 	dryRun      bool
 	noNewAccess bool
+	// record is the object whose record is written, and deletedObject the one that is deleted with
+	// all that goes with it. Their definition says what an actor must hold.
+	record, deletedObject string
+	// cleared is set once an ordinary write is known to give no new access on an earlier state.
+	cleared *clearance
 }
 
 // auditOrigin names the actor, if there is one, as the author of the change.
@@ -88,17 +93,27 @@ func (t *Tenant) commit(
 	if t.engine.store == nil {
 		return Written{}, errOffline
 	}
+	run := t.commitLocked
 	if options.dryRun {
-		written, err := t.tryWrite(ctx, options, decide)
-		return written, translate(err)
+		run = t.tryWrite
+	} else if options.noNewAccess {
+		run = t.commitCleared
 	}
+	written, err := run(ctx, options, decide)
+	t.auditRefusal(ctx, options, err)
+	return written, translate(err)
+}
+
+func (t *Tenant) commitLocked(
+	ctx context.Context, options writeOptions, decide func(transaction) (draft, error),
+) (Written, error) {
 	commit, zookie, err := t.store(ctx, func() (tuplestore.Commit, error) {
 		return t.engine.store.Write(ctx, t.id, options.auditOrigin(), func(locked *tuplestore.Tx) (tuplestore.Mutation, error) {
 			return t.decideLocked(ctx, locked, options, decide)
 		})
 	})
 	if err != nil {
-		return Written{}, translate(err)
+		return Written{}, err
 	}
 	written := Written{Revisions: 1, Zookie: zookie}
 	for _, change := range commit.Changes {
