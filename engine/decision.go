@@ -32,7 +32,7 @@ const (
 	Granted                      // it is allowed
 	MissingContext               // it depends on a caveat whose parameters were not given
 	LevelTooLow                  // the subject holds the capability, at a lower level
-	Denied                       // a deny of a capability reaches the subject
+	Denied                       // a deny reaches the subject, of the capability or of one that the permission needs
 )
 
 func (r Reason) String() string {

@@ -10,10 +10,13 @@ import (
 // Explanation is an Answer with its grounds.
 type Explanation struct {
 	Answer
-	// Tuples, in text form, prove the allow or the deny that won. For any other
-	// answer they are the near misses.
+	// Tuples, in text form, prove the allow at the Level reported, or the deny that
+	// won. For any other answer they are the near misses.
 	Tuples []string
 	Tree   *Step
+	// Grants is set for a capability. It lists, sorted and in text form, each live tuple that
+	// gives the subject some level of it, here or by inheritance, even if a deny beats it.
+	Grants []string
 }
 
 // Step is a node of an explanation: whether the subject holds Permission on
@@ -69,7 +72,7 @@ func (t *Tenant) Explain(ctx context.Context, q Question, o Options) (Explanatio
 		return Explanation{}, err
 	}
 	answer := Answer{Decision: decisionOf(found.Decision), Zookie: zookie}
-	return Explanation{Answer: answer, Tuples: found.Tuples, Tree: stepOf(found.Tree)}, nil
+	return Explanation{Answer: answer, Tuples: found.Tuples, Tree: stepOf(found.Tree), Grants: found.Grants}, nil
 }
 
 func stepOf(from *eval.Step) *Step {

@@ -187,7 +187,7 @@ func (r *replica) restart(head tuplestore.Head) error {
 		epoch:    head.Epoch,
 		revision: head.Revision,
 		writeID:  head.WriteID,
-		shapes:   graph.NewKinds(),
+		shapes:   graph.NewShapes(),
 	}
 	if err := s.readSchema(e.life, r.storedAt(&s, s.revision)); err != nil {
 		return err

@@ -139,7 +139,7 @@ func (r *replica) buildIndex(s *snapshot, maxTuples int) error {
 	if err := r.claimRoom(max(r.residency.neededBytes.Load(), 1024)); err != nil {
 		return err
 	}
-	shapes := graph.NewKinds()
+	shapes := graph.NewShapes()
 	builder := graph.NewBuilder(shapes)
 	count, unclaimed := 0, 0
 	err := s.stored.Scan(r.engine.life, Filter{}, time.Time{}, func(t Tuple) error {

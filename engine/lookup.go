@@ -21,6 +21,17 @@ type ResourceLookup struct {
 // hold a permission on a resource.
 type SubjectLookup struct {
 	Resource, Permission, SubjectType string
+	// Within keeps the subjects that belong to a userset, such as "team:ml#member", or to an
+	// object. To an object belong those who hold one of its plain relations, and the objects
+	// that reach it through arrows. Those whom "*" covers are then listed by name.
+	Within string
+}
+
+// HoldingLookup asks what a subject holds on a resource, or everywhere if Resource is empty.
+type HoldingLookup struct {
+	Resource, Subject string
+	// Within keeps the resources that reach this object through the relations that arrows follow.
+	Within string
 }
 
 // IDs is one page of a lookup. Its three lists page as one sequence, sorted by
@@ -45,6 +56,13 @@ type Holding struct {
 	Conditional bool
 }
 
+// Holdings is one page of holdings, sorted by resource and then permission.
+type Holdings struct {
+	List[Holding]
+	// Total counts the items of all pages.
+	Total int
+}
+
 // LookupResources lists exactly the resources that Check would allow.
 func (t *Tenant) LookupResources(ctx context.Context, q ResourceLookup, o Options, page Page) (IDs, error) {
 	question := fmt.Sprintf("resources %q %q %q %q %t", q.ResourceType, q.Permission, q.Subject, q.Within, q.Descending)
@@ -65,13 +83,14 @@ func (t *Tenant) LookupResources(ctx context.Context, q ResourceLookup, o Option
 
 // LookupSubjects lists exactly the subjects that Check would allow.
 func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options, page Page) (IDs, error) {
-	question := fmt.Sprintf("subjects %q %q %q", q.Resource, q.Permission, q.SubjectType)
+	question := fmt.Sprintf("subjects %q %q %q", q.Resource, q.Permission, q.SubjectType) + withinSuffix(q.Within)
 	found, err := t.pageOfListing(ctx, question, o, page, func(view eval.View) (*listing, error) {
 		names := t.viewTranslator(view, &o)
 		all, err := view.LookupSubjects(ctx, eval.SubjectLookup{
 			Resource:    names.Name(q.Resource),
 			Permission:  names.Relation(q.Resource, q.Permission),
 			SubjectType: names.Name(q.SubjectType),
+			Within:      names.Name(q.Within),
 		})
 		return listingOfIDs(all), err
 	})
@@ -86,24 +105,40 @@ func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options,
 func (t *Tenant) LookupPermissions(
 	ctx context.Context, resource, subject string, o Options, page Page,
 ) (List[Holding], error) {
-	question := fmt.Sprintf("permissions %q %q", resource, subject)
+	holdings, err := t.LookupHoldings(ctx, HoldingLookup{Resource: resource, Subject: subject}, o, page)
+	return holdings.List, err
+}
+
+// LookupHoldings is LookupPermissions with Within and a count.
+func (t *Tenant) LookupHoldings(ctx context.Context, q HoldingLookup, o Options, page Page) (Holdings, error) {
+	question := fmt.Sprintf("permissions %q %q", q.Resource, q.Subject) + withinSuffix(q.Within)
 	found, err := t.pageOfListing(ctx, question, o, page, func(view eval.View) (*listing, error) {
 		names := t.viewTranslator(view, &o)
 		all, err := view.LookupPermissions(ctx, eval.PermissionLookup{
-			Resource: names.Name(resource),
-			Subject:  names.Name(subject),
+			Resource: names.Name(q.Resource),
+			Subject:  names.Name(q.Subject),
+			Within:   names.Name(q.Within),
 		})
 		return listingOfHoldings(all), err
 	})
 	if err != nil {
-		return List[Holding]{}, err
+		return Holdings{}, err
 	}
 	list := List[Holding]{NextCursor: found.nextCursor, Zookie: found.zookie}
 	list.Items = slices.Grow(list.Items, found.end-found.start)
 	for _, holding := range found.holdings.Rows(found.start, found.end) {
 		list.Items = append(list.Items, Holding(holding))
 	}
-	return list, nil
+	return Holdings{List: list, Total: found.size()}, nil
+}
+
+// withinSuffix ends the text of a question that a cursor is bound to. It is empty
+// without Within, so that such a cursor also works on servers that lack the field.
+func withinSuffix(within string) string {
+	if within == "" {
+		return ""
+	}
+	return fmt.Sprintf(" within %q", within)
 }
 
 func (p listingPage) ids() IDs {

@@ -52,7 +52,7 @@ func (r *replica) snapshotAt(ctx context.Context, head *snapshot, revision tuple
 		case err != nil:
 			return nil, translate(err)
 		default:
-			past.graph = head.graph.With(changes.writes, changes.deletes)
+			past.graph = head.graph.Fork(changes.writes, changes.deletes)
 			bytes += int(changes.bytes)
 		}
 	}

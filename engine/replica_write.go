@@ -37,7 +37,7 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 	state.fetch = r.fetchUntilLoaded(state.fetchStored, func(head *snapshot) bool { return head.is(tx.Head) })
 	if state.schemaID != tx.Head.SchemaID {
 		// The schema may yet be rolled back, so its shapes stay out of the index's table.
-		state.shapes = graph.NewKinds()
+		state.shapes = graph.NewShapes()
 		if err := state.readSchema(ctx, tx.Snapshot); err != nil {
 			return nil, err
 		}

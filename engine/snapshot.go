@@ -35,7 +35,7 @@ type snapshot struct {
 	schemaErr error
 	// plan is the schema prepared for a graph that numbers its shapes by shapes.
 	plan   *eval.Plan
-	shapes *graph.Kinds
+	shapes *graph.Shapes
 
 	// A resident snapshot has its tuples in graph. A read-through one has no
 	// graph, and reads them from stored by way of fetch.
@@ -102,14 +102,14 @@ func (s *snapshot) requireSchema() error {
 }
 
 // setIndex makes s resident.
-func (s *snapshot) setIndex(shapes *graph.Kinds, index *graph.Graph) {
+func (s *snapshot) setIndex(shapes *graph.Shapes, index *graph.Graph) {
 	s.shapes = shapes
 	s.graph = index
 	s.replan()
 }
 
 // dropIndex makes s read-through.
-func (s *snapshot) dropIndex() { s.setIndex(graph.NewKinds(), nil) }
+func (s *snapshot) dropIndex() { s.setIndex(graph.NewShapes(), nil) }
 
 func (s *snapshot) replan() {
 	s.plan = nil

@@ -33,7 +33,7 @@ const (
 	Reason_REASON_MISSING_CONTEXT Reason = 3
 	// Only for a capability.
 	Reason_REASON_LEVEL_TOO_LOW Reason = 4
-	// Only for a capability.
+	// The capability is denied, or the permission fails because one that it needs is.
 	Reason_REASON_DENIED Reason = 5
 )
 

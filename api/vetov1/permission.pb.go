@@ -731,8 +731,12 @@ type LookupSubjectsRequest struct {
 	Consistency      *Consistency     `protobuf:"bytes,6,opt,name=consistency,proto3" json:"consistency,omitempty"`
 	PageSize         int32            `protobuf:"varint,7,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	Cursor           string           `protobuf:"bytes,8,opt,name=cursor,proto3" json:"cursor,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Keeps the subjects that belong to this userset, such as team:ml#member, or to this object: those who hold one of its
+	// plain relations, and the objects that reach it through arrows. Those whom "*" covers are then listed by name.
+	Within        string `protobuf:"bytes,9,opt,name=within,proto3" json:"within,omitempty"`
+	WithCount     bool   `protobuf:"varint,10,opt,name=with_count,json=withCount,proto3" json:"with_count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupSubjectsRequest) Reset() {
@@ -821,6 +825,20 @@ func (x *LookupSubjectsRequest) GetCursor() string {
 	return ""
 }
 
+func (x *LookupSubjectsRequest) GetWithin() string {
+	if x != nil {
+		return x.Within
+	}
+	return ""
+}
+
+func (x *LookupSubjectsRequest) GetWithCount() bool {
+	if x != nil {
+		return x.WithCount
+	}
+	return false
+}
+
 type LookupSubjectsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Surely allowed. A "*" comes last, after all of its exclusions.
@@ -830,8 +848,10 @@ type LookupSubjectsResponse struct {
 	ConditionalIds []string `protobuf:"bytes,3,rep,name=conditional_ids,json=conditionalIds,proto3" json:"conditional_ids,omitempty"`
 	NextCursor     string   `protobuf:"bytes,4,opt,name=next_cursor,json=nextCursor,proto3" json:"next_cursor,omitempty"`
 	Zookie         string   `protobuf:"bytes,5,opt,name=zookie,proto3" json:"zookie,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// With with_count, how many subject_ids there are on all pages together. A "*" counts as one.
+	TotalCount    *uint32 `protobuf:"varint,6,opt,name=total_count,json=totalCount,proto3,oneof" json:"total_count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupSubjectsResponse) Reset() {
@@ -899,6 +919,13 @@ func (x *LookupSubjectsResponse) GetZookie() string {
 	return ""
 }
 
+func (x *LookupSubjectsResponse) GetTotalCount() uint32 {
+	if x != nil && x.TotalCount != nil {
+		return *x.TotalCount
+	}
+	return 0
+}
+
 type LookupPermissionsRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Absent or empty for every resource.
@@ -909,8 +936,11 @@ type LookupPermissionsRequest struct {
 	Consistency      *Consistency     `protobuf:"bytes,5,opt,name=consistency,proto3" json:"consistency,omitempty"`
 	PageSize         int32            `protobuf:"varint,6,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
 	Cursor           string           `protobuf:"bytes,7,opt,name=cursor,proto3" json:"cursor,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// Keeps the resources that reach this object through the relations that arrows follow.
+	Within        string `protobuf:"bytes,8,opt,name=within,proto3" json:"within,omitempty"`
+	WithCount     bool   `protobuf:"varint,9,opt,name=with_count,json=withCount,proto3" json:"with_count,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *LookupPermissionsRequest) Reset() {
@@ -992,12 +1022,28 @@ func (x *LookupPermissionsRequest) GetCursor() string {
 	return ""
 }
 
+func (x *LookupPermissionsRequest) GetWithin() string {
+	if x != nil {
+		return x.Within
+	}
+	return ""
+}
+
+func (x *LookupPermissionsRequest) GetWithCount() bool {
+	if x != nil {
+		return x.WithCount
+	}
+	return false
+}
+
 type LookupPermissionsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Sorted by resource and then permission.
-	Permissions   []*Holding `protobuf:"bytes,1,rep,name=permissions,proto3" json:"permissions,omitempty"`
-	NextCursor    string     `protobuf:"bytes,2,opt,name=next_cursor,json=nextCursor,proto3" json:"next_cursor,omitempty"`
-	Zookie        string     `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	Permissions []*Holding `protobuf:"bytes,1,rep,name=permissions,proto3" json:"permissions,omitempty"`
+	NextCursor  string     `protobuf:"bytes,2,opt,name=next_cursor,json=nextCursor,proto3" json:"next_cursor,omitempty"`
+	Zookie      string     `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// With with_count, how many permissions there are on all pages together.
+	TotalCount    *uint32 `protobuf:"varint,4,opt,name=total_count,json=totalCount,proto3,oneof" json:"total_count,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1051,6 +1097,13 @@ func (x *LookupPermissionsResponse) GetZookie() string {
 		return x.Zookie
 	}
 	return ""
+}
+
+func (x *LookupPermissionsResponse) GetTotalCount() uint32 {
+	if x != nil && x.TotalCount != nil {
+		return *x.TotalCount
+	}
+	return 0
 }
 
 // Holding is something that a subject holds on a resource.
@@ -1216,9 +1269,11 @@ type ExplainResponse struct {
 	Reason         Reason                 `protobuf:"varint,3,opt,name=reason,proto3,enum=veto.v1.Reason" json:"reason,omitempty"`
 	MissingContext []string               `protobuf:"bytes,4,rep,name=missing_context,json=missingContext,proto3" json:"missing_context,omitempty"`
 	Zookie         string                 `protobuf:"bytes,5,opt,name=zookie,proto3" json:"zookie,omitempty"`
-	// In text form: what proves the allow or the deny that won, and otherwise the near misses.
-	Tuples        []string `protobuf:"bytes,6,rep,name=tuples,proto3" json:"tuples,omitempty"`
-	Tree          *Step    `protobuf:"bytes,7,opt,name=tree,proto3" json:"tree,omitempty"`
+	// In text form: what proves the allow at the level reported, or the deny that won, and otherwise the near misses.
+	Tuples []string `protobuf:"bytes,6,rep,name=tuples,proto3" json:"tuples,omitempty"`
+	Tree   *Step    `protobuf:"bytes,7,opt,name=tree,proto3" json:"tree,omitempty"`
+	// For a capability, in text form: each live tuple that gives the subject some level of it, even if a deny beats it.
+	Grants        []string `protobuf:"bytes,8,rep,name=grants,proto3" json:"grants,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1298,6 +1353,13 @@ func (x *ExplainResponse) GetTuples() []string {
 func (x *ExplainResponse) GetTree() *Step {
 	if x != nil {
 		return x.Tree
+	}
+	return nil
+}
+
+func (x *ExplainResponse) GetGrants() []string {
+	if x != nil {
+		return x.Grants
 	}
 	return nil
 }
@@ -1465,7 +1527,7 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\vnext_cursor\x18\x04 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
 	"\x06zookie\x18\x05 \x01(\tR\x06zookieB\x0e\n" +
-	"\f_total_count\"\xd3\x02\n" +
+	"\f_total_count\"\x8a\x03\n" +
 	"\x15LookupSubjectsRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x1e\n" +
 	"\n" +
@@ -1476,7 +1538,11 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\x11contextual_tuples\x18\x05 \x03(\v2\x0e.veto.v1.TupleR\x10contextualTuples\x126\n" +
 	"\vconsistency\x18\x06 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
 	"\tpage_size\x18\a \x01(\x05R\bpageSize\x12\x16\n" +
-	"\x06cursor\x18\b \x01(\tR\x06cursor\"\xbe\x01\n" +
+	"\x06cursor\x18\b \x01(\tR\x06cursor\x12\x16\n" +
+	"\x06within\x18\t \x01(\tR\x06within\x12\x1d\n" +
+	"\n" +
+	"with_count\x18\n" +
+	" \x01(\bR\twithCount\"\xf4\x01\n" +
 	"\x16LookupSubjectsResponse\x12\x1f\n" +
 	"\vsubject_ids\x18\x01 \x03(\tR\n" +
 	"subjectIds\x12!\n" +
@@ -1484,7 +1550,10 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\x0fconditional_ids\x18\x03 \x03(\tR\x0econditionalIds\x12\x1f\n" +
 	"\vnext_cursor\x18\x04 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
-	"\x06zookie\x18\x05 \x01(\tR\x06zookie\"\xad\x02\n" +
+	"\x06zookie\x18\x05 \x01(\tR\x06zookie\x12$\n" +
+	"\vtotal_count\x18\x06 \x01(\rH\x00R\n" +
+	"totalCount\x88\x01\x01B\x0e\n" +
+	"\f_total_count\"\xe4\x02\n" +
 	"\x18LookupPermissionsRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x121\n" +
@@ -1492,12 +1561,18 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\x11contextual_tuples\x18\x04 \x03(\v2\x0e.veto.v1.TupleR\x10contextualTuples\x126\n" +
 	"\vconsistency\x18\x05 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
 	"\tpage_size\x18\x06 \x01(\x05R\bpageSize\x12\x16\n" +
-	"\x06cursor\x18\a \x01(\tR\x06cursor\"\x88\x01\n" +
+	"\x06cursor\x18\a \x01(\tR\x06cursor\x12\x16\n" +
+	"\x06within\x18\b \x01(\tR\x06within\x12\x1d\n" +
+	"\n" +
+	"with_count\x18\t \x01(\bR\twithCount\"\xbe\x01\n" +
 	"\x19LookupPermissionsResponse\x122\n" +
 	"\vpermissions\x18\x01 \x03(\v2\x10.veto.v1.HoldingR\vpermissions\x12\x1f\n" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
-	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"}\n" +
+	"\x06zookie\x18\x03 \x01(\tR\x06zookie\x12$\n" +
+	"\vtotal_count\x18\x04 \x01(\rH\x00R\n" +
+	"totalCount\x88\x01\x01B\x0e\n" +
+	"\f_total_count\"}\n" +
 	"\aHolding\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x1e\n" +
 	"\n" +
@@ -1513,7 +1588,7 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\asubject\x18\x03 \x01(\tR\asubject\x121\n" +
 	"\acontext\x18\x04 \x01(\v2\x17.google.protobuf.StructR\acontext\x12;\n" +
 	"\x11contextual_tuples\x18\x05 \x03(\v2\x0e.veto.v1.TupleR\x10contextualTuples\x126\n" +
-	"\vconsistency\x18\x06 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\"\xe6\x01\n" +
+	"\vconsistency\x18\x06 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\"\xfe\x01\n" +
 	"\x0fExplainResponse\x12\x18\n" +
 	"\aallowed\x18\x01 \x01(\bR\aallowed\x12\x14\n" +
 	"\x05level\x18\x02 \x01(\tR\x05level\x12'\n" +
@@ -1521,7 +1596,8 @@ const file_veto_v1_permission_proto_rawDesc = "" +
 	"\x0fmissing_context\x18\x04 \x03(\tR\x0emissingContext\x12\x16\n" +
 	"\x06zookie\x18\x05 \x01(\tR\x06zookie\x12\x16\n" +
 	"\x06tuples\x18\x06 \x03(\tR\x06tuples\x12!\n" +
-	"\x04tree\x18\a \x01(\v2\r.veto.v1.StepR\x04tree\"\xe1\x01\n" +
+	"\x04tree\x18\a \x01(\v2\r.veto.v1.StepR\x04tree\x12\x16\n" +
+	"\x06grants\x18\b \x03(\tR\x06grants\"\xe1\x01\n" +
 	"\x04Step\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x1e\n" +
 	"\n" +
@@ -1641,6 +1717,8 @@ func file_veto_v1_permission_proto_init() {
 	}
 	file_veto_v1_core_proto_init()
 	file_veto_v1_permission_proto_msgTypes[7].OneofWrappers = []any{}
+	file_veto_v1_permission_proto_msgTypes[9].OneofWrappers = []any{}
+	file_veto_v1_permission_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

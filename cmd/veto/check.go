@@ -115,10 +115,15 @@ func (c *check) printExplanation(explanation *vetov1.ExplainResponse) {
 		c.Out.Line()
 		c.Out.Tree(explanation.Tree)
 	}
-	if len(explanation.Tuples) > 0 {
-		c.Out.Lines("\nTuples:")
+	c.printTuples("Tuples:", explanation.Tuples)
+	c.printTuples("Grants that reach the subject:", explanation.Grants)
+}
+
+func (c *check) printTuples(heading string, tuples []string) {
+	if len(tuples) > 0 {
+		c.Out.Lines("\n" + heading)
 	}
-	for _, tuple := range explanation.Tuples {
+	for _, tuple := range tuples {
 		c.Out.Line("  ", tuple)
 	}
 }

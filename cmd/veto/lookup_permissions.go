@@ -12,11 +12,14 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/inquiry"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/remote"
 )
 
 type lookupPermissions struct {
 	*command.Env
 	inquiry  inquiry.Flags
+	within   string
+	count    bool
 	pageSize int32
 }
 
@@ -30,6 +33,8 @@ func newLookupPermissionsCommand(env *command.Env) *cobra.Command {
 		Args: cobra.RangeArgs(1, 2),
 		RunE: c.inquiry.Run(env, c.run),
 	}
+	cmd.Flags().StringVar(&c.within, "within", "", "only resources beneath this `type:id`")
+	cmd.Flags().BoolVar(&c.count, "count", false, "print only how many there are")
 	flags.PageSize(cmd, &c.pageSize)
 	c.inquiry.Register(cmd)
 	return cmd
@@ -38,6 +43,7 @@ func newLookupPermissionsCommand(env *command.Env) *cobra.Command {
 func (c *lookupPermissions) run(ctx context.Context, ask inquiry.Inquiry, args []string) error {
 	request := &vetov1.LookupPermissionsRequest{
 		Subject:          args[len(args)-1],
+		Within:           c.within,
 		Context:          ask.Context,
 		ContextualTuples: ask.ContextualTuples,
 		Consistency:      ask.Consistency,
@@ -45,6 +51,12 @@ func (c *lookupPermissions) run(ctx context.Context, ask inquiry.Inquiry, args [
 	}
 	if len(args) == 2 {
 		request.Resource = args[0]
+	}
+	if c.count {
+		request.WithCount = true
+		request.PageSize = 1
+		reply, err := remote.Call(ctx, ask.LookupPermissions, request)
+		return inquiry.PrintCount(c.Out, reply, err)
 	}
 	list := output.List{Header: []string{"resource", "permission", "level"}}
 	pages := client.Pages(ctx, ask.LookupPermissions, request)

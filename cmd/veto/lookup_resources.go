@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
@@ -56,7 +55,10 @@ func (c *lookupResources) run(ctx context.Context, ask inquiry.Inquiry, args []s
 		PageSize:         c.pageSize,
 	}
 	if c.count {
-		return c.printCount(ctx, ask, request)
+		request.WithCount = true
+		request.PageSize = 1
+		reply, err := remote.Call(ctx, ask.LookupResources, request)
+		return inquiry.PrintCount(c.Out, reply, err)
 	}
 	name := func(id string) string { return request.ResourceType + ":" + id }
 	pages := client.Pages(ctx, ask.LookupResources, request)
@@ -66,17 +68,4 @@ func (c *lookupResources) run(ctx context.Context, ask inquiry.Inquiry, args []s
 		}
 		inquiry.NoteConditional(c.Out, page.ConditionalIds, name)
 	})
-}
-
-func (c *lookupResources) printCount(
-	ctx context.Context, ask inquiry.Inquiry, request *vetov1.LookupResourcesRequest,
-) error {
-	request.WithCount = true
-	request.PageSize = 1
-	reply, err := remote.Call(ctx, ask.LookupResources, request)
-	if err != nil {
-		return err
-	}
-	result := map[string]any{"totalCount": reply.GetTotalCount(), "zookie": reply.Zookie}
-	return c.Out.Result(result, fmt.Sprint(reply.GetTotalCount()))
 }

@@ -12,11 +12,14 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/inquiry"
 	"github.com/veto/veto/cmd/veto/internal/output"
+	"github.com/veto/veto/cmd/veto/internal/remote"
 )
 
 type lookupSubjects struct {
 	*command.Env
 	inquiry  inquiry.Flags
+	within   string
+	count    bool
 	pageSize int32
 }
 
@@ -30,6 +33,8 @@ func newLookupSubjectsCommand(env *command.Env) *cobra.Command {
 		Args: cobra.ExactArgs(3),
 		RunE: c.inquiry.Run(env, c.run),
 	}
+	cmd.Flags().StringVar(&c.within, "within", "", "only subjects that belong to this `type:id`, or type:id#relation")
+	cmd.Flags().BoolVar(&c.count, "count", false, "print only how many there are")
 	flags.PageSize(cmd, &c.pageSize)
 	c.inquiry.Register(cmd)
 	return cmd
@@ -40,10 +45,17 @@ func (c *lookupSubjects) run(ctx context.Context, ask inquiry.Inquiry, args []st
 		Resource:         args[0],
 		Permission:       args[1],
 		SubjectType:      args[2],
+		Within:           c.within,
 		Context:          ask.Context,
 		ContextualTuples: ask.ContextualTuples,
 		Consistency:      ask.Consistency,
 		PageSize:         c.pageSize,
+	}
+	if c.count {
+		request.WithCount = true
+		request.PageSize = 1
+		reply, err := remote.Call(ctx, ask.LookupSubjects, request)
+		return inquiry.PrintCount(c.Out, reply, err)
 	}
 	objectType, _, _ := strings.Cut(request.SubjectType, "#")
 	usersetSuffix := strings.TrimPrefix(request.SubjectType, objectType)

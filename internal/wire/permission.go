@@ -117,6 +117,7 @@ func EncodeExplanation(explanation engine.Explanation) *vetov1.ExplainResponse {
 		Zookie:         explanation.Zookie,
 		Tuples:         explanation.Tuples,
 		Tree:           encodeStep(explanation.Tree),
+		Grants:         explanation.Grants,
 	}
 }
 
@@ -148,16 +149,20 @@ func DecodeResourceLookup(request *vetov1.LookupResourcesRequest) engine.Resourc
 
 // EncodeResources makes the reply of LookupResources.
 func EncodeResources(ids engine.IDs, withCount bool) *vetov1.LookupResourcesResponse {
-	response := &vetov1.LookupResourcesResponse{
+	return &vetov1.LookupResourcesResponse{
 		ResourceIds:    ids.Allowed,
 		ConditionalIds: ids.Conditional,
+		TotalCount:     encodeCount(ids.Total, withCount),
 		NextCursor:     ids.NextCursor,
 		Zookie:         ids.Zookie,
 	}
-	if withCount {
-		response.TotalCount = new(uint32(ids.Total))
+}
+
+func encodeCount(total int, withCount bool) *uint32 {
+	if !withCount {
+		return nil
 	}
-	return response
+	return new(uint32(total))
 }
 
 // DecodeSubjectLookup reads the question of LookupSubjects.
@@ -166,24 +171,32 @@ func DecodeSubjectLookup(request *vetov1.LookupSubjectsRequest) engine.SubjectLo
 		Resource:    request.Resource,
 		Permission:  request.Permission,
 		SubjectType: request.SubjectType,
+		Within:      request.Within,
 	}
 }
 
 // EncodeSubjects makes the reply of LookupSubjects.
-func EncodeSubjects(ids engine.IDs) *vetov1.LookupSubjectsResponse {
+func EncodeSubjects(ids engine.IDs, withCount bool) *vetov1.LookupSubjectsResponse {
 	return &vetov1.LookupSubjectsResponse{
 		SubjectIds:     ids.Allowed,
 		ExcludedIds:    ids.Excluded,
+		TotalCount:     encodeCount(ids.Total, withCount),
 		ConditionalIds: ids.Conditional,
 		NextCursor:     ids.NextCursor,
 		Zookie:         ids.Zookie,
 	}
 }
 
+// DecodeHoldingLookup reads the question of LookupPermissions.
+func DecodeHoldingLookup(request *vetov1.LookupPermissionsRequest) engine.HoldingLookup {
+	return engine.HoldingLookup{Resource: request.Resource, Subject: request.Subject, Within: request.Within}
+}
+
 // EncodeHoldings makes the reply of LookupPermissions.
-func EncodeHoldings(list engine.List[engine.Holding]) *vetov1.LookupPermissionsResponse {
+func EncodeHoldings(list engine.Holdings, withCount bool) *vetov1.LookupPermissionsResponse {
 	return &vetov1.LookupPermissionsResponse{
 		Permissions: lists.Map(list.Items, encodeHolding),
+		TotalCount:  encodeCount(list.Total, withCount),
 		NextCursor:  list.NextCursor,
 		Zookie:      list.Zookie,
 	}

@@ -164,8 +164,9 @@ func allowedActions(ctx context.Context, call *gate.Call, q question) ([]string,
 	}
 	var names []string
 	var page engine.Page
+	lookup := engine.HoldingLookup{Resource: q.Resource, Subject: q.Subject}
 	for {
-		list, err := call.LookupPermissions(ctx, q.Resource, q.Subject, engine.Options{Context: q.Context}, page)
+		list, err := call.LookupHoldings(ctx, lookup, engine.Options{Context: q.Context}, page)
 		if err != nil {
 			return nil, err
 		}

@@ -92,7 +92,7 @@ func lookupSubjects(
 	if err != nil {
 		return nil, err
 	}
-	return wire.EncodeSubjects(ids), nil
+	return wire.EncodeSubjects(ids, request.WithCount), nil
 }
 
 func lookupPermissions(
@@ -102,9 +102,9 @@ func lookupPermissions(
 	if err != nil {
 		return nil, err
 	}
-	list, err := call.LookupPermissions(ctx, request.Resource, request.Subject, options, wire.DecodePage(request))
+	list, err := call.LookupHoldings(ctx, wire.DecodeHoldingLookup(request), options, wire.DecodePage(request))
 	if err != nil {
 		return nil, err
 	}
-	return wire.EncodeHoldings(list), nil
+	return wire.EncodeHoldings(list, request.WithCount), nil
 }

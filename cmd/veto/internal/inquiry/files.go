@@ -106,7 +106,7 @@ func (f files) LookupSubjects(
 	}
 	page := wire.DecodePage(request.Msg)
 	ids, err := f.tenant.LookupSubjects(ctx, wire.DecodeSubjectLookup(request.Msg), options, page)
-	return connect.NewResponse(wire.EncodeSubjects(ids)), err
+	return connect.NewResponse(wire.EncodeSubjects(ids, request.Msg.WithCount)), err
 }
 
 func (f files) LookupPermissions(
@@ -117,6 +117,6 @@ func (f files) LookupPermissions(
 		return nil, err
 	}
 	page := wire.DecodePage(request.Msg)
-	holdings, err := f.tenant.LookupPermissions(ctx, request.Msg.Resource, request.Msg.Subject, options, page)
-	return connect.NewResponse(wire.EncodeHoldings(holdings)), err
+	holdings, err := f.tenant.LookupHoldings(ctx, wire.DecodeHoldingLookup(request.Msg), options, page)
+	return connect.NewResponse(wire.EncodeHoldings(holdings, request.Msg.WithCount)), err
 }

@@ -121,3 +121,18 @@ func NoteConditional(out *output.Printer, ids []string, name func(id string) str
 		out.Notef("conditional, needs --context: %s", name(id))
 	}
 }
+
+// CountedPage is the reply of a lookup that was asked for its count.
+type CountedPage interface {
+	GetTotalCount() uint32
+	GetZookie() string
+}
+
+// PrintCount prints the result of --count.
+func PrintCount(out *output.Printer, reply CountedPage, err error) error {
+	if err != nil {
+		return err
+	}
+	result := map[string]any{"totalCount": reply.GetTotalCount(), "zookie": reply.GetZookie()}
+	return out.Result(result, fmt.Sprint(reply.GetTotalCount()))
+}
