@@ -102,6 +102,10 @@ func translate(err error) error {
 		return wrapError(err, Unavailable, ReasonOutcomeUnknown, message)
 	case errors.Is(err, tuplestore.ErrUnavailable), errors.Is(err, tuplestore.ErrFuture), isRewind(err):
 		return datastoreError(err)
+	case errors.Is(err, tuplestore.ErrHeldTooLong):
+		const message = "the write took too long to judge while other writes waited: " +
+			"make it smaller, or give its preconditions a resource or a subject"
+		return wrapError(err, Aborted, ReasonAborted, message)
 	case errors.Is(err, budget.ErrBusy):
 		return wrapError(err, ResourceExhausted, ReasonOverloaded, "other calls hold the working memory: try again")
 	case errors.Is(err, eval.ErrTooLarge), errors.Is(err, budget.ErrTooLarge), errors.Is(err, probes.ErrTooLarge):

@@ -12,15 +12,20 @@ type Precondition struct {
 }
 
 func (tx transaction) requireAll(ctx context.Context, preconditions []Precondition) error {
-	for i, p := range preconditions {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		if err := tx.require(ctx, p); err != nil {
-			return prefixed(err, "preconditions[%d]", i)
-		}
+	if len(preconditions) == 0 {
+		return nil
 	}
-	return nil
+	return tx.briefly(ctx, func(ctx context.Context) error {
+		for i, p := range preconditions {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if err := tx.require(ctx, p); err != nil {
+				return prefixed(err, "preconditions[%d]", i)
+			}
+		}
+		return nil
+	})
 }
 
 func (tx transaction) require(ctx context.Context, p Precondition) error {

@@ -22,6 +22,8 @@ type transaction struct {
 	now    time.Time
 	// names translates the request's old names by this state's schema.
 	names *oldnames.Translator
+	// locked is nil for the work that is done without the lock.
+	locked *tuplestore.Tx
 }
 
 func (t *Tenant) lockedTransaction(ctx context.Context, locked *tuplestore.Tx) (transaction, error) {
@@ -29,7 +31,17 @@ func (t *Tenant) lockedTransaction(ctx context.Context, locked *tuplestore.Tx) (
 	if err != nil {
 		return transaction{}, err
 	}
-	return t.transactionOn(state, locked.Now), nil
+	tx := t.transactionOn(state, locked.Now)
+	tx.locked = locked
+	return tx, nil
+}
+
+// briefly runs work whose cost the caller controls. Under the lock, it gives way if it keeps others waiting.
+func (tx transaction) briefly(ctx context.Context, work func(context.Context) error) error {
+	if tx.locked == nil {
+		return work(ctx)
+	}
+	return tx.locked.Briefly(ctx, work)
 }
 
 func (t *Tenant) transactionOn(state *snapshot, now time.Time) transaction {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -19,6 +20,10 @@ const (
 // Event is a revision, a part of a large one, or a heartbeat. A Watch can resume from its Zookie.
 type Event struct {
 	Writes, Deletes []Tuple
+	// Expired holds the indexes of those Deletes that had expired, and that nobody revoked.
+	Expired []int
+	// Actor and Reason are on each event of a revision that changed something.
+	Actor, Reason string
 	// SchemaChanged is set on the last event of a revision that has a new schema.
 	SchemaChanged bool
 	Heartbeat     bool
@@ -186,10 +191,25 @@ func (w *watcher) explain(ctx context.Context, err error) error {
 func (w *watcher) sendPiece(piece tuplestore.Entry) error {
 	w.schemaChanged = w.schemaChanged || piece.ChangesSchema()
 	writes, deletes := piece.Effect()
+	expired := map[tuple.Identity]bool{}
+	for _, change := range piece.Changes {
+		if change.Action == tuplestore.ActionExpire {
+			expired[change.Before.Identity()] = true
+		}
+	}
+	origin := piece.Origin
+	if len(piece.Changes) == 0 && w.piecesSent == 0 {
+		origin = Origin{} // it changed nothing, or was refused, which only the audit may tell
+	}
 	for {
-		var event Event
+		event := Event{Actor: origin.Actor, Reason: origin.Reason}
 		room := maxEventBytes
 		event.Deletes, deletes = takeTuples(deletes, &room)
+		for i := range event.Deletes {
+			if expired[event.Deletes[i].Identity()] {
+				event.Expired = append(event.Expired, i)
+			}
+		}
 		event.Writes, writes = takeTuples(writes, &room)
 		left := len(writes) + len(deletes)
 		if left == 0 && !piece.More {

@@ -131,7 +131,8 @@ func (g *groupCommit) decideInTurn(b *batch) error {
 			break
 		}
 		now := g.store.now()
-		m, refusal := r.runDecide(b, now)
+		h := hold{store: g.store, tenant: g.tenant, began: time.Now(), shared: len(g.requests) > 1}
+		m, refusal := r.runDecide(b, now, h)
 		if b.failure != nil {
 			return b.failure
 		}

@@ -20,6 +20,8 @@ type Tx struct {
 	// of Since can stand in for reads. They must not be modified.
 	Since   Head
 	Earlier []Mutation
+
+	hold hold
 }
 
 // Commit is a durable write. Its Changes are what really changed, except that
@@ -82,7 +84,7 @@ func (s *Store) Write(
 }
 
 // runDecide asks the caller what to write on the batch's state, and checks the form of the answer.
-func (r *request) runDecide(b *batch, now time.Time) (m Mutation, err error) {
+func (r *request) runDecide(b *batch, now time.Time, h hold) (m Mutation, err error) {
 	// This is set before the context is read, so a caller who leaves either stops the write or learns of it.
 	r.started.Store(true)
 	if err := r.ctx.Err(); err != nil {
@@ -96,7 +98,7 @@ func (r *request) runDecide(b *batch, now time.Time) (m Mutation, err error) {
 		}
 	}()
 	snapshot := Snapshot{tenant: b.head.Tenant, revision: b.head.Revision, run: run}
-	m, err = r.decide(&Tx{Snapshot: snapshot, Head: b.head, Now: now, Since: b.since, Earlier: b.earlier})
+	m, err = r.decide(&Tx{Snapshot: snapshot, Head: b.head, Now: now, Since: b.since, Earlier: b.earlier, hold: h})
 	if err != nil {
 		return m, err
 	}

@@ -49,6 +49,7 @@ type Client struct {
 	Audit      vetov1connect.AuditServiceClient
 	Admin      vetov1connect.AdminServiceClient
 	Sync       vetov1connect.SyncServiceClient
+	Usage      vetov1connect.UsageServiceClient
 }
 
 // New returns a client of the server at a URL, or at host:port without TLS. It
@@ -74,6 +75,7 @@ func New(server string, config Config) (*Client, error) {
 		Schema:     vetov1connect.NewSchemaServiceClient(web, server, option),
 		Audit:      vetov1connect.NewAuditServiceClient(web, server, option),
 		Admin:      vetov1connect.NewAdminServiceClient(web, server, option),
+		Usage:      vetov1connect.NewUsageServiceClient(web, server, option),
 		Sync:       vetov1connect.NewSyncServiceClient(halfDuplex{web}, server, option),
 	}, nil
 }

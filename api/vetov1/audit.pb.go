@@ -34,6 +34,8 @@ const (
 	Action_ACTION_SCHEMA      Action = 5
 	Action_ACTION_KEY         Action = 6
 	Action_ACTION_TENANT      Action = 7
+	// An actor was not allowed to make a write. It is listed only when a request names it.
+	Action_ACTION_REFUSED Action = 8
 )
 
 // Enum value maps for Action.
@@ -47,6 +49,7 @@ var (
 		5: "ACTION_SCHEMA",
 		6: "ACTION_KEY",
 		7: "ACTION_TENANT",
+		8: "ACTION_REFUSED",
 	}
 	Action_value = map[string]int32{
 		"ACTION_UNSPECIFIED": 0,
@@ -57,6 +60,7 @@ var (
 		"ACTION_SCHEMA":      5,
 		"ACTION_KEY":         6,
 		"ACTION_TENANT":      7,
+		"ACTION_REFUSED":     8,
 	}
 )
 
@@ -156,10 +160,13 @@ type ListChangesRequest struct {
 	Since *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=since,proto3" json:"since,omitempty"`
 	Until *timestamppb.Timestamp `protobuf:"bytes,5,opt,name=until,proto3" json:"until,omitempty"`
 	// Newest first.
-	Descending    bool         `protobuf:"varint,6,opt,name=descending,proto3" json:"descending,omitempty"`
-	Consistency   *Consistency `protobuf:"bytes,7,opt,name=consistency,proto3" json:"consistency,omitempty"`
-	PageSize      int32        `protobuf:"varint,8,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	Cursor        string       `protobuf:"bytes,9,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	Descending  bool         `protobuf:"varint,6,opt,name=descending,proto3" json:"descending,omitempty"`
+	Consistency *Consistency `protobuf:"bytes,7,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	PageSize    int32        `protobuf:"varint,8,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	Cursor      string       `protobuf:"bytes,9,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// Only these. Without any, all but ACTION_REFUSED.
+	Actions       []Action `protobuf:"varint,10,rep,packed,name=actions,proto3,enum=veto.v1.Action" json:"actions,omitempty"`
+	ResourceType  *string  `protobuf:"bytes,11,opt,name=resource_type,json=resourceType,proto3,oneof" json:"resource_type,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -257,6 +264,20 @@ func (x *ListChangesRequest) GetCursor() string {
 	return ""
 }
 
+func (x *ListChangesRequest) GetActions() []Action {
+	if x != nil {
+		return x.Actions
+	}
+	return nil
+}
+
+func (x *ListChangesRequest) GetResourceType() string {
+	if x != nil && x.ResourceType != nil {
+		return *x.ResourceType
+	}
+	return ""
+}
+
 type ListChangesResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Changes       []*Change              `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
@@ -338,8 +359,10 @@ type Change struct {
 	Ip        string                 `protobuf:"bytes,13,opt,name=ip,proto3" json:"ip,omitempty"`
 	UserAgent string                 `protobuf:"bytes,14,opt,name=user_agent,json=userAgent,proto3" json:"user_agent,omitempty"`
 	Time      *timestamppb.Timestamp `protobuf:"bytes,15,opt,name=time,proto3" json:"time,omitempty"`
-	// What happened to a schema, key or tenant.
-	Detail        string `protobuf:"bytes,16,opt,name=detail,proto3" json:"detail,omitempty"`
+	// What happened to a schema, key or tenant, or why a write was refused.
+	Detail string `protobuf:"bytes,16,opt,name=detail,proto3" json:"detail,omitempty"`
+	// From the call's header Veto-Labels.
+	Labels        map[string]string `protobuf:"bytes,17,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -484,6 +507,13 @@ func (x *Change) GetDetail() string {
 		return x.Detail
 	}
 	return ""
+}
+
+func (x *Change) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
 }
 
 type ListDecisionsRequest struct {
@@ -675,16 +705,18 @@ func (x *ListDecisionsResponse) GetZookie() string {
 
 // Decision is one logged check.
 type Decision struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Resource      string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
-	Permission    string                 `protobuf:"bytes,2,opt,name=permission,proto3" json:"permission,omitempty"`
-	Subject       string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
-	Allowed       bool                   `protobuf:"varint,4,opt,name=allowed,proto3" json:"allowed,omitempty"`
-	Level         string                 `protobuf:"bytes,5,opt,name=level,proto3" json:"level,omitempty"`
-	Reason        Reason                 `protobuf:"varint,6,opt,name=reason,proto3,enum=veto.v1.Reason" json:"reason,omitempty"`
-	Caller        string                 `protobuf:"bytes,7,opt,name=caller,proto3" json:"caller,omitempty"`
-	Ip            string                 `protobuf:"bytes,8,opt,name=ip,proto3" json:"ip,omitempty"`
-	Time          *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=time,proto3" json:"time,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Resource   string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
+	Permission string                 `protobuf:"bytes,2,opt,name=permission,proto3" json:"permission,omitempty"`
+	Subject    string                 `protobuf:"bytes,3,opt,name=subject,proto3" json:"subject,omitempty"`
+	Allowed    bool                   `protobuf:"varint,4,opt,name=allowed,proto3" json:"allowed,omitempty"`
+	Level      string                 `protobuf:"bytes,5,opt,name=level,proto3" json:"level,omitempty"`
+	Reason     Reason                 `protobuf:"varint,6,opt,name=reason,proto3,enum=veto.v1.Reason" json:"reason,omitempty"`
+	Caller     string                 `protobuf:"bytes,7,opt,name=caller,proto3" json:"caller,omitempty"`
+	Ip         string                 `protobuf:"bytes,8,opt,name=ip,proto3" json:"ip,omitempty"`
+	Time       *timestamppb.Timestamp `protobuf:"bytes,9,opt,name=time,proto3" json:"time,omitempty"`
+	// From the call's header Veto-Labels.
+	Labels        map[string]string `protobuf:"bytes,10,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -778,6 +810,13 @@ func (x *Decision) GetIp() string {
 func (x *Decision) GetTime() *timestamppb.Timestamp {
 	if x != nil {
 		return x.Time
+	}
+	return nil
+}
+
+func (x *Decision) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
 	}
 	return nil
 }
@@ -1066,7 +1105,7 @@ var File_veto_v1_audit_proto protoreflect.FileDescriptor
 
 const file_veto_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"\x13veto/v1/audit.proto\x12\aveto.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x12veto/v1/core.proto\"\x83\x03\n" +
+	"\x13veto/v1/audit.proto\x12\aveto.v1\x1a\x1egoogle/protobuf/duration.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x12veto/v1/core.proto\"\xea\x03\n" +
 	"\x12ListChangesRequest\x12\x1f\n" +
 	"\bresource\x18\x01 \x01(\tH\x00R\bresource\x88\x01\x01\x12\x1d\n" +
 	"\asubject\x18\x02 \x01(\tH\x01R\asubject\x88\x01\x01\x12\x19\n" +
@@ -1078,16 +1117,20 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"descending\x126\n" +
 	"\vconsistency\x18\a \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
 	"\tpage_size\x18\b \x01(\x05R\bpageSize\x12\x16\n" +
-	"\x06cursor\x18\t \x01(\tR\x06cursorB\v\n" +
+	"\x06cursor\x18\t \x01(\tR\x06cursor\x12)\n" +
+	"\aactions\x18\n" +
+	" \x03(\x0e2\x0f.veto.v1.ActionR\aactions\x12(\n" +
+	"\rresource_type\x18\v \x01(\tH\x03R\fresourceType\x88\x01\x01B\v\n" +
 	"\t_resourceB\n" +
 	"\n" +
 	"\b_subjectB\b\n" +
-	"\x06_actor\"y\n" +
+	"\x06_actorB\x10\n" +
+	"\x0e_resource_type\"y\n" +
 	"\x13ListChangesResponse\x12)\n" +
 	"\achanges\x18\x01 \x03(\v2\x0f.veto.v1.ChangeR\achanges\x12\x1f\n" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
-	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"\xe0\x03\n" +
+	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"\xd0\x04\n" +
 	"\x06Change\x12'\n" +
 	"\x06action\x18\x01 \x01(\x0e2\x0f.veto.v1.ActionR\x06action\x12\x1a\n" +
 	"\bresource\x18\x02 \x01(\tR\bresource\x12\x1a\n" +
@@ -1106,7 +1149,11 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\n" +
 	"user_agent\x18\x0e \x01(\tR\tuserAgent\x12.\n" +
 	"\x04time\x18\x0f \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x16\n" +
-	"\x06detail\x18\x10 \x01(\tR\x06detail\"\x81\x03\n" +
+	"\x06detail\x18\x10 \x01(\tR\x06detail\x123\n" +
+	"\x06labels\x18\x11 \x03(\v2\x1b.veto.v1.Change.LabelsEntryR\x06labels\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\x81\x03\n" +
 	"\x14ListDecisionsRequest\x12\x1f\n" +
 	"\bresource\x18\x01 \x01(\tH\x00R\bresource\x88\x01\x01\x12\x1d\n" +
 	"\asubject\x18\x02 \x01(\tH\x01R\asubject\x88\x01\x01\x12\x1f\n" +
@@ -1129,7 +1176,7 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"nextCursor\x12\x12\n" +
 	"\x04mode\x18\x03 \x01(\tR\x04mode\x12\x18\n" +
 	"\adropped\x18\x04 \x01(\x04R\adropped\x12\x16\n" +
-	"\x06zookie\x18\x05 \x01(\tR\x06zookie\"\x91\x02\n" +
+	"\x06zookie\x18\x05 \x01(\tR\x06zookie\"\x83\x03\n" +
 	"\bDecision\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x1e\n" +
 	"\n" +
@@ -1141,7 +1188,12 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\x06reason\x18\x06 \x01(\x0e2\x0f.veto.v1.ReasonR\x06reason\x12\x16\n" +
 	"\x06caller\x18\a \x01(\tR\x06caller\x12\x0e\n" +
 	"\x02ip\x18\b \x01(\tR\x02ip\x12.\n" +
-	"\x04time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\xf3\x02\n" +
+	"\x04time\x18\t \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x125\n" +
+	"\x06labels\x18\n" +
+	" \x03(\v2\x1d.veto.v1.Decision.LabelsEntryR\x06labels\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xf3\x02\n" +
 	"\x13ReviewAccessRequest\x12B\n" +
 	"\x0fexpiring_within\x18\x01 \x01(\v2\x19.google.protobuf.DurationR\x0eexpiringWithin\x128\n" +
 	"\n" +
@@ -1167,7 +1219,7 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\asubject\x18\x04 \x01(\tR\asubject\x12\x16\n" +
 	"\x06detail\x18\x05 \x01(\tR\x06detail\x12.\n" +
 	"\x04time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
-	"\x05count\x18\a \x01(\rR\x05count*\xa1\x01\n" +
+	"\x05count\x18\a \x01(\rR\x05count*\xb5\x01\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fACTION_GRANT\x10\x01\x12\x11\n" +
@@ -1177,7 +1229,8 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\rACTION_SCHEMA\x10\x05\x12\x0e\n" +
 	"\n" +
 	"ACTION_KEY\x10\x06\x12\x11\n" +
-	"\rACTION_TENANT\x10\a*\xb3\x01\n" +
+	"\rACTION_TENANT\x10\a\x12\x12\n" +
+	"\x0eACTION_REFUSED\x10\b*\xb3\x01\n" +
 	"\vFindingKind\x12\x1c\n" +
 	"\x18FINDING_KIND_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16FINDING_KIND_REDUNDANT\x10\x01\x12\x17\n" +
@@ -1203,7 +1256,7 @@ func file_veto_v1_audit_proto_rawDescGZIP() []byte {
 }
 
 var file_veto_v1_audit_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_veto_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_veto_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_veto_v1_audit_proto_goTypes = []any{
 	(Action)(0),                   // 0: veto.v1.Action
 	(FindingKind)(0),              // 1: veto.v1.FindingKind
@@ -1216,45 +1269,50 @@ var file_veto_v1_audit_proto_goTypes = []any{
 	(*ReviewAccessRequest)(nil),   // 8: veto.v1.ReviewAccessRequest
 	(*ReviewAccessResponse)(nil),  // 9: veto.v1.ReviewAccessResponse
 	(*Finding)(nil),               // 10: veto.v1.Finding
-	(*timestamppb.Timestamp)(nil), // 11: google.protobuf.Timestamp
-	(*Consistency)(nil),           // 12: veto.v1.Consistency
-	(*Tuple)(nil),                 // 13: veto.v1.Tuple
-	(Reason)(0),                   // 14: veto.v1.Reason
-	(*durationpb.Duration)(nil),   // 15: google.protobuf.Duration
+	nil,                           // 11: veto.v1.Change.LabelsEntry
+	nil,                           // 12: veto.v1.Decision.LabelsEntry
+	(*timestamppb.Timestamp)(nil), // 13: google.protobuf.Timestamp
+	(*Consistency)(nil),           // 14: veto.v1.Consistency
+	(*Tuple)(nil),                 // 15: veto.v1.Tuple
+	(Reason)(0),                   // 16: veto.v1.Reason
+	(*durationpb.Duration)(nil),   // 17: google.protobuf.Duration
 }
 var file_veto_v1_audit_proto_depIdxs = []int32{
-	11, // 0: veto.v1.ListChangesRequest.since:type_name -> google.protobuf.Timestamp
-	11, // 1: veto.v1.ListChangesRequest.until:type_name -> google.protobuf.Timestamp
-	12, // 2: veto.v1.ListChangesRequest.consistency:type_name -> veto.v1.Consistency
-	4,  // 3: veto.v1.ListChangesResponse.changes:type_name -> veto.v1.Change
-	0,  // 4: veto.v1.Change.action:type_name -> veto.v1.Action
-	13, // 5: veto.v1.Change.before:type_name -> veto.v1.Tuple
-	13, // 6: veto.v1.Change.after:type_name -> veto.v1.Tuple
-	11, // 7: veto.v1.Change.time:type_name -> google.protobuf.Timestamp
-	11, // 8: veto.v1.ListDecisionsRequest.since:type_name -> google.protobuf.Timestamp
-	11, // 9: veto.v1.ListDecisionsRequest.until:type_name -> google.protobuf.Timestamp
-	12, // 10: veto.v1.ListDecisionsRequest.consistency:type_name -> veto.v1.Consistency
-	7,  // 11: veto.v1.ListDecisionsResponse.decisions:type_name -> veto.v1.Decision
-	14, // 12: veto.v1.Decision.reason:type_name -> veto.v1.Reason
-	11, // 13: veto.v1.Decision.time:type_name -> google.protobuf.Timestamp
-	15, // 14: veto.v1.ReviewAccessRequest.expiring_within:type_name -> google.protobuf.Duration
-	15, // 15: veto.v1.ReviewAccessRequest.unused_for:type_name -> google.protobuf.Duration
-	15, // 16: veto.v1.ReviewAccessRequest.burst_window:type_name -> google.protobuf.Duration
-	12, // 17: veto.v1.ReviewAccessRequest.consistency:type_name -> veto.v1.Consistency
-	10, // 18: veto.v1.ReviewAccessResponse.findings:type_name -> veto.v1.Finding
-	1,  // 19: veto.v1.Finding.kind:type_name -> veto.v1.FindingKind
-	11, // 20: veto.v1.Finding.time:type_name -> google.protobuf.Timestamp
-	2,  // 21: veto.v1.AuditService.ListChanges:input_type -> veto.v1.ListChangesRequest
-	5,  // 22: veto.v1.AuditService.ListDecisions:input_type -> veto.v1.ListDecisionsRequest
-	8,  // 23: veto.v1.AuditService.ReviewAccess:input_type -> veto.v1.ReviewAccessRequest
-	3,  // 24: veto.v1.AuditService.ListChanges:output_type -> veto.v1.ListChangesResponse
-	6,  // 25: veto.v1.AuditService.ListDecisions:output_type -> veto.v1.ListDecisionsResponse
-	9,  // 26: veto.v1.AuditService.ReviewAccess:output_type -> veto.v1.ReviewAccessResponse
-	24, // [24:27] is the sub-list for method output_type
-	21, // [21:24] is the sub-list for method input_type
-	21, // [21:21] is the sub-list for extension type_name
-	21, // [21:21] is the sub-list for extension extendee
-	0,  // [0:21] is the sub-list for field type_name
+	13, // 0: veto.v1.ListChangesRequest.since:type_name -> google.protobuf.Timestamp
+	13, // 1: veto.v1.ListChangesRequest.until:type_name -> google.protobuf.Timestamp
+	14, // 2: veto.v1.ListChangesRequest.consistency:type_name -> veto.v1.Consistency
+	0,  // 3: veto.v1.ListChangesRequest.actions:type_name -> veto.v1.Action
+	4,  // 4: veto.v1.ListChangesResponse.changes:type_name -> veto.v1.Change
+	0,  // 5: veto.v1.Change.action:type_name -> veto.v1.Action
+	15, // 6: veto.v1.Change.before:type_name -> veto.v1.Tuple
+	15, // 7: veto.v1.Change.after:type_name -> veto.v1.Tuple
+	13, // 8: veto.v1.Change.time:type_name -> google.protobuf.Timestamp
+	11, // 9: veto.v1.Change.labels:type_name -> veto.v1.Change.LabelsEntry
+	13, // 10: veto.v1.ListDecisionsRequest.since:type_name -> google.protobuf.Timestamp
+	13, // 11: veto.v1.ListDecisionsRequest.until:type_name -> google.protobuf.Timestamp
+	14, // 12: veto.v1.ListDecisionsRequest.consistency:type_name -> veto.v1.Consistency
+	7,  // 13: veto.v1.ListDecisionsResponse.decisions:type_name -> veto.v1.Decision
+	16, // 14: veto.v1.Decision.reason:type_name -> veto.v1.Reason
+	13, // 15: veto.v1.Decision.time:type_name -> google.protobuf.Timestamp
+	12, // 16: veto.v1.Decision.labels:type_name -> veto.v1.Decision.LabelsEntry
+	17, // 17: veto.v1.ReviewAccessRequest.expiring_within:type_name -> google.protobuf.Duration
+	17, // 18: veto.v1.ReviewAccessRequest.unused_for:type_name -> google.protobuf.Duration
+	17, // 19: veto.v1.ReviewAccessRequest.burst_window:type_name -> google.protobuf.Duration
+	14, // 20: veto.v1.ReviewAccessRequest.consistency:type_name -> veto.v1.Consistency
+	10, // 21: veto.v1.ReviewAccessResponse.findings:type_name -> veto.v1.Finding
+	1,  // 22: veto.v1.Finding.kind:type_name -> veto.v1.FindingKind
+	13, // 23: veto.v1.Finding.time:type_name -> google.protobuf.Timestamp
+	2,  // 24: veto.v1.AuditService.ListChanges:input_type -> veto.v1.ListChangesRequest
+	5,  // 25: veto.v1.AuditService.ListDecisions:input_type -> veto.v1.ListDecisionsRequest
+	8,  // 26: veto.v1.AuditService.ReviewAccess:input_type -> veto.v1.ReviewAccessRequest
+	3,  // 27: veto.v1.AuditService.ListChanges:output_type -> veto.v1.ListChangesResponse
+	6,  // 28: veto.v1.AuditService.ListDecisions:output_type -> veto.v1.ListDecisionsResponse
+	9,  // 29: veto.v1.AuditService.ReviewAccess:output_type -> veto.v1.ReviewAccessResponse
+	27, // [27:30] is the sub-list for method output_type
+	24, // [24:27] is the sub-list for method input_type
+	24, // [24:24] is the sub-list for extension type_name
+	24, // [24:24] is the sub-list for extension extendee
+	0,  // [0:24] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_audit_proto_init() }
@@ -1271,7 +1329,7 @@ func file_veto_v1_audit_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_veto_v1_audit_proto_rawDesc), len(file_veto_v1_audit_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -366,11 +366,13 @@ func (x *WriteTuplesResponse) GetAccess() *Access {
 }
 
 type ReadTuplesRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Filter        *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
-	Consistency   *Consistency           `protobuf:"bytes,2,opt,name=consistency,proto3" json:"consistency,omitempty"`
-	PageSize      int32                  `protobuf:"varint,3,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	Cursor        string                 `protobuf:"bytes,4,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Filter      *Filter                `protobuf:"bytes,1,opt,name=filter,proto3" json:"filter,omitempty"`
+	Consistency *Consistency           `protobuf:"bytes,2,opt,name=consistency,proto3" json:"consistency,omitempty"`
+	PageSize    int32                  `protobuf:"varint,3,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	Cursor      string                 `protobuf:"bytes,4,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// Adds origins to the reply.
+	WithOrigin    bool `protobuf:"varint,5,opt,name=with_origin,json=withOrigin,proto3" json:"with_origin,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -433,11 +435,20 @@ func (x *ReadTuplesRequest) GetCursor() string {
 	return ""
 }
 
+func (x *ReadTuplesRequest) GetWithOrigin() bool {
+	if x != nil {
+		return x.WithOrigin
+	}
+	return false
+}
+
 type ReadTuplesResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tuples        []*Tuple               `protobuf:"bytes,1,rep,name=tuples,proto3" json:"tuples,omitempty"`
-	NextCursor    string                 `protobuf:"bytes,2,opt,name=next_cursor,json=nextCursor,proto3" json:"next_cursor,omitempty"`
-	Zookie        string                 `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Tuples     []*Tuple               `protobuf:"bytes,1,rep,name=tuples,proto3" json:"tuples,omitempty"`
+	NextCursor string                 `protobuf:"bytes,2,opt,name=next_cursor,json=nextCursor,proto3" json:"next_cursor,omitempty"`
+	Zookie     string                 `protobuf:"bytes,3,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	// With with_origin, one for each tuple.
+	Origins       []*TupleOrigin `protobuf:"bytes,4,rep,name=origins,proto3" json:"origins,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -493,6 +504,74 @@ func (x *ReadTuplesResponse) GetZookie() string {
 	return ""
 }
 
+func (x *ReadTuplesResponse) GetOrigins() []*TupleOrigin {
+	if x != nil {
+		return x.Origins
+	}
+	return nil
+}
+
+// TupleOrigin is the write that stored a tuple. It is empty once the audit no longer has that write.
+type TupleOrigin struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Time          *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	Actor         string                 `protobuf:"bytes,2,opt,name=actor,proto3" json:"actor,omitempty"`
+	Reason        string                 `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *TupleOrigin) Reset() {
+	*x = TupleOrigin{}
+	mi := &file_veto_v1_tuple_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *TupleOrigin) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*TupleOrigin) ProtoMessage() {}
+
+func (x *TupleOrigin) ProtoReflect() protoreflect.Message {
+	mi := &file_veto_v1_tuple_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use TupleOrigin.ProtoReflect.Descriptor instead.
+func (*TupleOrigin) Descriptor() ([]byte, []int) {
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *TupleOrigin) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *TupleOrigin) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *TupleOrigin) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
 type DeleteTuplesRequest struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// It may not be empty.
@@ -511,7 +590,7 @@ type DeleteTuplesRequest struct {
 
 func (x *DeleteTuplesRequest) Reset() {
 	*x = DeleteTuplesRequest{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[6]
+	mi := &file_veto_v1_tuple_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -523,7 +602,7 @@ func (x *DeleteTuplesRequest) String() string {
 func (*DeleteTuplesRequest) ProtoMessage() {}
 
 func (x *DeleteTuplesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[6]
+	mi := &file_veto_v1_tuple_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -536,7 +615,7 @@ func (x *DeleteTuplesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteTuplesRequest.ProtoReflect.Descriptor instead.
 func (*DeleteTuplesRequest) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{6}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *DeleteTuplesRequest) GetFilter() *Filter {
@@ -593,7 +672,7 @@ type DeleteTuplesResponse struct {
 
 func (x *DeleteTuplesResponse) Reset() {
 	*x = DeleteTuplesResponse{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[7]
+	mi := &file_veto_v1_tuple_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -605,7 +684,7 @@ func (x *DeleteTuplesResponse) String() string {
 func (*DeleteTuplesResponse) ProtoMessage() {}
 
 func (x *DeleteTuplesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[7]
+	mi := &file_veto_v1_tuple_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -618,7 +697,7 @@ func (x *DeleteTuplesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteTuplesResponse.ProtoReflect.Descriptor instead.
 func (*DeleteTuplesResponse) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{7}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *DeleteTuplesResponse) GetDeleted() uint32 {
@@ -656,7 +735,7 @@ type ImportTuplesRequest struct {
 
 func (x *ImportTuplesRequest) Reset() {
 	*x = ImportTuplesRequest{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[8]
+	mi := &file_veto_v1_tuple_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -668,7 +747,7 @@ func (x *ImportTuplesRequest) String() string {
 func (*ImportTuplesRequest) ProtoMessage() {}
 
 func (x *ImportTuplesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[8]
+	mi := &file_veto_v1_tuple_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -681,7 +760,7 @@ func (x *ImportTuplesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImportTuplesRequest.ProtoReflect.Descriptor instead.
 func (*ImportTuplesRequest) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{8}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ImportTuplesRequest) GetTuples() []*Tuple {
@@ -726,7 +805,7 @@ type ImportTuplesResponse struct {
 
 func (x *ImportTuplesResponse) Reset() {
 	*x = ImportTuplesResponse{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[9]
+	mi := &file_veto_v1_tuple_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -738,7 +817,7 @@ func (x *ImportTuplesResponse) String() string {
 func (*ImportTuplesResponse) ProtoMessage() {}
 
 func (x *ImportTuplesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[9]
+	mi := &file_veto_v1_tuple_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -751,7 +830,7 @@ func (x *ImportTuplesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ImportTuplesResponse.ProtoReflect.Descriptor instead.
 func (*ImportTuplesResponse) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{9}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ImportTuplesResponse) GetImported() uint32 {
@@ -792,7 +871,7 @@ type ExportTuplesRequest struct {
 
 func (x *ExportTuplesRequest) Reset() {
 	*x = ExportTuplesRequest{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[10]
+	mi := &file_veto_v1_tuple_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -804,7 +883,7 @@ func (x *ExportTuplesRequest) String() string {
 func (*ExportTuplesRequest) ProtoMessage() {}
 
 func (x *ExportTuplesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[10]
+	mi := &file_veto_v1_tuple_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -817,7 +896,7 @@ func (x *ExportTuplesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportTuplesRequest.ProtoReflect.Descriptor instead.
 func (*ExportTuplesRequest) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{10}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ExportTuplesRequest) GetFilter() *Filter {
@@ -845,7 +924,7 @@ type ExportTuplesResponse struct {
 
 func (x *ExportTuplesResponse) Reset() {
 	*x = ExportTuplesResponse{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[11]
+	mi := &file_veto_v1_tuple_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -857,7 +936,7 @@ func (x *ExportTuplesResponse) String() string {
 func (*ExportTuplesResponse) ProtoMessage() {}
 
 func (x *ExportTuplesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[11]
+	mi := &file_veto_v1_tuple_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -870,7 +949,7 @@ func (x *ExportTuplesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ExportTuplesResponse.ProtoReflect.Descriptor instead.
 func (*ExportTuplesResponse) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{11}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ExportTuplesResponse) GetTuples() []*Tuple {
@@ -897,7 +976,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[12]
+	mi := &file_veto_v1_tuple_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -909,7 +988,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[12]
+	mi := &file_veto_v1_tuple_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -922,7 +1001,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{12}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *WatchRequest) GetAfter() string {
@@ -945,14 +1024,19 @@ type WatchResponse struct {
 	Heartbeat bool `protobuf:"varint,5,opt,name=heartbeat,proto3" json:"heartbeat,omitempty"`
 	// Set on each message of a revision but the last. The zookie then names the
 	// revision before, so resuming from it sends the whole revision again.
-	More          bool `protobuf:"varint,6,opt,name=more,proto3" json:"more,omitempty"`
+	More bool `protobuf:"varint,6,opt,name=more,proto3" json:"more,omitempty"`
+	// These are on each message of a revision that changed something.
+	Actor  string `protobuf:"bytes,7,opt,name=actor,proto3" json:"actor,omitempty"`
+	Reason string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The indexes of those deletes that had expired, and that nobody revoked.
+	Expired       []uint32 `protobuf:"varint,9,rep,packed,name=expired,proto3" json:"expired,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[13]
+	mi := &file_veto_v1_tuple_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -964,7 +1048,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[13]
+	mi := &file_veto_v1_tuple_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -977,7 +1061,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{13}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *WatchResponse) GetZookie() string {
@@ -1022,6 +1106,27 @@ func (x *WatchResponse) GetMore() bool {
 	return false
 }
 
+func (x *WatchResponse) GetActor() string {
+	if x != nil {
+		return x.Actor
+	}
+	return ""
+}
+
+func (x *WatchResponse) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *WatchResponse) GetExpired() []uint32 {
+	if x != nil {
+		return x.Expired
+	}
+	return nil
+}
+
 type GrantRequest struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Resource string                 `protobuf:"bytes,1,opt,name=resource,proto3" json:"resource,omitempty"`
@@ -1044,7 +1149,7 @@ type GrantRequest struct {
 
 func (x *GrantRequest) Reset() {
 	*x = GrantRequest{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[14]
+	mi := &file_veto_v1_tuple_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1056,7 +1161,7 @@ func (x *GrantRequest) String() string {
 func (*GrantRequest) ProtoMessage() {}
 
 func (x *GrantRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[14]
+	mi := &file_veto_v1_tuple_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1069,7 +1174,7 @@ func (x *GrantRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GrantRequest.ProtoReflect.Descriptor instead.
 func (*GrantRequest) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{14}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GrantRequest) GetResource() string {
@@ -1155,7 +1260,7 @@ type GrantResponse struct {
 
 func (x *GrantResponse) Reset() {
 	*x = GrantResponse{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[15]
+	mi := &file_veto_v1_tuple_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1167,7 +1272,7 @@ func (x *GrantResponse) String() string {
 func (*GrantResponse) ProtoMessage() {}
 
 func (x *GrantResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[15]
+	mi := &file_veto_v1_tuple_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1180,7 +1285,7 @@ func (x *GrantResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GrantResponse.ProtoReflect.Descriptor instead.
 func (*GrantResponse) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{15}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *GrantResponse) GetZookie() string {
@@ -1225,7 +1330,7 @@ type RevokeRequest struct {
 
 func (x *RevokeRequest) Reset() {
 	*x = RevokeRequest{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[16]
+	mi := &file_veto_v1_tuple_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1237,7 +1342,7 @@ func (x *RevokeRequest) String() string {
 func (*RevokeRequest) ProtoMessage() {}
 
 func (x *RevokeRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[16]
+	mi := &file_veto_v1_tuple_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1250,7 +1355,7 @@ func (x *RevokeRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevokeRequest.ProtoReflect.Descriptor instead.
 func (*RevokeRequest) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{16}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RevokeRequest) GetResource() string {
@@ -1335,7 +1440,7 @@ type RevokeResponse struct {
 
 func (x *RevokeResponse) Reset() {
 	*x = RevokeResponse{}
-	mi := &file_veto_v1_tuple_proto_msgTypes[17]
+	mi := &file_veto_v1_tuple_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1347,7 +1452,7 @@ func (x *RevokeResponse) String() string {
 func (*RevokeResponse) ProtoMessage() {}
 
 func (x *RevokeResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_veto_v1_tuple_proto_msgTypes[17]
+	mi := &file_veto_v1_tuple_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1360,7 +1465,7 @@ func (x *RevokeResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevokeResponse.ProtoReflect.Descriptor instead.
 func (*RevokeResponse) Descriptor() ([]byte, []int) {
-	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{17}
+	return file_veto_v1_tuple_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RevokeResponse) GetZookie() string {
@@ -1422,17 +1527,24 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\"V\n" +
 	"\x13WriteTuplesResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12'\n" +
-	"\x06access\x18\x02 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\xa9\x01\n" +
+	"\x06access\x18\x02 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\xca\x01\n" +
 	"\x11ReadTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x126\n" +
 	"\vconsistency\x18\x02 \x01(\v2\x14.veto.v1.ConsistencyR\vconsistency\x12\x1b\n" +
 	"\tpage_size\x18\x03 \x01(\x05R\bpageSize\x12\x16\n" +
-	"\x06cursor\x18\x04 \x01(\tR\x06cursor\"u\n" +
+	"\x06cursor\x18\x04 \x01(\tR\x06cursor\x12\x1f\n" +
+	"\vwith_origin\x18\x05 \x01(\bR\n" +
+	"withOrigin\"\xa5\x01\n" +
 	"\x12ReadTuplesResponse\x12&\n" +
 	"\x06tuples\x18\x01 \x03(\v2\x0e.veto.v1.TupleR\x06tuples\x12\x1f\n" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
-	"\x06zookie\x18\x03 \x01(\tR\x06zookie\"\xd3\x01\n" +
+	"\x06zookie\x18\x03 \x01(\tR\x06zookie\x12.\n" +
+	"\aorigins\x18\x04 \x03(\v2\x14.veto.v1.TupleOriginR\aorigins\"k\n" +
+	"\vTupleOrigin\x12.\n" +
+	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
+	"\x05actor\x18\x02 \x01(\tR\x05actor\x12\x16\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xd3\x01\n" +
 	"\x13DeleteTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +
@@ -1464,14 +1576,17 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06zookie\x18\x02 \x01(\tR\x06zookie\"3\n" +
 	"\fWatchRequest\x12\x19\n" +
 	"\x05after\x18\x01 \x01(\tH\x00R\x05after\x88\x01\x01B\b\n" +
-	"\x06_after\"\xd2\x01\n" +
+	"\x06_after\"\x9a\x02\n" +
 	"\rWatchResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12&\n" +
 	"\x06writes\x18\x02 \x03(\v2\x0e.veto.v1.TupleR\x06writes\x12(\n" +
 	"\adeletes\x18\x03 \x03(\v2\x0e.veto.v1.TupleR\adeletes\x12%\n" +
 	"\x0eschema_changed\x18\x04 \x01(\bR\rschemaChanged\x12\x1c\n" +
 	"\theartbeat\x18\x05 \x01(\bR\theartbeat\x12\x12\n" +
-	"\x04more\x18\x06 \x01(\bR\x04more\"\xea\x02\n" +
+	"\x04more\x18\x06 \x01(\bR\x04more\x12\x14\n" +
+	"\x05actor\x18\a \x01(\tR\x05actor\x12\x16\n" +
+	"\x06reason\x18\b \x01(\tR\x06reason\x12\x18\n" +
+	"\aexpired\x18\t \x03(\rR\aexpired\"\xea\x02\n" +
 	"\fGrantRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1535,7 +1650,7 @@ func file_veto_v1_tuple_proto_rawDescGZIP() []byte {
 	return file_veto_v1_tuple_proto_rawDescData
 }
 
-var file_veto_v1_tuple_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_veto_v1_tuple_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_veto_v1_tuple_proto_goTypes = []any{
 	(*Filter)(nil),                // 0: veto.v1.Filter
 	(*Precondition)(nil),          // 1: veto.v1.Precondition
@@ -1543,71 +1658,74 @@ var file_veto_v1_tuple_proto_goTypes = []any{
 	(*WriteTuplesResponse)(nil),   // 3: veto.v1.WriteTuplesResponse
 	(*ReadTuplesRequest)(nil),     // 4: veto.v1.ReadTuplesRequest
 	(*ReadTuplesResponse)(nil),    // 5: veto.v1.ReadTuplesResponse
-	(*DeleteTuplesRequest)(nil),   // 6: veto.v1.DeleteTuplesRequest
-	(*DeleteTuplesResponse)(nil),  // 7: veto.v1.DeleteTuplesResponse
-	(*ImportTuplesRequest)(nil),   // 8: veto.v1.ImportTuplesRequest
-	(*ImportTuplesResponse)(nil),  // 9: veto.v1.ImportTuplesResponse
-	(*ExportTuplesRequest)(nil),   // 10: veto.v1.ExportTuplesRequest
-	(*ExportTuplesResponse)(nil),  // 11: veto.v1.ExportTuplesResponse
-	(*WatchRequest)(nil),          // 12: veto.v1.WatchRequest
-	(*WatchResponse)(nil),         // 13: veto.v1.WatchResponse
-	(*GrantRequest)(nil),          // 14: veto.v1.GrantRequest
-	(*GrantResponse)(nil),         // 15: veto.v1.GrantResponse
-	(*RevokeRequest)(nil),         // 16: veto.v1.RevokeRequest
-	(*RevokeResponse)(nil),        // 17: veto.v1.RevokeResponse
-	(*Question)(nil),              // 18: veto.v1.Question
-	(*Tuple)(nil),                 // 19: veto.v1.Tuple
-	(*Access)(nil),                // 20: veto.v1.Access
-	(*Consistency)(nil),           // 21: veto.v1.Consistency
-	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
+	(*TupleOrigin)(nil),           // 6: veto.v1.TupleOrigin
+	(*DeleteTuplesRequest)(nil),   // 7: veto.v1.DeleteTuplesRequest
+	(*DeleteTuplesResponse)(nil),  // 8: veto.v1.DeleteTuplesResponse
+	(*ImportTuplesRequest)(nil),   // 9: veto.v1.ImportTuplesRequest
+	(*ImportTuplesResponse)(nil),  // 10: veto.v1.ImportTuplesResponse
+	(*ExportTuplesRequest)(nil),   // 11: veto.v1.ExportTuplesRequest
+	(*ExportTuplesResponse)(nil),  // 12: veto.v1.ExportTuplesResponse
+	(*WatchRequest)(nil),          // 13: veto.v1.WatchRequest
+	(*WatchResponse)(nil),         // 14: veto.v1.WatchResponse
+	(*GrantRequest)(nil),          // 15: veto.v1.GrantRequest
+	(*GrantResponse)(nil),         // 16: veto.v1.GrantResponse
+	(*RevokeRequest)(nil),         // 17: veto.v1.RevokeRequest
+	(*RevokeResponse)(nil),        // 18: veto.v1.RevokeResponse
+	(*Question)(nil),              // 19: veto.v1.Question
+	(*Tuple)(nil),                 // 20: veto.v1.Tuple
+	(*Access)(nil),                // 21: veto.v1.Access
+	(*Consistency)(nil),           // 22: veto.v1.Consistency
+	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
 }
 var file_veto_v1_tuple_proto_depIdxs = []int32{
 	0,  // 0: veto.v1.Precondition.must_exist:type_name -> veto.v1.Filter
 	0,  // 1: veto.v1.Precondition.must_not_exist:type_name -> veto.v1.Filter
-	18, // 2: veto.v1.Precondition.must_be_allowed:type_name -> veto.v1.Question
-	19, // 3: veto.v1.WriteTuplesRequest.writes:type_name -> veto.v1.Tuple
-	19, // 4: veto.v1.WriteTuplesRequest.deletes:type_name -> veto.v1.Tuple
+	19, // 2: veto.v1.Precondition.must_be_allowed:type_name -> veto.v1.Question
+	20, // 3: veto.v1.WriteTuplesRequest.writes:type_name -> veto.v1.Tuple
+	20, // 4: veto.v1.WriteTuplesRequest.deletes:type_name -> veto.v1.Tuple
 	1,  // 5: veto.v1.WriteTuplesRequest.preconditions:type_name -> veto.v1.Precondition
-	20, // 6: veto.v1.WriteTuplesResponse.access:type_name -> veto.v1.Access
+	21, // 6: veto.v1.WriteTuplesResponse.access:type_name -> veto.v1.Access
 	0,  // 7: veto.v1.ReadTuplesRequest.filter:type_name -> veto.v1.Filter
-	21, // 8: veto.v1.ReadTuplesRequest.consistency:type_name -> veto.v1.Consistency
-	19, // 9: veto.v1.ReadTuplesResponse.tuples:type_name -> veto.v1.Tuple
-	0,  // 10: veto.v1.DeleteTuplesRequest.filter:type_name -> veto.v1.Filter
-	20, // 11: veto.v1.DeleteTuplesResponse.access:type_name -> veto.v1.Access
-	19, // 12: veto.v1.ImportTuplesRequest.tuples:type_name -> veto.v1.Tuple
-	20, // 13: veto.v1.ImportTuplesResponse.access:type_name -> veto.v1.Access
-	0,  // 14: veto.v1.ExportTuplesRequest.filter:type_name -> veto.v1.Filter
-	21, // 15: veto.v1.ExportTuplesRequest.consistency:type_name -> veto.v1.Consistency
-	19, // 16: veto.v1.ExportTuplesResponse.tuples:type_name -> veto.v1.Tuple
-	19, // 17: veto.v1.WatchResponse.writes:type_name -> veto.v1.Tuple
-	19, // 18: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
-	22, // 19: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
-	22, // 20: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
-	20, // 21: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
-	22, // 22: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
-	22, // 23: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
-	20, // 24: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
-	2,  // 25: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
-	4,  // 26: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
-	6,  // 27: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
-	8,  // 28: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
-	10, // 29: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
-	12, // 30: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
-	14, // 31: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
-	16, // 32: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
-	3,  // 33: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
-	5,  // 34: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
-	7,  // 35: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
-	9,  // 36: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
-	11, // 37: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
-	13, // 38: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
-	15, // 39: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
-	17, // 40: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
-	33, // [33:41] is the sub-list for method output_type
-	25, // [25:33] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	22, // 8: veto.v1.ReadTuplesRequest.consistency:type_name -> veto.v1.Consistency
+	20, // 9: veto.v1.ReadTuplesResponse.tuples:type_name -> veto.v1.Tuple
+	6,  // 10: veto.v1.ReadTuplesResponse.origins:type_name -> veto.v1.TupleOrigin
+	23, // 11: veto.v1.TupleOrigin.time:type_name -> google.protobuf.Timestamp
+	0,  // 12: veto.v1.DeleteTuplesRequest.filter:type_name -> veto.v1.Filter
+	21, // 13: veto.v1.DeleteTuplesResponse.access:type_name -> veto.v1.Access
+	20, // 14: veto.v1.ImportTuplesRequest.tuples:type_name -> veto.v1.Tuple
+	21, // 15: veto.v1.ImportTuplesResponse.access:type_name -> veto.v1.Access
+	0,  // 16: veto.v1.ExportTuplesRequest.filter:type_name -> veto.v1.Filter
+	22, // 17: veto.v1.ExportTuplesRequest.consistency:type_name -> veto.v1.Consistency
+	20, // 18: veto.v1.ExportTuplesResponse.tuples:type_name -> veto.v1.Tuple
+	20, // 19: veto.v1.WatchResponse.writes:type_name -> veto.v1.Tuple
+	20, // 20: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
+	23, // 21: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
+	23, // 22: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
+	21, // 23: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
+	23, // 24: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
+	23, // 25: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
+	21, // 26: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
+	2,  // 27: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
+	4,  // 28: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
+	7,  // 29: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
+	9,  // 30: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
+	11, // 31: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
+	13, // 32: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
+	15, // 33: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
+	17, // 34: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
+	3,  // 35: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
+	5,  // 36: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
+	8,  // 37: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
+	10, // 38: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
+	12, // 39: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
+	14, // 40: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
+	16, // 41: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
+	18, // 42: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
+	35, // [35:43] is the sub-list for method output_type
+	27, // [27:35] is the sub-list for method input_type
+	27, // [27:27] is the sub-list for extension type_name
+	27, // [27:27] is the sub-list for extension extendee
+	0,  // [0:27] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_tuple_proto_init() }
@@ -1623,16 +1741,16 @@ func file_veto_v1_tuple_proto_init() {
 		(*Precondition_MustNotExist)(nil),
 		(*Precondition_MustBeAllowed)(nil),
 	}
-	file_veto_v1_tuple_proto_msgTypes[12].OneofWrappers = []any{}
-	file_veto_v1_tuple_proto_msgTypes[14].OneofWrappers = []any{}
-	file_veto_v1_tuple_proto_msgTypes[16].OneofWrappers = []any{}
+	file_veto_v1_tuple_proto_msgTypes[13].OneofWrappers = []any{}
+	file_veto_v1_tuple_proto_msgTypes[15].OneofWrappers = []any{}
+	file_veto_v1_tuple_proto_msgTypes[17].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_veto_v1_tuple_proto_rawDesc), len(file_veto_v1_tuple_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

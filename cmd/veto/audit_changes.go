@@ -10,16 +10,20 @@ import (
 	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/command"
+	"github.com/veto/veto/cmd/veto/internal/exit"
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/cmd/veto/internal/remote"
+	"github.com/veto/veto/internal/labels"
 )
 
 type auditChanges struct {
 	*command.Env
-	history flags.History
-	actor   string
-	format  string
+	history      flags.History
+	actor        string
+	actions      []string
+	resourceType string
+	format       string
 }
 
 func newAuditChangesCommand(env *command.Env) *cobra.Command {
@@ -28,24 +32,34 @@ func newAuditChangesCommand(env *command.Env) *cobra.Command {
 		Use:   "changes",
 		Short: "List the changes to tuples, the schema, keys and the tenant",
 		Example: `  veto audit changes --resource workspace:prod --since 7d
+  veto audit changes --action refused --resource-type team
   veto audit changes --actor user:bob --format csv > changes.csv`,
 		Args: cobra.NoArgs,
 		RunE: env.RunOnServer(c.run),
 	}
 	cmd.Flags().StringVar(&c.actor, "actor", "", "only changes made on the authority of this `subject`")
+	cmd.Flags().StringSliceVar(&c.actions, "action", nil,
+		"only these `actions`, such as grant,revoke; refused writes are listed only if named")
+	cmd.Flags().StringVar(&c.resourceType, "resource-type", "", "only changes on resources of this `type`")
 	c.history.Register(cmd)
 	flags.ListFormat(cmd, &c.format)
 	return cmd
 }
 
 func (c *auditChanges) run(ctx context.Context, server *remote.Server, _ []string) error {
+	actions, err := parseActions(c.actions)
+	if err != nil {
+		return err
+	}
 	request := &vetov1.ListChangesRequest{
-		Resource:   flags.Optional(c.history.Resource),
-		Subject:    flags.Optional(c.history.Subject),
-		Actor:      flags.Optional(c.actor),
-		Since:      c.history.Since.Message(),
-		Until:      c.history.Until.Message(),
-		Descending: c.history.Descending,
+		Actions:      actions,
+		ResourceType: flags.Optional(c.resourceType),
+		Resource:     flags.Optional(c.history.Resource),
+		Subject:      flags.Optional(c.history.Subject),
+		Actor:        flags.Optional(c.actor),
+		Since:        c.history.Since.Message(),
+		Until:        c.history.Until.Message(),
+		Descending:   c.history.Descending,
 	}
 	header, cells := changeTableHeader, changeTableCells
 	if strings.EqualFold(c.format, "csv") {
@@ -58,6 +72,22 @@ func (c *auditChanges) run(ctx context.Context, server *remote.Server, _ []strin
 			rows.Add(cells(change)...)
 		}
 	})
+}
+
+func parseActions(names []string) ([]vetov1.Action, error) {
+	var actions []vetov1.Action
+	for _, name := range names {
+		value := vetov1.Action_value["ACTION_"+strings.ToUpper(strings.TrimSpace(name))]
+		if value == 0 {
+			var known []string
+			for action := vetov1.Action(1); vetov1.Action_name[int32(action)] != ""; action++ {
+				known = append(known, output.Enum(action, "ACTION_"))
+			}
+			return nil, exit.Usagef("--action %q: use %s", name, strings.Join(known, ", "))
+		}
+		actions = append(actions, vetov1.Action(value))
+	}
+	return actions, nil
 }
 
 var changeTableHeader = []string{"time", "action", "what", "level", "actor", "caller", "reason"}
@@ -78,7 +108,7 @@ var changeCSVHeader = []string{
 	"time", "action",
 	"resource", "relation", "subject", "old_level", "new_level",
 	"before", "after", "detail",
-	"actor", "caller", "reason", "ip", "user_agent", "zookie",
+	"actor", "caller", "reason", "ip", "user_agent", "zookie", "labels",
 }
 
 func changeCSVCells(change *vetov1.Change) []string {
@@ -87,5 +117,6 @@ func changeCSVCells(change *vetov1.Change) []string {
 		change.Resource, change.Relation, change.Subject, change.OldLevel, change.NewLevel,
 		output.Tuple(change.Before), output.Tuple(change.After), change.Detail,
 		change.Actor, change.Caller, change.Reason, change.Ip, change.UserAgent, change.Zookie,
+		labels.Format(change.Labels),
 	}
 }

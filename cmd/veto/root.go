@@ -52,6 +52,7 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 		command.Group("audit", "See who changed what, who was refused, and what deserves a look",
 			newAuditChangesCommand(env),
 			newAuditDecisionsCommand(env),
+			newAuditUsageCommand(env),
 			newAuditReviewCommand(env),
 		),
 		command.Group("tenant", "Create, list and delete tenants",

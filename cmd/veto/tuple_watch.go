@@ -100,11 +100,21 @@ func (c *tupleWatch) print(event *vetov1.WatchResponse) error {
 	for _, tuple := range event.Deletes {
 		c.Out.Line("- ", output.Tuple(tuple))
 	}
+	if len(event.Expired) > 0 {
+		c.Out.Line("// ", output.Plural(len(event.Expired), "tuple"), " had expired")
+	}
 	for _, tuple := range event.Writes {
 		c.Out.Line("+ ", output.Tuple(tuple))
 	}
-	if !event.More {
-		c.Out.Line("// zookie ", event.Zookie)
+	if event.More {
+		return nil
 	}
+	if event.Actor != "" {
+		c.Out.Line("// actor ", output.Printable(event.Actor))
+	}
+	if event.Reason != "" {
+		c.Out.Line("// reason ", output.Printable(event.Reason))
+	}
+	c.Out.Line("// zookie ", event.Zookie)
 	return nil
 }

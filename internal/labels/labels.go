@@ -5,8 +5,10 @@ package labels
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net/url"
 	"regexp"
+	"slices"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -73,6 +75,17 @@ func parsePair(pair string) (key, value string, err error) {
 func Stored(text string) map[string]string {
 	labels, _ := Parse(text)
 	return labels
+}
+
+var valueEscaper = strings.NewReplacer("%", "%25", ",", "%2C")
+
+// Format returns the text of labels, sorted by key.
+func Format(labels map[string]string) string {
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(labels)) {
+		pairs = append(pairs, key+"="+valueEscaper.Replace(labels[key]))
+	}
+	return strings.Join(pairs, ",")
 }
 
 func isPlainText(text string) bool {

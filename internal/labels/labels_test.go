@@ -23,6 +23,9 @@ func TestParse(t *testing.T) {
 	if err != nil || !maps.Equal(got, want) {
 		t.Errorf("got %v, %v; want %v", got, err, want)
 	}
+	if again := labels.Stored(labels.Format(want)); !maps.Equal(again, want) {
+		t.Errorf("formatted and read again: got %v, want %v", again, want)
+	}
 	for text, count := range map[string]int{"": 0, pairs(16): 16, "k=" + strings.Repeat("v", 1022): 1} {
 		if got, err := labels.Parse(text); err != nil || len(got) != count {
 			t.Errorf("%.20q: got %d labels, %v; want %d", text, len(got), err, count)

@@ -1,33 +1,49 @@
 package wire
 
 import (
+	"maps"
+	"slices"
+	"strings"
+
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/labels"
 	"github.com/veto/veto/tuplestore"
 )
 
 // actions maps the values of engine.Change.Action.
 var actions = map[string]vetov1.Action{
-	"GRANT":  vetov1.Action_ACTION_GRANT,
-	"REVOKE": vetov1.Action_ACTION_REVOKE,
-	"MODIFY": vetov1.Action_ACTION_MODIFY,
-	"EXPIRE": vetov1.Action_ACTION_EXPIRE,
-	"SCHEMA": vetov1.Action_ACTION_SCHEMA,
-	"KEY":    vetov1.Action_ACTION_KEY,
-	"TENANT": vetov1.Action_ACTION_TENANT,
+	"GRANT":   vetov1.Action_ACTION_GRANT,
+	"REVOKE":  vetov1.Action_ACTION_REVOKE,
+	"MODIFY":  vetov1.Action_ACTION_MODIFY,
+	"EXPIRE":  vetov1.Action_ACTION_EXPIRE,
+	"SCHEMA":  vetov1.Action_ACTION_SCHEMA,
+	"KEY":     vetov1.Action_ACTION_KEY,
+	"TENANT":  vetov1.Action_ACTION_TENANT,
+	"REFUSED": vetov1.Action_ACTION_REFUSED,
 }
 
 // DecodeAuditFilter reads the filter of ListChanges.
 func DecodeAuditFilter(request *vetov1.ListChangesRequest) (engine.AuditFilter, error) {
 	var d Decoder
 	filter := engine.AuditFilter{
-		Resource:   d.Optional("resource", request.Resource),
-		Subject:    d.Optional("subject", request.Subject),
-		Actor:      d.Optional("actor", request.Actor),
-		Since:      d.Time("since", request.Since),
-		Until:      d.Time("until", request.Until),
-		Descending: request.Descending,
+		Resource:     d.Optional("resource", request.Resource),
+		ResourceType: d.Optional("resourceType", request.ResourceType),
+		Subject:      d.Optional("subject", request.Subject),
+		Actor:        d.Optional("actor", request.Actor),
+		Since:        d.Time("since", request.Since),
+		Until:        d.Time("until", request.Until),
+		Descending:   request.Descending,
 	}
+	named := map[string]bool{}
+	for i, action := range request.Actions {
+		name := strings.TrimPrefix(action.String(), "ACTION_")
+		if _, known := actions[name]; !known {
+			d.fail(engine.ReasonMalformed, "actions[%d]: %v is not an action", i, action)
+		}
+		named[name] = true
+	}
+	filter.Actions = strings.Join(slices.Sorted(maps.Keys(named)), ",")
 	return filter, d.Err()
 }
 
@@ -66,6 +82,7 @@ func encodeChange(change engine.Change) (*vetov1.Change, error) {
 		UserAgent: change.UserAgent,
 		Time:      EncodeTime(change.Time),
 		Detail:    change.Detail,
+		Labels:    labels.Stored(change.Labels),
 	}, nil
 }
 
@@ -95,5 +112,21 @@ func EncodeDecision(decision tuplestore.Decision) *vetov1.Decision {
 		Caller:     decision.Caller,
 		Ip:         decision.IP,
 		Time:       EncodeTime(decision.Time),
+		Labels:     labels.Stored(decision.Labels),
 	}
+}
+
+// EncodeStoredTuples makes the reply of ReadTuples with origins.
+func EncodeStoredTuples(list engine.List[engine.StoredTuple]) (*vetov1.ReadTuplesResponse, error) {
+	response := &vetov1.ReadTuplesResponse{NextCursor: list.NextCursor, Zookie: list.Zookie}
+	for _, stored := range list.Items {
+		message, err := EncodeTuple(stored.Tuple)
+		if err != nil {
+			return nil, err
+		}
+		origin := &vetov1.TupleOrigin{Time: EncodeTime(stored.Time), Actor: stored.Actor, Reason: stored.Reason}
+		response.Tuples = append(response.Tuples, message)
+		response.Origins = append(response.Origins, origin)
+	}
+	return response, nil
 }

@@ -122,5 +122,8 @@ func EncodeEvent(event engine.Event) (*vetov1.WatchResponse, error) {
 		SchemaChanged: event.SchemaChanged,
 		Heartbeat:     event.Heartbeat,
 		More:          event.More,
+		Actor:         event.Actor,
+		Reason:        event.Reason,
+		Expired:       lists.Map(event.Expired, func(index int) uint32 { return uint32(index) }),
 	}, nil
 }

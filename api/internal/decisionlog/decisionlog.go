@@ -100,7 +100,7 @@ func (l *Log) Record(d tuplestore.Decision) {
 }
 
 func size(d tuplestore.Decision) int {
-	return recordOverhead + len(d.Resource) + len(d.Permission) + len(d.Subject) + len(d.Caller)
+	return recordOverhead + len(d.Resource) + len(d.Permission) + len(d.Subject) + len(d.Caller) + len(d.Labels)
 }
 
 // Close stores what is queued. What is left when ctx ends is dropped, and the error says how much.

@@ -21,7 +21,7 @@ func (c *Call) ListChanges(
 			}
 			var size replySize
 			for _, change := range list.Items {
-				size.addText(len(change.Reason) + len(change.Detail) + len(change.UserAgent))
+				size.addText(len(change.Reason) + len(change.Detail) + len(change.UserAgent) + len(change.Labels))
 				size.addTuple(change.Before)
 				size.addTuple(change.After)
 			}
@@ -65,6 +65,23 @@ func (c *Call) ListDecisions(
 			Zookie:     zookie,
 		}
 		return Decisions{List: list, Mode: c.gate.decisions.Mode(), Dropped: c.gate.decisions.Dropped()}, nil
+	})
+}
+
+// Usage is one page of counts, with the state of this server's decision log.
+type Usage struct {
+	engine.List[engine.Usage]
+	Mode    string
+	Dropped uint64
+}
+
+// CountDecisions is Tenant.CountDecisions.
+func (c *Call) CountDecisions(
+	ctx context.Context, query engine.UsageQuery, consistency engine.Consistency, page engine.Page,
+) (Usage, error) {
+	return run(ctx, c, ScopeAdmin, listing, func(ctx context.Context, t *engine.Tenant) (Usage, error) {
+		list, err := t.CountDecisions(ctx, query, consistency, page)
+		return Usage{List: list, Mode: c.gate.decisions.Mode(), Dropped: c.gate.decisions.Dropped()}, err
 	})
 }
 

@@ -41,6 +41,8 @@ type Call struct {
 	peer    Peer
 	started time.Time
 	caller  *caller
+	// labels is the header Veto-Labels, once it has been checked.
+	labels string
 	// tenantName is the tenant that the call's use of the limits is charged to.
 	tenantName string
 	// tenant is nil on the routes that concern the whole server.
@@ -87,6 +89,10 @@ func (c *Call) admit(ctx context.Context) error {
 	if !g.rates.allow(caller) {
 		return Errorf(connect.CodeResourceExhausted, "RATE_LIMITED",
 			"over the rate limit of %g calls a second for each key (--rate-limit)", g.config.RateLimit)
+	}
+	c.labels, err = c.peer.labels()
+	if err != nil {
+		return err
 	}
 	if c.route.Scope == ScopeServer {
 		return c.takePlace()

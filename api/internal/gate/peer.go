@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/labels"
 )
 
 const maxUserAgentBytes = 512
@@ -53,7 +54,20 @@ func (c *Call) origin(requested engine.Origin) engine.Origin {
 		Caller:    c.caller.name,
 		IP:        c.clientAddress(),
 		UserAgent: strings.ToValidUTF8(agent[:min(len(agent), maxUserAgentBytes)], "\uFFFD"),
+		Labels:    c.labels,
 	}
+}
+
+// labels returns the text of the header Veto-Labels, which may be given several times.
+func (p Peer) labels() (string, error) {
+	text := strings.Join(p.Header.Values("Veto-Labels"), ",")
+	if text == "" {
+		return "", nil
+	}
+	if _, err := labels.Parse(text); err != nil {
+		return "", Malformed("the Veto-Labels header: %v", err)
+	}
+	return text, nil
 }
 
 // clientAddress reads X-Forwarded-For from the right, for as long as a trusted

@@ -90,6 +90,7 @@ func (c *Call) recordDecision(question engine.Question, decision engine.Decision
 		Time:       time.Now(),
 		Caller:     c.caller.name,
 		IP:         c.clientAddress(),
+		Labels:     c.labels,
 		Resource:   question.Resource,
 		Permission: question.Permission,
 		Subject:    question.Subject,

@@ -20,6 +20,25 @@ func (c *Call) ReadTuples(
 		})
 }
 
+// ReadTuplesWithOrigin is Tenant.ReadTuplesWithOrigin.
+func (c *Call) ReadTuplesWithOrigin(
+	ctx context.Context, filter engine.Filter, consistency engine.Consistency, page engine.Page,
+) (engine.List[engine.StoredTuple], error) {
+	return run(ctx, c, ScopeRead, listing,
+		func(ctx context.Context, t *engine.Tenant) (engine.List[engine.StoredTuple], error) {
+			list, err := t.ReadTuplesWithOrigin(ctx, filter, consistency, page)
+			if err != nil {
+				return list, err
+			}
+			var size replySize
+			for _, stored := range list.Items {
+				size.addTuple(&stored.Tuple)
+				size.addText(len(stored.Actor) + len(stored.Reason))
+			}
+			return list, c.reserveReply(ctx, size)
+		})
+}
+
 // Export is Tenant.Export.
 func (c *Call) Export(
 	ctx context.Context, filter engine.Filter, consistency engine.Consistency,

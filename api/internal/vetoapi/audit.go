@@ -52,6 +52,30 @@ func listDecisions(
 	}, nil
 }
 
+func countDecisions(
+	ctx context.Context, call *gate.Call, request *vetov1.CountDecisionsRequest,
+) (*vetov1.CountDecisionsResponse, error) {
+	query, err := wire.DecodeUsageQuery(request)
+	if err != nil {
+		return nil, err
+	}
+	consistency, err := wire.DecodeConsistency(request.Consistency)
+	if err != nil {
+		return nil, err
+	}
+	usage, err := call.CountDecisions(ctx, query, consistency, wire.DecodePage(request))
+	if err != nil {
+		return nil, err
+	}
+	return &vetov1.CountDecisionsResponse{
+		Counts:     lists.Map(usage.Items, wire.EncodeUsage),
+		NextCursor: usage.NextCursor,
+		Zookie:     usage.Zookie,
+		Mode:       usage.Mode,
+		Dropped:    usage.Dropped,
+	}, nil
+}
+
 func reviewAccess(
 	ctx context.Context, call *gate.Call, request *vetov1.ReviewAccessRequest,
 ) (*vetov1.ReviewAccessResponse, error) {

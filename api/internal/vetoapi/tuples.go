@@ -18,6 +18,13 @@ func readTuples(
 	if err := d.Err(); err != nil {
 		return nil, err
 	}
+	if request.WithOrigin {
+		list, err := call.ReadTuplesWithOrigin(ctx, filter, consistency, wire.DecodePage(request))
+		if err != nil {
+			return nil, err
+		}
+		return wire.EncodeStoredTuples(list)
+	}
 	list, err := call.ReadTuples(ctx, filter, consistency, wire.DecodePage(request))
 	if err != nil {
 		return nil, err

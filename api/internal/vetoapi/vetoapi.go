@@ -49,6 +49,7 @@ func methods() []*rpc.Method {
 		rpc.Read(paths.AuditServiceListChangesProcedure, gate.ScopeAdmin, listChanges),
 		rpc.Read(paths.AuditServiceListDecisionsProcedure, gate.ScopeAdmin, listDecisions),
 		rpc.Read(paths.AuditServiceReviewAccessProcedure, gate.ScopeAdmin, reviewAccess),
+		rpc.Read(paths.UsageServiceCountDecisionsProcedure, gate.ScopeAdmin, countDecisions),
 
 		rpc.Read(paths.AdminServiceWhoAmIProcedure, gate.ScopeCheck, whoAmI),
 		rpc.Write(paths.AdminServiceCreateKeyProcedure, gate.ScopeAdmin, createKey),

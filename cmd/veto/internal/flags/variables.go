@@ -13,6 +13,7 @@ import (
 // withoutVariable are the flags that choose what a command reads, overwrites or deletes. Outside `serve` they must be
 // typed: a VETO_SCHEMA that was exported for the server must not make `veto check` answer from a file.
 var withoutVariable = []string{
+	"action",
 	"actor",
 	"all",
 	"allow-empty",
@@ -26,6 +27,7 @@ var withoutVariable = []string{
 	"keep-denies",
 	"object",
 	"output",
+	"permission",
 	"preset",
 	"relation",
 	"resource",
@@ -40,7 +42,7 @@ var withoutVariable = []string{
 }
 
 // mayBeEmpty are the flags for which an empty value is harmless.
-var mayBeEmpty = []string{"key", "reason"}
+var mayBeEmpty = []string{"audit-labels", "key", "reason"}
 
 // Variable returns the name of the environment variable that can set a flag, or "" if there is none.
 func Variable(cmd *cobra.Command, flag *pflag.Flag) string {

@@ -4,6 +4,7 @@ package remote
 import (
 	"context"
 	"errors"
+	"fmt"
 	"net"
 	"net/http"
 	"strings"
@@ -15,6 +16,7 @@ import (
 	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/internal/labels"
 	"github.com/veto/veto/schema"
 )
 
@@ -33,6 +35,9 @@ func Dial(f *Flags, version string) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
+	if _, err := labels.Parse(f.labels); err != nil {
+		return nil, fmt.Errorf("--audit-labels: %w", err)
+	}
 	transport := http.DefaultTransport.(*http.Transport).Clone()
 	transport.DialContext = (&net.Dialer{Timeout: dialTimeout}).DialContext
 	transport.TLSClientConfig, err = f.tlsConfig()
@@ -43,7 +48,7 @@ func Dial(f *Flags, version string) (*Server, error) {
 		Key:        strings.TrimSpace(f.key),
 		Tenant:     f.tenant,
 		Timeout:    time.Duration(f.timeout),
-		HTTPClient: httpClient{transport: transport, userAgent: "veto-cli/" + version},
+		HTTPClient: httpClient{transport: transport, userAgent: "veto-cli/" + version, labels: f.labels},
 	}
 	if strings.ContainsFunc(config.Key+config.Tenant, unicode.IsControl) {
 		return nil, errors.New("--key or --tenant holds a control character, such as a line end")
@@ -59,11 +64,15 @@ func Dial(f *Flags, version string) (*Server, error) {
 type httpClient struct {
 	transport http.RoundTripper
 	userAgent string
+	labels    string
 }
 
 func (c httpClient) Do(request *http.Request) (*http.Response, error) {
 	request = request.Clone(request.Context())
 	request.Header.Set("User-Agent", c.userAgent)
+	if c.labels != "" {
+		request.Header.Set("Veto-Labels", c.labels)
+	}
 	return c.transport.RoundTrip(request)
 }
 
