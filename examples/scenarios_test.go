@@ -103,8 +103,10 @@ func TestRolesInUseAreNotDeleted(t *testing.T) {
 	deletion := func(role string) engine.Write {
 		return engine.Write{
 			Deletes: must(w.ReadTuples(t.Context(), engine.Filter{Object: role}, engine.Consistency{}, engine.Page{})).Items,
-			// Neither an assignee nor a role that includes it may be left.
-			Preconditions: []engine.Precondition{{MustNotExist: &engine.Filter{Resource: role}}},
+			Preconditions: []engine.Precondition{
+				{MustNotExist: &engine.Filter{Resource: role, Relation: "assignee"}},
+				{MustNotExist: &engine.Filter{Resource: role, Relation: "included_by"}},
+			},
 		}
 	}
 	w.refused(deletion("role:viewer"), "PRECONDITION_FAILED")
@@ -175,5 +177,14 @@ func TestTenantsChangeReachesAnEmbeddedEngine(t *testing.T) {
 		if time.Now().After(deadline) {
 			t.Fatalf("after the change: %v", statuses())
 		}
+	}
+}
+
+// A start skips a schema that is refused for its rules, and fails on any other refusal.
+func TestPlatformOrphansNoTupleOfTheReleasedExample(t *testing.T) {
+	w := load(t, "testdata/released-platform")
+	_, err := w.SeedSchema(t.Context(), read("platform", "schema.veto"))
+	if failure, ok := errors.AsType[*engine.Error](err); !ok || failure.Reason != engine.ReasonRuleViolated {
+		t.Errorf("got %v", err)
 	}
 }

@@ -3,7 +3,7 @@ relationshipsFile: tuples.txt
 clock: 2030-06-03 10:30
 assertions:
   assertTrue:
-    - 'record:ann#view@user:tim with {"now": "2030-06-03T08:00:00Z"}'
+    - record:ann#view@user:tim # in office hours
     - 'record:ann#view@user:nina with {"ip": "10.1.2.3"}'
     - 'record:ann#view@user:reza with {"region": "eu"}'
     - record:ann#view_salary@user:ann
@@ -14,8 +14,6 @@ assertions:
     - record:cat#view@user:ben # approved
     - request:2#approve@user:hana
   assertFalse:
-    - 'record:ann#view@user:tim with {"now": "2030-06-03T16:00:00Z"}'
-    - 'record:ann#view@user:tim with {"now": "2030-06-02T10:00:00Z"}' # a Sunday
     - 'record:ann#view@user:nina with {"ip": "192.0.2.1"}'
     - 'record:ann#view@user:reza with {"region": "us"}'
     - record:ann#view_salary@user:clara
@@ -38,6 +36,22 @@ lookups:
   - resources: record#view@user:audrey # all
     expect: [ann, ben, cat, dan]
 scenarios:
+  - name: office hours begin
+    clock: 2030-06-03 08:00
+    assertions:
+      assertTrue:
+        - record:ann#view@user:tim
+  - name: office hours go by the server's clock
+    clock: 2030-06-03 16:00
+    assertions:
+      assertFalse:
+        - record:ann#view@user:tim
+        - 'record:ann#view@user:tim with {"now": "2030-06-03T08:00:00Z"}'
+  - name: the office is closed on Sunday
+    clock: 2030-06-02 10:00
+    assertions:
+      assertFalse:
+        - record:ann#view@user:tim
   - name: emergency access has ended
     clock: 2030-06-03 11:00
     assertions:

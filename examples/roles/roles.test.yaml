@@ -22,6 +22,7 @@ scenarios:
   - name: a new role needs no change of schema
     relationships: |-
       node:user.delete#granted@role:janitor#member
+      role:janitor#catalog@catalog:main
       role:janitor#assignee@user:eve
     lookups:
       - resources: route#call@user:eve

@@ -68,9 +68,10 @@ type site struct {
 
 func (s site) intercept(handler http.HandlerFunc) { s.front.Store(&handler) }
 
+// example reads the platform without its rules, so that a test can store any few tuples.
 func example(t *testing.T, name string) string {
 	t.Helper()
-	text, err := os.ReadFile("../../../examples/platform/" + name)
+	text, err := os.ReadFile("../../../examples/testdata/released-platform/" + name)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,6 +3,7 @@ package seed
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 
@@ -79,6 +80,14 @@ func (f *Files) Load(ctx context.Context, tenant *engine.Tenant) error {
 
 func (f *Files) loadSchema(ctx context.Context, tenant *engine.Tenant) error {
 	skipped, err := tenant.SeedSchema(ctx, f.schema.Source)
+	refusal, isRefusal := errors.AsType[*engine.Error](err)
+	if isRefusal && refusal.Reason == engine.ReasonRuleViolated && f.tuples != nil {
+		// Together the two files are only a first content. The tuples that would satisfy
+		// the new rules are in a file that is skipped, so its schema is skipped with it.
+		f.logger.Warn("--schema is skipped, and the stored schema stays: its new rules do not hold for the stored "+
+			"tuples; mend those, or start with a new --datastore", "file", f.schemaPath, "cause", err)
+		return nil
+	}
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.schemaPath, err)
 	}
