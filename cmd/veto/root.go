@@ -70,6 +70,7 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 		),
 		command.Group("import", "Convert another engine's policy",
 			newImportCasbinCommand(env),
+			newImportOpenFGACommand(env),
 		),
 		newVersionCommand(env),
 	)

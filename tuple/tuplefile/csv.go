@@ -95,7 +95,7 @@ func (t *table) row(r record) row {
 			return row{err: err}
 		}
 	}
-	return fields.row(r.exact || t.file.options.Exact)
+	return fields.row(r.exact || t.file.options.Exact, t.file.options.Rename)
 }
 
 // checkUnusedCell refuses a cell that belongs to no field, if passing over it would lose something.

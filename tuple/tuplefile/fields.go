@@ -114,13 +114,19 @@ type values [fieldCount]string
 var noCondition = []string{"NULL", `\N`}
 
 // row builds the tuple, and leaves its times as text.
-func (v *values) row(exact bool) row {
+func (v *values) row(exact bool, rename func(tuple.Tuple) tuple.Tuple) row {
 	for i := range v {
 		v[i] = strings.TrimSpace(v[i])
 	}
 	parsed, err := v.tuple(exact)
-	draft := tupletext.Draft{Tuple: parsed, StartsAt: v[startsAt], ExpiresAt: v[expiresAt]}
-	return row{Draft: draft, exact: exact, err: err}
+	if err != nil {
+		return row{err: err}
+	}
+	if rename != nil {
+		parsed = rename(parsed)
+	}
+	draft := tupletext.Draft{Tuple: parsed.Canonical(), StartsAt: v[startsAt], ExpiresAt: v[expiresAt]}
+	return row{Draft: draft, exact: exact, err: parsed.Validate()}
 }
 
 func (v *values) tuple(exact bool) (tuple.Tuple, error) {
@@ -147,7 +153,7 @@ func (v *values) tuple(exact bool) (tuple.Tuple, error) {
 	if parsed.Caveat, parsed.Context, err = v.condition(); err != nil {
 		return tuple.Tuple{}, err
 	}
-	return parsed.Canonical(), parsed.Validate()
+	return parsed, nil
 }
 
 // object returns type:id, from one field or from two.

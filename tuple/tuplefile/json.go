@@ -52,7 +52,7 @@ func (f *File) jsonRow(value []byte) row {
 			return row{err: err}
 		}
 	}
-	return fields.row(exact)
+	return fields.row(exact, f.options.Rename)
 }
 
 // envelopes has the members in which OpenFGA and SpiceDB wrap a tuple that they list, each with its harmless siblings.

@@ -3,7 +3,7 @@
 // It reads text, CSV, JSON, YAML and .xlsx as people and spreadsheets save them,
 // and tells the format by the content. It never guesses silently: what it assumes
 // is in [File.Notes], and what it cannot settle is an error that names the line.
-// Errors name the command line's flags, which are the fields of [Options].
+// Errors name the command line's flags, which have their like in [Options].
 package tuplefile
 
 import (
@@ -24,6 +24,9 @@ type Options struct {
 	IgnoreColumns []string
 	// Columns says which field a column holds, as in {"Last day": "expires_at"}.
 	Columns map[string]string
+	// Rename, if set, changes each tuple that is given as columns or fields before its form
+	// is checked. It is for a file from a system whose names are not all valid here.
+	Rename func(tuple.Tuple) tuple.Tuple
 }
 
 // File is a tuple file that can be read more than once: first to validate it, then to use it.

@@ -9,7 +9,6 @@ import (
 	"maps"
 	"math"
 	"math/big"
-	"net/netip"
 	"reflect"
 	"slices"
 	"strconv"
@@ -221,9 +220,8 @@ func (t *Type) fromString(text string) ref.Val {
 			return types.Timestamp{Time: instant.UTC()}
 		}
 	case "ipaddress":
-		// With a zone, an address would be in no range, and so slip past a block list.
-		if ip, err := netip.ParseAddr(text); err == nil {
-			return address(ip.Unmap().WithZone(""))
+		if ip, ok := parseAddress(text); ok {
+			return ip
 		}
 	default:
 		return t.fromNumber(text)

@@ -1,5 +1,5 @@
 // Package condition compiles and runs the CEL of caveats. It adds the types of
-// their parameters, two functions, and a meter that bounds the work of a run.
+// their parameters, three functions, and a meter that bounds the work of a run.
 package condition
 
 import (
@@ -27,6 +27,8 @@ var baseEnvironment = sync.OnceValues(func() (*cel.Env, error) {
 		cel.DefaultUTCTimeZone(true),
 		cel.CrossTypeNumericComparisons(true),
 		cel.EagerlyValidateDeclarations(true),
+		cel.Function("ipaddress", cel.Overload(
+			"string_to_ipaddress", []*cel.Type{cel.StringType}, addressType, cel.UnaryBinding(toAddress))),
 		cel.Function("in_cidr", cel.MemberOverload(
 			"ipaddress_in_cidr", []*cel.Type{addressType, cel.StringType}, cel.BoolType, cel.BinaryBinding(inCIDR))),
 		cel.Function(isSubtreeOfName, cel.MemberOverload(
@@ -41,6 +43,21 @@ func environment(variables []cel.EnvOption) (*cel.Env, error) {
 		return nil, err
 	}
 	return env.Extend(variables...)
+}
+
+// toAddress is the function ipaddress("10.0.0.1").
+func toAddress(text ref.Val) ref.Val {
+	parsed, ok := parseAddress(string(text.(types.String)))
+	if !ok {
+		return types.NewErr("invalid IP address %.70q", text)
+	}
+	return parsed
+}
+
+// parseAddress drops the zone. With one, an address would be in no range, and so slip past a block list.
+func parseAddress(text string) (address, bool) {
+	ip, err := netip.ParseAddr(text)
+	return address(ip.Unmap().WithZone("")), err == nil
 }
 
 // inCIDR can assume that CEL has checked the types of the arguments.
