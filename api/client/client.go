@@ -69,8 +69,14 @@ func New(server string, config Config) (*Client, error) {
 		}}
 	}
 	option := connect.WithInterceptors(&interceptor{config: config})
+	permissions := vetov1connect.NewPermissionServiceClient(web, server, option)
+	if mayBatch(web) {
+		batcher := &checkBatcher{permissions: permissions, timeout: config.Timeout}
+		batching := connect.WithInterceptors(connect.UnaryInterceptorFunc(batcher.intercept))
+		permissions = vetov1connect.NewPermissionServiceClient(web, server, batching, option)
+	}
 	return &Client{
-		Permission: vetov1connect.NewPermissionServiceClient(web, server, option),
+		Permission: permissions,
 		Tuple:      vetov1connect.NewTupleServiceClient(web, server, option),
 		Schema:     vetov1connect.NewSchemaServiceClient(web, server, option),
 		Audit:      vetov1connect.NewAuditServiceClient(web, server, option),

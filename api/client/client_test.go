@@ -71,7 +71,7 @@ func TestReadsItsOwnWritesOnAnotherServer(t *testing.T) {
 	}
 	writer, reader := open(), open()
 	veto := through(t, client.Config{}, func(method string, w http.ResponseWriter, r *http.Request) {
-		if method == "Check" {
+		if strings.HasSuffix(method, "Check") {
 			reader.ServeHTTP(w, r)
 		} else {
 			writer.ServeHTTP(w, r)
