@@ -87,8 +87,8 @@ func translate(err error) error {
 	if err == nil {
 		return nil
 	}
-	if known, ok := errors.AsType[*Error](err); ok {
-		return known
+	if _, ok := errors.AsType[*Error](err); ok {
+		return err // with its wrapping, such as the place that a caller's iterator has added
 	}
 	if question, ok := errors.AsType[*eval.QuestionError](err); ok {
 		return wrapError(err, Invalid, question.Reason, question.Message)

@@ -1,6 +1,8 @@
 package engine_test
 
 import (
+	"errors"
+	"fmt"
 	"iter"
 	"slices"
 	"strings"
@@ -97,6 +99,15 @@ func TestAHalfStoredSeedIsFinished(t *testing.T) {
 	write(t, tenant, "-"+lines[0])
 	must(tenant.SeedTuples(ctx, stream(lines...)))
 	wantLines(t, stored(t, tenant, engine.Filter{}), lines[1:]...)
+}
+
+func TestAnImportReturnsTheErrorOfItsInputAsItIs(t *testing.T) {
+	tenant := newTenant(t, engine.Config{})
+	placed := fmt.Errorf("tuples.csv:7: %w", &engine.Error{Kind: engine.Invalid, Message: "bad"})
+	_, err := tenant.Import(t.Context(), func(yield func(engine.Tuple, error) bool) { yield(engine.Tuple{}, placed) }, engine.Origin{})
+	if !errors.Is(err, placed) || err.Error() != "tuples.csv:7: bad" {
+		t.Errorf("got %v", err)
+	}
 }
 
 func TestAGrantDuringAnImportDecidesTheLevel(t *testing.T) {
