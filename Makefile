@@ -1,5 +1,6 @@
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 LISTEN ?= 127.0.0.1:8650
+GRPC_LISTEN ?= 127.0.0.1:8649
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 STAMP = -ldflags '-s -w -X main.version=$(VERSION)'
 CONSOLE = api/internal/console
@@ -27,7 +28,8 @@ run: build ## Serve the platform example from veto.db
 	@printf '%s\n' '' 'Open the console at http://$(LISTEN)/ or paste into another terminal:' '' \
 		"  curl http://$(LISTEN)/veto.v1.PermissionService/Check -H 'Content-Type: application/json' -d '{\"resource\":\"workspace:prod\",\"permission\":\"task_data.write\",\"subject\":\"user:alice\"}'" '' \
 		'  bin/veto check workspace:prod task_data.write user:alice --explain --server $(LISTEN)' ''
-	@exec bin/veto serve --listen $(LISTEN) --schema examples/platform/schema.veto --tuples examples/platform/tuples.txt
+	@exec bin/veto serve --listen $(LISTEN) --grpc-listen $(GRPC_LISTEN) \
+		--schema examples/platform/schema.veto --tuples examples/platform/tuples.txt
 
 # go test shows why a test was skipped only with -v, so say here what is missing.
 test: ## Run the tests; TESTFLAGS go to go test

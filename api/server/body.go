@@ -24,6 +24,8 @@ const (
 
 // A requestBody reads the messages of a request, inflated and within the gate's limits.
 type requestBody struct {
+	source io.Reader
+	// request is needed only if the body is not enveloped.
 	request *http.Request
 	call    *gate.Call
 	// enveloped is false if the whole body is one message.
@@ -52,17 +54,17 @@ func (b *requestBody) readWhole(ctx context.Context) ([]byte, error) {
 	b.ended = true
 	r := b.request
 	if r.Header.Get("Content-Encoding") == "gzip" && r.ContentLength != 0 {
-		return b.inflate(ctx, io.LimitReader(r.Body, gate.MaxMessageBytes))
+		return b.inflate(ctx, io.LimitReader(b.source, gate.MaxMessageBytes))
 	}
 	size := r.ContentLength
 	if size == 0 {
 		size = -1 // A request that was made in process may have a body all the same.
 	}
-	return b.call.ReadMessage(ctx, r.Body, size)
+	return b.call.ReadMessage(ctx, b.source, size)
 }
 
 func (b *requestBody) readEnveloped(ctx context.Context) ([]byte, error) {
-	body := b.request.Body
+	body := b.source
 	if _, err := io.ReadFull(body, b.envelope[:]); err != nil {
 		b.ended = errors.Is(err, io.EOF)
 		return nil, err
@@ -99,7 +101,7 @@ func (b *requestBody) explain(ctx context.Context, err error) error {
 	if refusal, ok := errors.AsType[*gate.Error](err); ok {
 		// Read on, or a client that is still sending would see a broken pipe in place of the reason.
 		b.call.ReleaseMemory()
-		_, _ = io.CopyN(io.Discard, b.request.Body, 8*gate.MaxMessageBytes)
+		_, _ = io.CopyN(io.Discard, b.source, 8*gate.MaxMessageBytes)
 		return refusal
 	}
 	if errors.Is(err, os.ErrDeadlineExceeded) {

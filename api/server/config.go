@@ -22,6 +22,9 @@ import (
 type Config struct {
 	// Listen is host:port, 127.0.0.1:8650 by default. Without AdminKey the host must be loopback.
 	Listen string
+	// GRPCListen, if set, is a second address that serves the APIs over plain gRPC only,
+	// which is faster. It has the same TLS, keys and limits.
+	GRPCListen string
 	// MetricsListen, if set, is a second address that serves /metrics with no key.
 	MetricsListen string
 	// AdminKey may do anything. Once it is set, every call needs a key or a token.
@@ -98,6 +101,9 @@ func (c Config) check() (settings, error) {
 	}
 	return s, err
 }
+
+// maxStreamsPerConnection lets one connection reach the cap on calls, and so be refused instead of left to queue.
+func (s *settings) maxStreamsPerConnection() int { return max(256, 2*s.MaxConcurrent) }
 
 func (c Config) withDefaults() Config {
 	c.Listen = cmp.Or(c.Listen, "127.0.0.1:8650")

@@ -142,7 +142,7 @@ func newConnectTransport(
 		method:  method,
 		writer:  w,
 		call:    call,
-		body:    requestBody{request: r, call: call, enveloped: enveloped},
+		body:    requestBody{source: r.Body, request: r, call: call, enveloped: enveloped},
 		isJSON:  strings.HasSuffix(sent, "json"),
 	}
 }

@@ -13,9 +13,28 @@ func Listen(config Config) (net.Listener, error) {
 	if err != nil {
 		return nil, err
 	}
-	address, err := net.ResolveTCPAddr("tcp", s.Listen)
+	if s.GRPCListen != "" { // Serve opens it for good.
+		trial, err := s.listenForGRPC()
+		if err != nil {
+			return nil, err
+		}
+		defer trial.Close()
+	}
+	return s.listenForCalls(s.Listen)
+}
+
+func (s settings) listenForGRPC() (net.Listener, error) {
+	listener, err := s.listenForCalls(s.GRPCListen)
 	if err != nil {
-		return nil, fmt.Errorf("cannot listen on %s: %w", s.Listen, err)
+		return nil, fmt.Errorf("--grpc-listen: %w", err)
+	}
+	return listener, nil
+}
+
+func (s settings) listenForCalls(hostAndPort string) (net.Listener, error) {
+	address, err := net.ResolveTCPAddr("tcp", hostAndPort)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s: %w", hostAndPort, err)
 	}
 	if err := s.mayListenOn(address); err != nil {
 		return nil, err

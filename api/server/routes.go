@@ -18,6 +18,9 @@ import (
 	"github.com/veto/veto/api/internal/vetoapi"
 )
 
+// maxKeylessRequestBytes bounds a request of health or reflection, which anybody may send.
+const maxKeylessRequestBytes = 4 << 10
+
 // protobufAPIs lists the APIs that are served over Connect, gRPC and gRPC-Web.
 func protobufAPIs() []*rpc.API {
 	return []*rpc.API{vetoapi.API()}
@@ -52,7 +55,7 @@ func (s *Server) allRoutes() map[string]*route {
 		}
 	}
 
-	smallRequests := connect.WithReadMaxBytes(4 << 10)
+	smallRequests := connect.WithReadMaxBytes(maxKeylessRequestBytes)
 	path, health := grpchealth.NewHandler(healthChecker{s.gate.Ready, services}, smallRequests)
 	routes[path] = probe(gate.ScopeNone, health)
 	routes[path+"Watch"] = probe(gate.ScopeNone, s.keylessStream(health))
@@ -97,19 +100,17 @@ func probe(scope gate.Scope, handler http.Handler) *route {
 
 func (s *Server) serveAuthZEN(w http.ResponseWriter, r *http.Request, call *gate.Call) {
 	echoRequestID(w, r)
-	body := requestBody{request: r, call: call}
+	body := requestBody{source: r.Body, request: r, call: call}
 	authzen.Serve(w, r, call, body.next)
 }
 
 // keylessStream caps the streams that anybody may open, and ends them at shutdown, which they would hold up.
 func (s *Server) keylessStream(handler http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		open := s.keylessStreams.Add(1)
-		defer s.keylessStreams.Add(-1)
-		if open > int64(s.config.MaxConcurrent) {
-			s.refuse(w, r, missingRoute, gate.Errorf(connect.CodeResourceExhausted, "OVERLOADED",
-				"the server is at its limit of %d streams of health and reflection (--max-concurrent)",
-				s.config.MaxConcurrent))
+		end, refusal := s.beginKeylessStream()
+		defer end()
+		if refusal != nil {
+			s.refuse(w, r, missingRoute, refusal)
 			return
 		}
 		setWriteDeadline(w, time.Time{})
@@ -122,6 +123,16 @@ func (s *Server) keylessStream(handler http.Handler) http.Handler {
 		defer unregister()
 		handler.ServeHTTP(w, r.WithContext(ctx))
 	})
+}
+
+// beginKeylessStream counts a stream until end is called, even one that it refuses.
+func (s *Server) beginKeylessStream() (end func(), refusal *gate.Error) {
+	end = func() { s.keylessStreams.Add(-1) }
+	if s.keylessStreams.Add(1) <= int64(s.config.MaxConcurrent) {
+		return end, nil
+	}
+	return end, gate.Errorf(connect.CodeResourceExhausted, "OVERLOADED",
+		"the server is at its limit of %d streams of health and reflection (--max-concurrent)", s.config.MaxConcurrent)
 }
 
 // profiler leaves out pprof.Cmdline, since the command line may hold secrets.

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"connectrpc.com/connect"
+	"google.golang.org/grpc"
 
 	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/api/internal/rpc"
@@ -25,6 +26,16 @@ import (
 
 // drainTimeout is how long running calls get to finish at shutdown.
 const drainTimeout = 15 * time.Second
+
+// The limits of a connection, on either port.
+const (
+	handshakeTimeout = 10 * time.Second
+	idleTimeout      = 10 * time.Minute
+	maxHeaderBytes   = 64 << 10
+	// A stream that waits with its request unread must not use up its connection's window.
+	streamWindowBytes     = 256 << 10
+	connectionWindowBytes = 4<<20 - 1
+)
 
 // Server is an http.Handler for one engine.
 type Server struct {
@@ -83,7 +94,7 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) (err error) {
 	if err := s.config.mayListenOn(listener.Addr()); err != nil {
 		return err
 	}
-	failed := make(chan error, 2)
+	failed := make(chan error, 3)
 	if s.config.MetricsListen != "" {
 		metrics, err := s.serveMetrics(failed)
 		if err != nil {
@@ -91,6 +102,11 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) (err error) {
 		}
 		defer metrics.Close()
 	}
+	plainGRPC, err := s.serveGRPCPort(failed)
+	if err != nil {
+		return err
+	}
+	defer plainGRPC.Stop()
 	api := s.httpServer(s)
 	defer api.Close()
 	api.TLSConfig = s.config.tls
@@ -110,13 +126,34 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) (err error) {
 	s.gate.BeginShutdown()
 	draining, cancel := context.WithTimeout(context.Background(), drainTimeout)
 	defer cancel()
-	if api.Shutdown(draining) != nil {
+	context.AfterFunc(draining, plainGRPC.Stop)
+	var drains sync.WaitGroup
+	drains.Go(plainGRPC.GracefulStop)
+	drains.Go(func() { _ = api.Shutdown(draining) }) // It fails only when the time is up.
+	drains.Wait()
+	if draining.Err() != nil {
 		s.config.Logger.Warn("cutting off calls that are still running", "after", drainTimeout)
 	}
 	return nil
 }
 
-// serveMetrics starts the second listener, which asks for no key.
+// serveGRPCPort starts the port for plain gRPC. If that is off, the server that it returns does nothing.
+func (s *Server) serveGRPCPort(failed chan<- error) (*grpc.Server, error) {
+	if s.config.GRPCListen == "" {
+		return grpc.NewServer(), nil
+	}
+	listener, err := s.config.listenForGRPC()
+	if err != nil {
+		return nil, err
+	}
+	server := s.newGRPCServer()
+	s.config.Logger.Info("serving plain gRPC", "address", listener.Addr().String())
+	limit := newConnectionLimit(s.config.maxConnections)
+	go func() { failed <- server.Serve(trackingListener{listener, limit}) }()
+	return server, nil
+}
+
+// serveMetrics starts the listener for metrics, which asks for no key.
 func (s *Server) serveMetrics(failed chan<- error) (*http.Server, error) {
 	listener, err := listen(s.config.MetricsListen)
 	if err != nil {
@@ -139,18 +176,16 @@ func (s *Server) httpServer(handler http.Handler) *http.Server {
 		Handler:   handler,
 		Protocols: protocols,
 		HTTP2: &http.HTTP2Config{
-			// One connection may reach the cap on calls, and so be refused instead of left to queue.
-			MaxConcurrentStreams: max(256, 2*s.config.MaxConcurrent),
-			// A stream that waits with its request unread must not use up its connection's window.
-			MaxReceiveBufferPerStream:     256 << 10,
-			MaxReceiveBufferPerConnection: 4<<20 - 1,
+			MaxConcurrentStreams:          s.config.maxStreamsPerConnection(),
+			MaxReceiveBufferPerStream:     streamWindowBytes,
+			MaxReceiveBufferPerConnection: connectionWindowBytes,
 		},
-		ReadHeaderTimeout: 10 * time.Second,
+		ReadHeaderTimeout: handshakeTimeout,
 		ReadTimeout:       s.config.senderTimeout,
 		// This catches a reader that stops before a small reply. Calls that may take longer lift it.
 		WriteTimeout:   s.config.senderTimeout + s.config.RequestTimeout + s.config.readerTimeout,
-		IdleTimeout:    10 * time.Minute,
-		MaxHeaderBytes: 64 << 10,
+		IdleTimeout:    idleTimeout,
+		MaxHeaderBytes: maxHeaderBytes,
 		ConnState:      newConnectionLimit(s.config.maxConnections).track,
 		ErrorLog:       slog.NewLogLogger(s.config.Logger.Handler(), slog.LevelWarn),
 	}

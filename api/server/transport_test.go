@@ -52,7 +52,13 @@ func reasonOf(err error) string {
 
 func TestStockGRPCClient(t *testing.T) {
 	t.Parallel()
-	conn := start(t, server.Config{}).dial()
+	main, plain := serveBothPorts(t, newEngine(t), server.Config{}, server.Tuning{})
+	main.seed("user:ann")
+	t.Run("main port", func(t *testing.T) { tryStockGRPCClient(t, main.dial()) })
+	t.Run("plain gRPC port", func(t *testing.T) { tryStockGRPCClient(t, plain.dial()) })
+}
+
+func tryStockGRPCClient(t *testing.T, conn *grpc.ClientConn) {
 	var answer vetov1.CheckResponse
 	must(t, conn.Invoke(t.Context(), rpc.PermissionServiceCheckProcedure, annViewsMessage, &answer))
 	if !answer.Allowed {

@@ -74,6 +74,7 @@ func (c *serve) registerEngineFlags(cmd *cobra.Command) {
 func (c *serve) registerAPIFlags(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringVar(&c.api.Listen, "listen", remote.DefaultAddress, "the `address` to listen on; port 0 picks a free one")
+	set.StringVar(&c.api.GRPCListen, "grpc-listen", "", "also serve plain gRPC, which is faster, on this `address`")
 	set.StringVar(&c.api.DecisionLog, "decision-log", "off", "which checks to record: off, denied or all")
 	set.Var((*flags.Duration)(&c.api.DecisionRetention), "decision-retention",
 		"keep recorded checks this long (default 30d)")

@@ -10,10 +10,12 @@ import (
 	"connectrpc.com/connect"
 	"connectrpc.com/otelconnect"
 	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/exporters/otlp/otlptrace/otlptracehttp"
 	"go.opentelemetry.io/otel/propagation"
 	"go.opentelemetry.io/otel/sdk/resource"
 	"go.opentelemetry.io/otel/sdk/trace"
+	spans "go.opentelemetry.io/otel/trace"
 )
 
 // Tracing exports a span for each call. The zero value is off, and costs nothing.
@@ -59,6 +61,29 @@ func otlpSetting(name string) string {
 
 // Interceptors returns what a handler needs to be traced: nothing when tracing is off.
 func (t *Tracing) Interceptors() []connect.Interceptor { return t.interceptors }
+
+// StartGRPC begins the span of a call that does not pass through Connect. end takes 0 for success.
+func (t *Tracing) StartGRPC(
+	ctx context.Context, path string, header func(name string) []string,
+) (_ context.Context, end func(connect.Code)) {
+	if t.provider == nil {
+		return ctx, func(connect.Code) {}
+	}
+	carrier := propagation.MapCarrier{}
+	for _, name := range (propagation.TraceContext{}).Fields() {
+		carrier[name] = strings.Join(header(name), ",")
+	}
+	ctx = propagation.TraceContext{}.Extract(ctx, carrier)
+	name := strings.TrimPrefix(path, "/")
+	ctx, span := t.provider.Tracer("veto").Start(ctx, name, spans.WithSpanKind(spans.SpanKindServer),
+		spans.WithAttributes(attribute.String("rpc.system.name", "grpc"), attribute.String("rpc.method", name)))
+	return ctx, func(code connect.Code) {
+		if code != 0 {
+			span.SetStatus(codes.Error, code.String())
+		}
+		span.End()
+	}
+}
 
 // Close exports the spans that are still buffered.
 func (t *Tracing) Close(ctx context.Context) error {
