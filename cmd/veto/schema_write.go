@@ -58,7 +58,9 @@ func (c *schemaWrite) run(ctx context.Context, server *remote.Server, args []str
 	if err != nil {
 		return err
 	}
-	if c.dropOrphans || len(compiled.Renames) > 0 {
+	// A dry run keeps --timeout, within which the server cuts a long comparison short.
+	mayChangeTuples := c.dropOrphans || len(compiled.Renames) > 0
+	if mayChangeTuples && !c.preview.DryRun {
 		var cancel context.CancelFunc
 		ctx, cancel = remote.WithoutTimeout(ctx)
 		defer cancel()

@@ -94,3 +94,39 @@ definition doc { relation viewer: user with tagged }
 		t.Errorf("a pipe got the schema %q, want %q", got, source)
 	}
 }
+
+func TestAPersonSeesWhoGainsAndIsAsked(t *testing.T) {
+	onlyBob := filepath.Join(t.TempDir(), "bob.txt")
+	if err := os.WriteFile(onlyBob, []byte("project:ml#workspaces.admin@user:bob\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	_, address := startServer(t, "--schema", "testdata/model/schema.veto", "--tuples", "testdata/model/tuples.txt")
+	server := "--server=" + address
+	const deny = "project:ml#workspaces.none@user:mallory"
+	const gain = "user:mallory gains task_data.write on workspace:prod (was denied)"
+	for _, args := range [][]string{
+		{"tuple", "delete", "--resource", "project:ml", "--subject", "user:mallory", server},
+		{"tuple", "sync", onlyBob, "--resource", "project:ml", server},
+	} {
+		for _, c := range []struct {
+			typed, flag string
+			asks, lifts bool
+		}{
+			{typed: "\n", flag: "--yes=false", asks: true},
+			{typed: "y\n", flag: "--yes=false", asks: true, lifts: true},
+			{flag: "--yes", lifts: true},
+		} {
+			mustRun(t, "tuple", "write", deny, server)
+			screen, status := onTerminal(t, c.typed, append(args, c.flag)...)
+			beforeQuestion, _, asked := strings.Cut(screen, "Go on? [y/N]")
+			warned := strings.Contains(screen, "warning: this gave new access")
+			if asked != c.asks || warned == c.asks || !strings.Contains(beforeQuestion, gain) {
+				t.Errorf("%q with %+v shows:\n%s", args, c, screen)
+			}
+			lifted := !strings.Contains(mustRun(t, "tuple", "read", server), deny)
+			if lifted != c.lifts || (status == 0) != c.lifts {
+				t.Errorf("%q with %+v: status %d, and the deny is lifted: %t", args, c, status, lifted)
+			}
+		}
+	}
+}

@@ -87,12 +87,14 @@ func (c *tupleDelete) deleteNamed(ctx context.Context, server *remote.Server, ar
 }
 
 func (c *tupleDelete) deleteMatching(ctx context.Context, server *remote.Server) error {
-	if c.inBatches {
-		var cancel context.CancelFunc
-		ctx, cancel = remote.WithoutTimeout(ctx)
-		defer cancel()
-	}
 	write := func(mode preview.Flags) (*vetov1.DeleteTuplesResponse, error) {
+		ctx := ctx
+		// A preview keeps --timeout, within which the server cuts a long comparison short.
+		if c.inBatches && !mode.DryRun {
+			var cancel context.CancelFunc
+			ctx, cancel = remote.WithoutTimeout(ctx)
+			defer cancel()
+		}
 		return remote.Call(ctx, server.Tuple.DeleteTuples, &vetov1.DeleteTuplesRequest{
 			Filter:      c.filter.Message(),
 			InBatches:   c.inBatches,
