@@ -13,7 +13,7 @@ import (
 )
 
 // changeChunks yields changes of single tuples, each with the stored tuple as
-// Before and the new one as After. It can be read more than once.
+// Before and the new one as After, and changes of records. It can be read more than once.
 type changeChunks = iter.Seq2[[]tuplestore.Change, error]
 
 // bulkJob is a change that is worked out and judged without the tenant's lock, while
@@ -30,6 +30,8 @@ type bulkJob struct {
 	// If it is nil, a new schema ends the job with errSchemaRaced.
 	revalidate func(context.Context, *schema.Schema, changeChunks) error
 
+	// preconditions must hold on the state that the job commits on.
+	preconditions []Precondition
 	// since, if set, is an earlier revision. All writes after it count as racing the job.
 	since *tuplestore.Revision
 	// nextSchema is set if the job replaces the schema.
@@ -84,12 +86,13 @@ func (t *Tenant) runBulk(ctx context.Context, job bulkJob) (bulkResult, error) {
 	return result, translate(err)
 }
 
-// rerunBulk starts again, a few times, if a new schema has made the plan useless.
+// rerunBulk starts again, a few times, if a new schema or a moved object has made the plan useless.
 func rerunBulk(run func() (bulkResult, error)) (bulkResult, error) {
 	const maxRuns = 20
 	for runs := 1; ; runs++ {
 		result, err := run()
-		if !errors.Is(err, errSchemaRaced) || runs == maxRuns {
+		planIsUseless := errors.Is(err, errSchemaRaced) || errors.Is(err, errCascadeRaced)
+		if !planIsUseless || runs == maxRuns {
 			return result, err
 		}
 	}
@@ -202,11 +205,11 @@ func (job bulkJob) propose(tx transaction, changes changeChunks) *proposal {
 }
 
 func editOf(changes []tuplestore.Change) edit {
-	var e edit
+	e := edit{records: recordEditsOf(changes)}
 	for _, change := range changes {
 		if change.After != nil {
 			e.writes = append(e.writes, *change.After)
-		} else {
+		} else if change.Before != nil {
 			e.deletes = append(e.deletes, *change.Before)
 		}
 	}
@@ -244,6 +247,18 @@ func (u unstaged) Commit(ctx context.Context, decide decideLast) (tuplestore.Com
 }
 
 func noChanges(func([]tuplestore.Change, error) bool) {}
+
+func concatChunks(sequences ...changeChunks) changeChunks {
+	return func(yield func([]tuplestore.Change, error) bool) {
+		for _, sequence := range sequences {
+			for chunk, err := range sequence {
+				if !yield(chunk, err) || err != nil {
+					return
+				}
+			}
+		}
+	}
+}
 
 // sortedChanges yields the spool's changes, each chunk as adjust returns it.
 func sortedChanges(

@@ -67,6 +67,9 @@ func (r *race) finish(ctx context.Context) (Written, error) {
 		if r.job.skipIfEmpty && r.staged.Size() == (tuplestore.BulkSize{}) {
 			return Written{Zookie: tx.state.zookie}, nil
 		}
+		if hook := r.tenant.engine.beforeBulkCommit; hook != nil {
+			hook()
+		}
 		_, zookie, err := r.tenant.store(ctx, func() (tuplestore.Commit, error) {
 			return r.staged.Commit(ctx, func(locked *tuplestore.Tx) (tuplestore.Amendment, tuplestore.Mutation, error) {
 				amendment, err := r.lastStep(ctx, locked)
@@ -163,6 +166,9 @@ func (r *race) settleLocked(ctx context.Context, locked *tuplestore.Tx) (tuplest
 	if err != nil {
 		return none, err
 	}
+	if err := tx.requireAll(ctx, r.job.preconditions); err != nil {
+		return none, err
+	}
 	var ids []tuple.Identity
 	for some, err := range locked.NamedTuples(ctx, r.settled, r.yieldsToBulk) {
 		if err != nil {
@@ -199,7 +205,8 @@ func (r *race) outcomeOf(ctx context.Context, tx transaction, a tuplestore.Amend
 	if r.judged == nil || !r.judged.needsJudging() {
 		return edit{}, nil
 	}
-	stored, err := tx.state.stored.Find(ctx, a.Withdraw)
+	tuples, objects := splitRecords(a.Withdraw)
+	stored, err := tx.state.stored.Find(ctx, tuples)
 	if err != nil {
 		return edit{}, err
 	}
@@ -208,13 +215,22 @@ func (r *race) outcomeOf(ctx context.Context, tx transaction, a tuplestore.Amend
 	for _, id := range identities(slices.Concat(outcome.writes, outcome.deletes)) {
 		restaged[id] = true
 	}
-	for _, id := range a.Withdraw {
+	for _, id := range tuples {
 		switch {
 		case restaged[id]:
 		case stored[id] != nil:
 			outcome.writes = append(outcome.writes, *stored[id])
 		default:
 			outcome.deletes = append(outcome.deletes, named(id))
+		}
+	}
+	records, err := tx.state.stored.Records(ctx, objects)
+	if err != nil {
+		return edit{}, err
+	}
+	for _, object := range objects {
+		if _, isRestaged := outcome.records[object]; !isRestaged {
+			outcome.records = outcome.records.with(object, records[object] != nil)
 		}
 	}
 	return outcome, nil
@@ -230,6 +246,7 @@ func (r *race) judge(ctx context.Context, tx transaction, raced []edit) (*propos
 	if last := r.judged; last != nil {
 		p.edits = editsOf(raced...)
 		p.earlierAfter = last.after
+		p.records = last.records
 		p.whole = last
 		if last.raced() {
 			p.whole = last.whole

@@ -43,7 +43,7 @@ func (t *Tenant) commitCleared(
 			return Written{}, err
 		}
 		cleared := options
-		cleared.cleared = &clearance{state: tx.state, edit: edit{d.Writes, d.Deletes}, timeout: timeout}
+		cleared.cleared = &clearance{state: tx.state, edit: edit{writes: d.Writes, deletes: d.Deletes}, timeout: timeout}
 		written, err := t.commitLocked(ctx, cleared, decide)
 		if !errors.Is(err, errCatchUp) {
 			return written, err
@@ -100,7 +100,8 @@ func (p *proposal) differenceFromCleared(ctx context.Context) ([]tuple.Identity,
 			if err != nil {
 				return nil, err
 			}
-			raced = append(raced, some...)
+			tuples, _ := splitRecords(some) // a record gives no access
+			raced = append(raced, tuples...)
 			if len(raced) > maxRacesUnderLock {
 				return nil, errCatchUp
 			}

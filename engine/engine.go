@@ -44,6 +44,8 @@ type Engine struct {
 	maxAppliedBytes int64
 	// maxHeldChanges is the size up to which a bulk change commits as an ordinary write.
 	maxHeldChanges int
+	// beforeBulkCommit, which only tests set, runs when a bulk change is about to take the tenant's lock.
+	beforeBulkCommit func()
 	// lineages counts the values of snapshot.lineage that have been given out.
 	lineages         atomic.Uint64
 	loads, evictions atomic.Uint64

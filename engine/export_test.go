@@ -42,3 +42,6 @@ func (e *Engine) SetMaxAppliedBytes(bytes int64) { e.maxAppliedBytes = bytes }
 
 // StageEveryBulkChange makes even the smallest take the way of a large one.
 func (e *Engine) StageEveryBulkChange() { e.maxHeldChanges = 0 }
+
+// BeforeBulkCommit has hook run each time that a bulk change is about to take the tenant's lock.
+func (e *Engine) BeforeBulkCommit(hook func()) { e.beforeBulkCommit = hook }

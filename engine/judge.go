@@ -3,6 +3,8 @@ package engine
 import (
 	"context"
 	"iter"
+	"maps"
+	"slices"
 
 	"github.com/veto/veto/engine/internal/actor"
 	"github.com/veto/veto/engine/internal/eval"
@@ -13,7 +15,10 @@ import (
 
 // edit is some of a change's tuples, all valid and canonical. Of a deleted one
 // only the identity counts. A tuple may be stored already as the edit wants it.
-type edit struct{ writes, deletes []Tuple }
+type edit struct {
+	writes, deletes []Tuple
+	records         recordEdits
+}
 
 // proposal is a change that waits for judgement. Every kind of write becomes one.
 //
@@ -39,14 +44,20 @@ type proposal struct {
 	approval *actor.Approval
 
 	after *eval.View // built on first use
+	// records holds what the change does to records, the latest last. For a bulk change it is filled with after.
+	records []recordEdits
 	// fetchBeneath, if set, reads the stored tuples that lie beneath the edits in a read-through after.
 	fetchBeneath probes.Fetch
 }
 
 // propose makes the proposal of an ordinary write.
 func (tx transaction) propose(options writeOptions, d draft) *proposal {
-	edits := editsOf(edit{d.Writes, d.Deletes})
-	return &proposal{writeOptions: options, transaction: tx, edits: edits, mutation: &d.Mutation}
+	whole := edit{writes: d.Writes, deletes: d.Deletes, records: recordEditsOf(d.Records)}
+	p := &proposal{writeOptions: options, transaction: tx, edits: editsOf(whole), mutation: &d.Mutation}
+	if whole.records != nil {
+		p.records = []recordEdits{whole.records}
+	}
+	return p
 }
 
 func editsOf(edits ...edit) iter.Seq2[edit, error] {
@@ -70,6 +81,8 @@ func (p *proposal) judge(ctx context.Context) (*Access, error) {
 		return nil, ctx.Err()
 	}
 	p.actor = p.names.Name(p.actor)
+	p.record = p.names.Name(p.record)
+	p.deletedObject = p.names.Name(p.deletedObject)
 	if err := p.judgeActor(ctx); err != nil {
 		return nil, err
 	}
@@ -110,6 +123,7 @@ func (p *proposal) viewAfter(ctx context.Context) (eval.View, error) {
 		base.Plan = eval.NewPlan(p.nextSchema, p.state.shapes)
 	}
 	change := base.Change(nil)
+	records := recordEdits{}
 	for e, err := range p.edits {
 		if err == nil {
 			err = ctx.Err()
@@ -118,6 +132,10 @@ func (p *proposal) viewAfter(ctx context.Context) (eval.View, error) {
 			return eval.View{}, err
 		}
 		change.Apply(e.writes, e.deletes)
+		maps.Copy(records, e.records)
+	}
+	if len(records) > 0 {
+		p.records = append(slices.Clip(p.records), records)
 	}
 	p.after = new(change.View())
 	return *p.after, nil

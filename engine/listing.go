@@ -68,12 +68,9 @@ type listingPage struct {
 func (t *Tenant) pageOfListing(
 	ctx context.Context, question string, o Options, page Page, list func(eval.View) (*listing, error),
 ) (listingPage, error) {
-	if len(o.Context)+len(o.Contextual) > 0 {
-		input, err := json.Marshal([]any{o.Context, o.Contextual})
-		if err != nil {
-			return listingPage{}, malformed("the context or a contextual tuple is not valid: %v", err)
-		}
-		question += string(input)
+	question, err := withInput(question, o)
+	if err != nil {
+		return listingPage{}, err
 	}
 	p, err := t.openPage(ctx, question, o.Consistency, page)
 	if err != nil {
@@ -104,8 +101,20 @@ func (t *Tenant) pageOfListing(
 	if found.end < l.size() {
 		found.nextCursor = p.next(strconv.Itoa(found.end))
 	}
-	kept.keep(found)
+	kept.keep(l, found.nextCursor == "")
 	return found, nil
+}
+
+// withInput adds a call's context and contextual tuples to the question of its list.
+func withInput(question string, o Options) (string, error) {
+	if len(o.Context)+len(o.Contextual) == 0 {
+		return question, nil
+	}
+	input, err := json.Marshal([]any{o.Context, o.Contextual})
+	if err != nil {
+		return "", malformed("the context or a contextual tuple is not valid: %v", err)
+	}
+	return question + string(input), nil
 }
 
 // keptListing is where the listing of one page is kept: in the engine's listings if
@@ -154,8 +163,9 @@ func (k *keptListing) cache(l *listing) {
 	}
 }
 
-func (k *keptListing) keep(page listingPage) {
-	isFirst, isLast := page.start == 0, page.nextCursor == ""
+// keep leaves the listing for the pages that follow this one.
+func (k *keptListing) keep(l *listing, isLast bool) {
+	isFirst := k.pager.Position == ""
 	progress := listings.Continued
 	switch {
 	case isFirst && isLast:
@@ -166,7 +176,7 @@ func (k *keptListing) keep(page listingPage) {
 		progress = listings.Finished
 	}
 	e := k.pager.replica.engine
-	e.listings.Put(int64(k.pager.replica.id), k.key, page.listing, int64(page.bytes), progress, e.now())
+	e.listings.Put(int64(k.pager.replica.id), k.key, l, int64(l.bytes), progress, e.now())
 }
 
 func (e *Engine) dropUnusedListings(context.Context) error {

@@ -58,6 +58,9 @@ func entryBytes(entry tuplestore.Entry) int64 {
 	bytes := len(entry.Origin.Reason) + len(entry.Origin.Actor)
 	for _, change := range entry.Changes {
 		bytes += changeOverhead + len(change.Detail)
+		if change.Record != nil {
+			bytes += new(objectOfRecord(change.Record)).bytes()
+		}
 		for _, t := range [...]*Tuple{change.Before, change.After} {
 			if t != nil {
 				bytes += tupleBytes(t)

@@ -41,6 +41,7 @@ const (
 	// With AlreadyExists.
 
 	ReasonTenantExists = "TENANT_EXISTS" // the tenant's name is taken
+	ReasonObjectExists = "OBJECT_EXISTS" // the object was to be new
 
 	// With PermissionDenied.
 

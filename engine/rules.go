@@ -10,6 +10,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/engine/internal/rules"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuplestore"
 )
@@ -69,19 +70,20 @@ func ruleError(err error, summary string) error {
 func (p *proposal) rulesState(ctx context.Context) (rules.State, error) {
 	if p.mutation == nil {
 		view, err := p.viewAfter(ctx)
-		return rules.State{Read: rules.FromView(view)}, err
+		return rules.State{Read: rules.FromView(view), Recorded: p.recordedAfter}, err
 	}
 	// An overlay is far cheaper to make than a view, and most writes read very little of it.
 	own := []tuplestore.Mutation{*p.mutation}
+	beneath := rules.FromStore(p.state.stored)
 	if p.state.resident() {
-		return rules.State{Read: rules.Overlay(rules.FromGraph(p.state.graph), own)}, nil
+		beneath = rules.FromGraph(p.state.graph)
 	}
-	return rules.State{Read: rules.Overlay(rules.FromStore(p.state.stored), own)}, nil
+	return rules.State{Read: rules.Overlay(beneath, own), Recorded: p.recordedAfter}, nil
 }
 
 func (p *proposal) ruleChanges(yield func(rules.Change, error) bool) {
 	for e, err := range p.edits {
-		if !yield(rules.Change{Writes: e.writes, Deletes: e.deletes}, err) {
+		if !yield(rules.Change{Writes: e.writes, Deletes: e.deletes, Records: e.records.objects()}, err) {
 			return
 		}
 	}
@@ -119,7 +121,6 @@ func addedRules(old, next *schema.Schema) map[*schema.Rule]bool {
 // storedUnder yields, as if they were being written, the stored tuples that the added
 // rules are about. Each is as the schema write leaves it.
 func (p *proposal) storedUnder(ctx context.Context, added map[*schema.Rule]bool) iter.Seq2[rules.Change, error] {
-	errStopped := errors.New("the caller has stopped")
 	return func(yield func(rules.Change, error) bool) {
 		var chunk []Tuple
 		each := func(stored Tuple) error {
@@ -145,7 +146,37 @@ func (p *proposal) storedUnder(ctx context.Context, added map[*schema.Rule]bool)
 				return
 			}
 		}
-		yield(rules.Change{Writes: chunk}, nil)
+		if yield(rules.Change{Writes: chunk}, nil) {
+			p.yieldRecordsUnder(ctx, added, yield)
+		}
+	}
+}
+
+// yieldRecordsUnder yields the records of the types that the added rules are about, since a record makes an object exist.
+func (p *proposal) yieldRecordsUnder(ctx context.Context, added map[*schema.Rule]bool, yield func(rules.Change, error) bool) {
+	if p.state.schema == nil {
+		return
+	}
+	ruled := map[string]bool{}
+	for rule := range added {
+		ruled[rule.Relations[0].Definition.Name] = true
+	}
+	for _, d := range p.state.schema.Definitions {
+		if !ruled[p.nextSchema.CurrentName(d.Name)] {
+			continue
+		}
+		err := eachObjects(ctx, recordedObjects(p.state.stored, d.Name, ""), func(objects []string) error {
+			if !yield(rules.Change{Records: lists.Map(objects, p.nextSchema.CurrentName)}, nil) {
+				return errStopped
+			}
+			return nil
+		})
+		if err != nil {
+			if !errors.Is(err, errStopped) {
+				yield(rules.Change{}, err)
+			}
+			return
+		}
 	}
 }
 

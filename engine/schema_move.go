@@ -1,8 +1,11 @@
 package engine
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/veto/veto/engine/internal/spool"
 	"github.com/veto/veto/schema"
@@ -21,6 +24,8 @@ type schemaMove struct {
 	dropOrphans bool
 	// affected selects every stored tuple that next may not accept as it is.
 	affected []Filter
+	// leavingTypes are those that next renames or removes.
+	leavingTypes []string
 
 	sorted spool.Spool
 }
@@ -43,6 +48,9 @@ func newSchemaMove(state *snapshot, next *schema.Schema, dropOrphans bool) (*sch
 	m.changes = schema.Diff(old, next)
 	breaking := slices.ContainsFunc(m.changes, func(c schema.Change) bool { return c.Impact == schema.Breaking })
 	for _, d := range old.Definitions {
+		if next.Definition(d.Name) == nil {
+			m.leavingTypes = append(m.leavingTypes, d.Name)
+		}
 		var narrowed []string
 		for _, r := range d.Relations {
 			if !stillAllows(next, r, breaking) {
@@ -76,7 +84,9 @@ func stillAllows(next *schema.Schema, r *schema.Relation, breaking bool) bool {
 	return true
 }
 
-func (m *schemaMove) changesTuples() bool { return len(m.affected) > 0 && (m.renames || m.dropOrphans) }
+func (m *schemaMove) changesTuples() bool {
+	return len(m.affected)+len(m.leavingTypes) > 0 && (m.renames || m.dropOrphans)
+}
 
 // renamed returns a tuple under the names of a schema's rename statements.
 func renamed(s *schema.Schema, t Tuple) Tuple {
@@ -111,7 +121,11 @@ func (m *schemaMove) plan(ctx context.Context, tx transaction) (changeChunks, er
 	changes := sortedChanges(ctx, &m.sorted, func(changes []tuplestore.Change) ([]tuplestore.Change, error) {
 		return tx.againstStored(ctx, changes)
 	})
-	return changes, refused.err()
+	records, err := m.planRecords(ctx, tx, &refused)
+	if err != nil {
+		return nil, err
+	}
+	return concatChunks(changes, records), refused.err()
 }
 
 // move reports whether a stored tuple is to be deleted, and what is to be written in its place.
@@ -133,9 +147,10 @@ func (m *schemaMove) move(stored Tuple, refused *orphans) (deletes bool, writes 
 // moves too, and a grant that is revoked meanwhile does not come back under its new name.
 func (m *schemaMove) amend(ctx context.Context, tx transaction, raced []tuple.Identity) (tuplestore.Amendment, error) {
 	amendment := tuplestore.Amendment{Withdraw: raced}
-	if len(m.affected) == 0 {
+	if len(m.affected)+len(m.leavingTypes) == 0 {
 		return amendment, nil
 	}
+	raced, racedRecords := splitRecords(raced)
 	stored, err := tx.state.stored.Find(ctx, raced)
 	if err != nil {
 		return amendment, err
@@ -157,11 +172,14 @@ func (m *schemaMove) amend(ctx context.Context, tx transaction, raced []tuple.Id
 			amendment.Stage = append(amendment.Stage, tuplestore.Change{After: writes})
 		}
 	}
-	if err := refused.err(); err != nil {
+	amendment.Stage, err = tx.againstStored(ctx, amendment.Stage)
+	if err != nil {
 		return amendment, err
 	}
-	amendment.Stage, err = tx.againstStored(ctx, amendment.Stage)
-	return amendment, err
+	if err := m.amendRecords(ctx, tx, racedRecords, &amendment, &refused); err != nil {
+		return amendment, err
+	}
+	return amendment, refused.err()
 }
 
 // orphans counts the stored tuples that a new schema does not allow.
@@ -169,6 +187,9 @@ type orphans struct {
 	count   int
 	example Tuple
 	why     error
+	// records counts the records of removed types, and recordOf is the object of the first.
+	records  int
+	recordOf string
 }
 
 func (o *orphans) add(t Tuple, why error) {
@@ -179,14 +200,26 @@ func (o *orphans) add(t Tuple, why error) {
 	}
 }
 
+func (o *orphans) addRecord(object string) {
+	o.records++
+	o.recordOf = cmp.Or(o.recordOf, object)
+}
+
 func (o *orphans) err() error {
-	if o.count == 0 {
+	var what []string
+	if o.count > 0 {
+		what = append(what, fmt.Sprintf("%d stored tuple(s), such as %s: %v", o.count, o.example.Identity(), o.why))
+	}
+	if o.records > 0 {
+		what = append(what, fmt.Sprintf("%d record(s), such as that of %s", o.records, o.recordOf))
+	}
+	if len(what) == 0 {
 		return nil
 	}
 	return newError(FailedPrecondition, ReasonOrphanedTuples,
-		"the schema would orphan %d stored tuple(s), such as %s: %v. "+
+		"the schema would orphan %s. "+
 			"If a name changed, add a rename statement, which moves them. "+
 			"If they are to go, see who gains and loses with --drop-orphans --dry-run (dropOrphans, dryRun), "+
 			"and then write the schema with --drop-orphans",
-		o.count, o.example.Identity(), o.why)
+		strings.Join(what, "; and "))
 }

@@ -117,7 +117,7 @@ func (t *Tenant) commitLocked(
 	}
 	written := Written{Revisions: 1, Zookie: zookie}
 	for _, change := range commit.Changes {
-		if change.Action != tuplestore.ActionExpire {
+		if change.Action != tuplestore.ActionExpire && change.Action != tuplestore.ActionObject {
 			written.Changed++
 		}
 	}

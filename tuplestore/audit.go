@@ -257,10 +257,7 @@ func (p *auditPage) matches(c Change) bool {
 	if p.query.Actions == 0 && c.Action == ActionRefused {
 		return false
 	}
-	about := c.About
-	if t := c.tuple(); t != nil {
-		about = t.Identity()
-	}
+	about := c.identity()
 	return allows(p.query.Resource, about.Resource) && allows(p.query.ResourceType, tuple.TypeOf(about.Resource)) &&
 		allows(p.query.Subject, about.Subject)
 }
@@ -285,6 +282,7 @@ func (c Change) detached() Change {
 		}
 	}
 	c.Detail = strings.Clone(c.Detail)
+	c.Record = nil // Detail says what changed
 	return c
 }
 

@@ -107,7 +107,8 @@ func (b *batch) add(e *Entry, m Mutation) {
 		b.since = *head
 		b.earlier = nil
 	}
-	e.Changes = append(e.Changes, m.notes...)
+	e.Changes = slices.Concat(e.Changes, m.notes, m.Records)
+	m.statements = append(m.statements, storeRecords(head.Tenant, e.Revision, m.Records)...)
 	b.pending = append(b.pending, pendingWrite{Entry: e, Mutation: m, racesBulk: head.reserved != 0})
 }
 

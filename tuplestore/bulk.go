@@ -47,6 +47,7 @@ type BulkSize struct{ Writes, Deletes int }
 // Amendment corrects a bulk change for the writes that raced it.
 type Amendment struct {
 	// Withdraw names tuples that the change is to leave alone. It may name any.
+	// An identity that has only a Resource names that object's record.
 	Withdraw []tuple.Identity
 	// Stage is then added, as by [Bulk.Stage].
 	Stage []Change
@@ -63,8 +64,9 @@ func (b *Bulk) HoldAtMost(changes int) { b.maxHeld = changes }
 func (b *Bulk) Size() BulkSize { return b.size }
 
 // Stage adds changes of valid, canonical tuples. Each has the stored tuple as Before,
-// the new one as After, or both; its Action is ignored. No tuple may be staged twice
-// without being withdrawn in between. Amending is cheapest if they come sorted.
+// the new one as After, or both; its Action is worked out. A [RecordChange] may be among
+// them. Nothing may be staged twice without being withdrawn in between. Amending is
+// cheapest if they come sorted.
 func (b *Bulk) Stage(ctx context.Context, changes []Change) error {
 	changes = b.withActions(changes)
 	if len(b.parts) == 0 {
@@ -85,7 +87,11 @@ func (b *Bulk) withActions(changes []Change) []Change {
 	now := b.store.now()
 	described := make([]Change, 0, len(changes))
 	for _, change := range changes {
-		described = appendChanges(described, change.Before, change.After, now)
+		if change.Action == ActionObject {
+			described = append(described, change)
+		} else {
+			described = appendChanges(described, change.Before, change.After, now)
+		}
 	}
 	return described
 }
@@ -152,7 +158,7 @@ func (b *Bulk) Commit(ctx context.Context, decide func(*Tx) (Amendment, Mutation
 		if len(b.parts) > 0 {
 			return m, final.amendUnderLock(ctx, tx.run, amendment)
 		}
-		m.Writes, m.Deletes = final.amendHeld(amendment)
+		final.amendHeld(amendment, &m)
 		return m, nil
 	})
 	b.store.commit(b.base.Tenant, []*request{r})
@@ -165,18 +171,20 @@ func (b *Bulk) Commit(ctx context.Context, decide func(*Tx) (Amendment, Mutation
 	return result.commit, nil
 }
 
-// amendHeld returns all of a change that is held in memory, as an ordinary write.
-func (b *Bulk) amendHeld(a Amendment) (writes, deletes []Tuple) {
+// amendHeld puts all of a change that is held in memory into an ordinary write.
+func (b *Bulk) amendHeld(a Amendment, m *Mutation) {
 	b.held = append(newIdentitySet(a.Withdraw).removeFrom(b.held), b.withActions(a.Stage)...)
 	for _, change := range b.held {
-		if change.After != nil {
-			writes = append(writes, *change.After)
-		} else if change.Action == ActionRevoke {
-			deletes = append(deletes, *change.Before)
+		switch {
+		case change.Action == ActionObject:
+			m.Records = append(m.Records, change)
+		case change.After != nil:
+			m.Writes = append(m.Writes, *change.After)
+		case change.Action == ActionRevoke:
+			m.Deletes = append(m.Deletes, *change.Before)
 		}
 	}
-	b.size = BulkSize{Writes: len(writes), Deletes: len(deletes)}
-	return writes, deletes
+	b.size = BulkSize{Writes: len(m.Writes), Deletes: len(m.Deletes)}
 }
 
 // describe makes an entry the bulk change's, and ends the reservation in the head that it follows.
@@ -213,7 +221,8 @@ func (b *Bulk) Close() {
 // NamedTuples yields the tuples that the writes after a revision, up to the snapshot's,
 // wrote or deleted. While a bulk change was under way, that includes those which a write
 // found already as it wanted them. Tuples that only expired are left out, and so are those
-// of other bulk changes unless withBulk is set. A tuple may come more than once.
+// of other bulk changes unless withBulk is set. A tuple may come more than once. A record
+// that was written or deleted comes as an identity that has only a Resource.
 func (s Snapshot) NamedTuples(ctx context.Context, after Revision, withBulk bool) iter.Seq2[[]tuple.Identity, error] {
 	return func(yield func([]tuple.Identity, error) bool) {
 		for page, err := range s.LogPages(ctx, after) {
@@ -232,6 +241,9 @@ func (s Snapshot) NamedTuples(ctx context.Context, after Revision, withBulk bool
 
 func (e Entry) appendNamed(named []identity) []identity {
 	for _, change := range e.Changes {
+		if change.Action == ActionObject {
+			named = append(named, change.About)
+		}
 		if change.Before != nil && change.Action != ActionExpire {
 			named = append(named, change.Before.Identity())
 		}
@@ -256,6 +268,10 @@ func (s *BulkSize) add(changes []Change, sign int) {
 func changesBytes(changes []Change) int {
 	bytes := 0
 	for _, change := range changes {
+		bytes += len(change.Detail)
+		if change.Record != nil {
+			bytes += len(change.Record.text())
+		}
 		for _, t := range [...]*Tuple{change.Before, change.After} {
 			if t != nil {
 				bytes += len(t.Resource) + len(t.Relation) + len(t.Subject) + len(t.Context)

@@ -87,7 +87,7 @@ func cleanUpNextParts(ctx context.Context, run sqldb.Runner, tenant TenantID, id
 		if err != nil {
 			return nil, err
 		}
-		statements = append(statements, unstageTuples(tenant, t.revision, changes)...)
+		statements = append(statements, unstage(tenant, t.revision, changes)...)
 		statements = append(statements, sqldb.Exec(
 			`DELETE FROM veto_log /*cockroach @veto_log_pkey */ WHERE tenant = ? AND revision = ? AND part = ?`,
 			tenant, t.revision, part.number))
@@ -96,7 +96,7 @@ func cleanUpNextParts(ctx context.Context, run sqldb.Runner, tenant TenantID, id
 }
 
 func selectStagedParts(into *[]partText, t turn, after int64) sqldb.Statement {
-	return sqldb.Query(into, partTextFields, `SELECT part, changes FROM veto_log /*cockroach @veto_log_pkey */
+	return sqldb.Query(into, partTextFields, selectPartText+`
 		WHERE tenant = ? AND revision = ? AND part > ? ORDER BY part LIMIT ?`, t.tenant, t.revision, after, cleanUpParts)
 }
 

@@ -71,9 +71,9 @@ func (b *Bulk) splitIntoParts(changes []Change) []newPart {
 }
 
 func identityBounds(changes []Change) (lowest, highest identity) {
-	byIdentity := func(a, b Change) int { return a.tuple().Identity().Compare(b.tuple().Identity()) }
-	lowest = slices.MinFunc(changes, byIdentity).tuple().Identity()
-	highest = slices.MaxFunc(changes, byIdentity).tuple().Identity()
+	byIdentity := func(a, b Change) int { return a.identity().Compare(b.identity()) }
+	lowest = slices.MinFunc(changes, byIdentity).identity()
+	highest = slices.MaxFunc(changes, byIdentity).identity()
 	return cloneIdentity(lowest), cloneIdentity(highest)
 }
 
@@ -129,8 +129,10 @@ func (b *Bulk) insertParts(ctx context.Context, run sqldb.Runner, parts []newPar
 	var rows []logRow
 	var added []*version
 	var replaced []identity
+	var statements []sqldb.Statement
 	for _, part := range parts {
-		rows = append(rows, logRow{Entry: entry, part: part.number, lines: part.lines})
+		rows = append(rows, newLogRow(entry, part.number, part.lines))
+		statements = append(statements, storeRecords(tenant, reserved, part.changes)...)
 		for _, change := range part.changes {
 			if change.Before != nil {
 				replaced = append(replaced, change.Before.Identity())
@@ -150,11 +152,12 @@ func (b *Bulk) insertParts(ctx context.Context, run sqldb.Runner, parts []newPar
 		v.deleted = v.created
 		ended = append(ended, v)
 	}
-	return run(ctx,
+	statements = append(statements,
 		// A racing write may have ended the version meanwhile, and its revision must stay.
 		insertVersions(tenant, ended, onVersionConflict+`SET deleted = ? WHERE veto_tuples.deleted IS NULL`, reserved),
 		insertVersions(tenant, added, ""),
 		insertLog(tenant, rows))
+	return run(ctx, statements...)
 }
 
 // partText is the text of a staged part.
@@ -163,13 +166,16 @@ type partText struct {
 	lines  string
 }
 
+// The extras of a staged part hold only its changes of records.
+const selectPartText = `SELECT part, changes || extras FROM veto_log /*cockroach @veto_log_pkey */`
+
 func partTextFields(p *partText) []any { return []any{&p.number, &p.lines} }
 
 // readParts returns the text of the parts, in order.
 func (b *Bulk) readParts(ctx context.Context, run sqldb.Runner, parts []stagedPart) ([]partText, error) {
 	var rows []partText
 	numbers := column(parts, func(p *stagedPart) int64 { return p.number })
-	err := run(ctx, sqldb.Query(&rows, partTextFields, `SELECT part, changes FROM veto_log /*cockroach @veto_log_pkey */
+	err := run(ctx, sqldb.Query(&rows, partTextFields, selectPartText+`
 		WHERE tenant = ? AND revision = ? AND part = ? AND write_id = ?`, b.base.Tenant, b.base.reserved, numbers, b.id))
 	if err != nil {
 		return nil, err
@@ -181,8 +187,8 @@ func (b *Bulk) readParts(ctx context.Context, run sqldb.Runner, parts []stagedPa
 	return rows, nil
 }
 
-// unstageTuples undoes what insertParts did to the tuples of these changes.
-func unstageTuples(tenant TenantID, reserved Revision, changes []Change) []sqldb.Statement {
+// unstage undoes what insertParts did to the tuples and records of these changes.
+func unstage(tenant TenantID, reserved Revision, changes []Change) []sqldb.Statement {
 	var added, replaced []identity
 	for _, change := range changes {
 		if change.Before != nil {
@@ -199,5 +205,5 @@ func unstageTuples(tenant TenantID, reserved Revision, changes []Change) []sqldb
 	resources, relations, subjects = identityColumns(replaced)
 	revive := sqldb.Exec(`UPDATE `+table+` SET deleted = NULL`+oneTuple+`deleted = ?`,
 		tenant, resources, relations, subjects, reserved)
-	return []sqldb.Statement{remove, revive}
+	return append(unstageRecords(tenant, reserved, changes), remove, revive)
 }

@@ -31,7 +31,7 @@ func newIdentitySet(ids []identity) identitySet {
 
 // removeFrom returns a copy of the changes without those of the set's tuples.
 func (s identitySet) removeFrom(changes []Change) []Change {
-	return slices.DeleteFunc(slices.Clone(changes), func(c Change) bool { return s.has[c.tuple().Identity()] })
+	return slices.DeleteFunc(slices.Clone(changes), func(c Change) bool { return s.has[c.identity()] })
 }
 
 // candidates returns the parts that may hold one of the set's tuples.
@@ -131,10 +131,13 @@ func (b *Bulk) planWithdrawal(
 }
 
 func (b *Bulk) withdrawalStatements(w withdrawal) []sqldb.Statement {
-	texts := column(w.shortened, func(p *partText) string { return p.lines })
+	records, others := make([]string, len(w.shortened)), make([]string, len(w.shortened))
+	for i, part := range w.shortened {
+		records[i], others[i] = splitRecordLines(part.lines)
+	}
 	sizes := column(w.shortened, func(p *partText) int64 { return int64(len(p.lines) + b.origin.bytes()) })
 	numbers := column(w.shortened, func(p *partText) int64 { return p.number })
-	shorten := sqldb.Exec(`UPDATE veto_log /*cockroach @veto_log_pkey */ SET changes = ?, size = ?
-		WHERE tenant = ? AND revision = ? AND part = ?`, texts, sizes, b.base.Tenant, b.base.reserved, numbers)
-	return append(unstageTuples(b.base.Tenant, b.base.reserved, w.changes), shorten)
+	shorten := sqldb.Exec(`UPDATE veto_log /*cockroach @veto_log_pkey */ SET changes = ?, extras = ?, size = ?
+		WHERE tenant = ? AND revision = ? AND part = ?`, others, records, sizes, b.base.Tenant, b.base.reserved, numbers)
+	return append(unstage(b.base.Tenant, b.base.reserved, w.changes), shorten)
 }

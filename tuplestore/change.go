@@ -22,6 +22,8 @@ const (
 	ActionTenant
 	// ActionRefused is a write that an actor was not allowed to make. Only the audit has it.
 	ActionRefused
+	// ActionObject writes or deletes an object's record. See [RecordChange].
+	ActionObject
 )
 
 // These names are stored in the log.
@@ -34,6 +36,7 @@ var actionNames = map[Action]string{
 	ActionKey:     "key",
 	ActionTenant:  "tenant",
 	ActionRefused: "refused",
+	ActionObject:  "object",
 }
 
 // String returns the action's name in lower case.
@@ -53,6 +56,8 @@ type Change struct {
 	Detail        string
 	// About names the object or tuple of a change that has neither Before nor After, if it has one.
 	About tuple.Identity
+	// Record is the record after an ActionObject, or nil if that deletes it.
+	Record *Record
 }
 
 // Levels returns the levels of Before and After, or "" for a plain relation.
@@ -72,6 +77,14 @@ func (c Change) tuple() *Tuple {
 		return c.After
 	}
 	return c.Before
+}
+
+// identity returns what a change is about. That of a record has only a Resource.
+func (c Change) identity() identity {
+	if t := c.tuple(); t != nil {
+		return t.Identity()
+	}
+	return c.About
 }
 
 // appendChanges describes how one tuple goes from before to after. Nil is absent.

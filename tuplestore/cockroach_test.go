@@ -14,7 +14,7 @@ import (
 )
 
 var (
-	largeTableUse = regexp.MustCompile(`(?:FROM|JOIN|UPDATE) (veto_(?:tuples|log|decisions|schemas))\s*(?:@(\w+))?`)
+	largeTableUse = regexp.MustCompile(`(?:FROM|JOIN|UPDATE) (veto_(?:tuples|objects|log|decisions|schemas))\s*(?:@(\w+))?`)
 	indexCreation = regexp.MustCompile(`INDEX IF NOT EXISTS (\w+)\s+ON (\w+)`)
 )
 

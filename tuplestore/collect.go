@@ -141,7 +141,9 @@ func (s *Store) raiseMark(ctx context.Context, tenant TenantID, mark string, to 
 
 func (s *Store) eraseEndedVersions(ctx context.Context, tenant TenantID, page []Entry) error {
 	var ended []identity
+	var objects []string
 	for _, entry := range page {
+		objects = append(objects, changedObjects(entry.Changes)...)
 		for _, change := range entry.Changes {
 			if change.Before != nil {
 				ended = append(ended, change.Before.Identity())
@@ -149,6 +151,13 @@ func (s *Store) eraseEndedVersions(ctx context.Context, tenant TenantID, page []
 		}
 	}
 	through := page[len(page)-1].Revision
+	for some := range slices.Chunk(objects, upkeepRows) {
+		err := s.db.Write(ctx, sqldb.Exec(`DELETE FROM `+objectsTable+` WHERE tenant = ? AND object = ? AND deleted <= ?`,
+			tenant, some, through))
+		if err != nil {
+			return err
+		}
+	}
 	for some := range slices.Chunk(ended, upkeepRows) {
 		resources, relations, subjects := identityColumns(some)
 		err := s.db.Write(ctx, sqldb.Exec(`DELETE FROM veto_tuples /*cockroach @veto_tuples_pkey */

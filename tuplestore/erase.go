@@ -30,7 +30,8 @@ var (
 	tenantTables = []erasable{
 		{"veto_tuples", []string{"resource", "relation", "subject", "created"}, upkeepRows},
 		logTable,
-		{"veto_schemas", []string{"revision"}, 10}, // a row can hold 4 MiB
+		{"veto_objects", []string{"object", "created"}, 100}, // a record can hold 16 KiB
+		{"veto_schemas", []string{"revision"}, 10},           // a row can hold 4 MiB
 		{"veto_keys", []string{"id"}, upkeepRows},
 	}
 )

@@ -21,6 +21,12 @@ var toFormat2 = []string{
 	`/*cockroach CREATE INDEX IF NOT EXISTS veto_log_sizes
 		ON veto_log (tenant, revision, part) STORING (size, write_id) */`,
 
+	// The records of objects. A row is part of the revisions in [created, deleted), as in veto_tuples.
+	`CREATE TABLE IF NOT EXISTS veto_objects (
+		tenant BIGINT NOT NULL, object {key} NOT NULL, created BIGINT NOT NULL, deleted BIGINT,
+		search {key} NOT NULL, record TEXT NOT NULL,
+		PRIMARY KEY (tenant, object, created)) {clustered}`,
+
 	// It may be NULL, so that CockroachDB need not rewrite the table.
 	`ALTER TABLE veto_decisions ADD COLUMN IF NOT EXISTS labels TEXT`,
 }

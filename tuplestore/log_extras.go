@@ -10,7 +10,8 @@ import (
 // its own, because the first release stops at a line of changes that it does not know.
 //
 // The column has a line of tab-separated fields for each fact, and the first field
-// is its kind. Readers skip the kinds that they do not know.
+// is its kind. Readers skip the kinds that they do not know. The changes of records
+// are kept in this column too, and are read with the other changes: see record.go.
 type extras struct {
 	// bulk is set for a bulk change, and previous is then the revision before it.
 	bulk     bool

@@ -25,6 +25,12 @@ type logRow struct {
 	extraLines string
 }
 
+// newLogRow puts each line of changes in its column.
+func newLogRow(e Entry, part int64, lines string) logRow {
+	records, others := splitRecordLines(lines)
+	return logRow{Entry: e, part: part, lines: others, extraLines: records}
+}
+
 // logPosition is the key of a log row within its tenant.
 type logPosition struct {
 	revision Revision
@@ -47,7 +53,8 @@ func (r *logRow) size() int64 { return int64(len(r.lines) + len(r.extraLines) + 
 func (r *logRow) entry() (Entry, error) {
 	entry := r.Entry
 	var err error
-	entry.Changes, err = parseChanges(r.lines)
+	records, _ := splitRecordLines(r.extraLines)
+	entry.Changes, err = parseChanges(r.lines + records)
 	if err != nil {
 		return entry, err
 	}
@@ -71,7 +78,7 @@ func (e Entry) rows() []logRow {
 	var rows []logRow
 	lines := make([]byte, 0, 96*len(e.Changes))
 	endPart := func() {
-		rows = append(rows, logRow{Entry: e, part: int64(len(rows)), lines: string(lines)})
+		rows = append(rows, newLogRow(e, int64(len(rows)), string(lines)))
 		lines = lines[:0]
 	}
 	for _, change := range e.Changes {
@@ -81,7 +88,7 @@ func (e Entry) rows() []logRow {
 		lines = change.appendLine(lines)
 	}
 	endPart()
-	rows[0].extraLines = e.text()
+	rows[0].extraLines += e.text()
 	return rows
 }
 

@@ -22,6 +22,9 @@ var actionsByName = func() map[string]Action {
 }()
 
 func (c Change) appendLine(line []byte) []byte {
+	if c.Action == ActionObject {
+		return c.appendRecordLine(line)
+	}
 	line = append(line, c.Action.String()...)
 	if c.Before != nil {
 		line = appendTupleFields(line, c.Before)
@@ -81,6 +84,8 @@ func parseChange(action Action, fields []string) (c Change, err error) {
 		if err == nil {
 			c.After, err = parseTupleFields(fields[half:])
 		}
+	case ActionObject:
+		return parseRecordFields(fields)
 	case ActionSchema, ActionKey, ActionTenant:
 		c.Detail, err = strconv.Unquote(strings.Join(fields, "\n")) // a second field makes it fail
 	default:

@@ -12,6 +12,8 @@ type Mutation struct {
 	// Writes adds or replaces tuples; of several with one identity the last counts.
 	// Deletes may name absent tuples, but none that is among the Writes.
 	Writes, Deletes []Tuple
+	// Records holds at most one [RecordChange] for each object.
+	Records []Change
 	// Schema, unless nil, is the source of the new schema.
 	Schema *string
 	// Seed, unless nil, replaces [Head].Seed, by which a load at a server's
