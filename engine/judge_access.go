@@ -10,6 +10,9 @@ import (
 	"github.com/veto/veto/engine/internal/probes"
 )
 
+// previewTimeout bounds the comparison of a dry run that has no deadline.
+const previewTimeout = 30 * time.Second
+
 // errUnknownAccess stands for a comparison that cannot begin.
 var errUnknownAccess = errors.New("the stored schema cannot be loaded, so who has access now is not known")
 
@@ -60,11 +63,14 @@ func isOutOfMemory(err error) bool {
 // comparisonContext ends while there is still time to answer the caller. The last step
 // of a bulk change has its own short deadline instead, after which it is tried again.
 func (p *proposal) comparisonContext(ctx context.Context) (context.Context, context.CancelFunc) {
-	deadline, ok := ctx.Deadline()
-	if !ok || p.raced() {
-		return context.WithCancel(ctx)
+	deadline, hasDeadline := ctx.Deadline()
+	switch {
+	case hasDeadline && !p.raced():
+		return context.WithTimeout(ctx, time.Until(deadline)/4*3)
+	case p.dryRun && !p.noNewAccess:
+		return context.WithTimeout(ctx, previewTimeout)
 	}
-	return context.WithTimeout(ctx, time.Until(deadline)/4*3)
+	return context.WithCancel(ctx)
 }
 
 func (p *proposal) compare(ctx context.Context, options compare.Options) (compare.Result, error) {

@@ -78,6 +78,8 @@ type answerer struct {
 	// subject is what each state calls the current subject.
 	subject [2]string
 	pairs   []pair
+	// wantsDenies is false for a state whose denies would only describe rows that nobody sees.
+	wantsDenies [2]bool
 	// until is the next start or expiry of a tuple that was read since it was last cleared.
 	until time.Time
 }
@@ -152,8 +154,10 @@ func (a *answerer) compareFrom(at time.Time, pairs []pair) error {
 func (a *answerer) compareAt(at time.Time, pairs []pair) error {
 	for _, s := range sides {
 		err := a.inquire(s, at, func(inquiry *eval.Inquiry) {
+			var last holding
 			for i := range pairs {
-				pairs[i].holdings[s] = holdingOf(inquiry, &pairs[i], s)
+				last = a.holdingOf(inquiry, &pairs[i], s, last.sure)
+				pairs[i].holdings[s] = last
 			}
 		})
 		if err != nil {
@@ -199,9 +203,17 @@ func (a *answerer) inquire(s side, at time.Time, ask func(*eval.Inquiry)) error 
 	return a.ctx.Err()
 }
 
-func holdingOf(inquiry *eval.Inquiry, p *pair, s side) holding {
+// holdingOf first tries a guess at the number of sure levels. Neighbouring targets
+// tend to inherit the same, and a right guess spares the questions about lower levels.
+func (a *answerer) holdingOf(inquiry *eval.Inquiry, p *pair, s side, guess int) holding {
 	var h holding
-	for _, level := range p.right.ladders[s] {
+	ladder := p.right.ladders[s]
+	if guess > 1 && guess <= len(ladder) {
+		if isAllowed, _ := inquiry.Holds(p.resources[s], ladder[guess-1].declared[s]); isAllowed {
+			h = holding{sure: guess, possible: guess}
+		}
+	}
+	for _, level := range ladder[h.possible:] {
 		isAllowed, missing := inquiry.Holds(p.resources[s], level.declared[s])
 		if !isAllowed && len(missing) == 0 {
 			break
@@ -211,7 +223,7 @@ func holdingOf(inquiry *eval.Inquiry, p *pair, s side) holding {
 			h.sure = h.possible
 		}
 	}
-	if deny := p.right.deny; h.possible == 0 && deny != nil && deny.declared[s] != nil {
+	if deny := p.right.deny; h.possible == 0 && a.wantsDenies[s] && deny != nil && deny.declared[s] != nil {
 		h.denied, _ = inquiry.Holds(p.resources[s], deny.declared[s])
 	}
 	return h

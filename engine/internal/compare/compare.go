@@ -11,7 +11,6 @@ import (
 	"context"
 	"iter"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/veto/veto/engine/internal/eval"
@@ -42,7 +41,7 @@ type Change struct {
 type Options struct {
 	// Subject, if set, is the only object or userset to compare.
 	Subject string
-	// FirstGain stops at the first gain, and ignores losses.
+	// FirstGain stops at the first gain, which is then the only row, and ignores losses.
 	FirstGain bool
 	// MaxRows bounds Result.Rows. It does not bound the counts.
 	MaxRows int
@@ -126,6 +125,9 @@ func Compare(ctx context.Context, change Change, options Options) (Result, error
 			}
 		}
 	}
+	if options.FirstGain {
+		options.MaxRows = 1
+	}
 	found := &tally{options: options, memory: memory}
 	err = compareSubjects(ctx, newAnswerer(ctx, model, views, memory), reached, found)
 	return found.result(), err
@@ -149,6 +151,9 @@ func compareSubjects(ctx context.Context, answers *answerer, reached *reach, fou
 			return err
 		}
 		targets = reached.appendTargets(targets[:0], who)
+		comparesRows := who.isWildcard() || wildcard != nil && wildcard.covers(who)
+		answers.wantsDenies[before] = comparesRows || found.keepsGains()
+		answers.wantsDenies[after] = comparesRows || found.keepsLosses()
 		var err error
 		if rows, err = answers.appendRows(rows[:0], who, targets); err != nil {
 			return err
@@ -177,61 +182,4 @@ func compareSubjects(ctx context.Context, answers *answerer, reached *reach, fou
 		}
 	}
 	return nil
-}
-
-// tally counts rows, and keeps the first ones.
-type tally struct {
-	options       Options
-	memory        *account
-	gained, lost  int
-	gains, losses []Row
-}
-
-// add takes all the rows of one subject.
-func (t *tally) add(ctx context.Context, rows []Row) error {
-	limit := t.options.MaxRows
-	if t.options.FirstGain {
-		limit = 1
-	}
-	// Sorting is costly, and is needed only while one of these rows may be kept.
-	mayBeKept := func(row Row) bool {
-		return len(t.gains) < limit && (row.Gained || len(t.losses) < limit)
-	}
-	if slices.ContainsFunc(rows, mayBeKept) {
-		slices.SortFunc(rows, compareRows)
-	}
-	keptBefore := len(t.gains) + len(t.losses)
-	for _, row := range rows {
-		switch {
-		case row.Gained:
-			t.gained++
-			if len(t.gains) < limit {
-				t.gains = append(t.gains, row)
-			}
-		case !t.options.FirstGain:
-			t.lost++
-			if len(t.losses) < limit {
-				t.losses = append(t.losses, row)
-			}
-		}
-	}
-	return t.memory.charge(ctx, 2*rowBytes*(len(t.gains)+len(t.losses)-keptBefore))
-}
-
-func (t *tally) result() Result {
-	slices.SortFunc(t.gains, compareRows)
-	slices.SortFunc(t.losses, compareRows)
-	room := max(0, t.options.MaxRows-len(t.gains))
-	rows := append(t.gains, t.losses[:min(room, len(t.losses))]...)
-	return Result{Gained: t.gained, Lost: t.lost, Rows: rows}
-}
-
-func compareRows(a, b Row) int {
-	if order := strings.Compare(a.Subject, b.Subject); order != 0 {
-		return order
-	}
-	if order := strings.Compare(a.Resource, b.Resource); order != 0 {
-		return order
-	}
-	return strings.Compare(a.Permission, b.Permission)
 }
