@@ -299,6 +299,56 @@ func TestABulkDeleteByAnActorIsJudgedOnTheStateThatItCommitsOn(t *testing.T) {
 	})
 }
 
+// A bulk change leaves alone what an ordinary write names, even if that write changes nothing.
+func TestAnActorDoesNotOverruleABulkChangeThatIsAgainstThem(t *testing.T) {
+	tenant := managedTenant(t, engine.Config{}, "project:p#data.write@user:mia", "project:p#data.none@team:ops#member")
+	against := changes("-team:ml#maintainer@user:mia", "team:ops#member@user:mia", "project:p#data.none@user:olga")
+	must(tenant.BulkRacedBy(t.Context(), against, func() {
+		for _, attempt := range [][2]string{
+			{"user:mia", "team:ml#maintainer@user:mia"},
+			{"user:mia", "team:ml#maintainer@user:mia[expiration:2099-01-01T00:00:00Z]"},
+			{"user:mia", "-team:ops#member@user:mia"},
+			{"user:mia", "team:ops#member@team:ml#member[start:2099-01-01T00:00:00Z]"},
+			{"user:olga", "-project:p#data.none@user:olga"},
+		} {
+			wantError(t, applyAs(t.Context(), tenant, attempt[0], attempt[1]), engine.ReasonActorNotAllowed, "under way")
+		}
+		noError(t, applyAs(t.Context(), tenant, "user:mia", "team:ml#member@user:ann", "-team:ml#member@user:bob"))
+	}))
+	wantAllowed(t, tenant, "team:ml manage user:mia", latest, false)
+	wantAllowed(t, tenant, "project:p data.read user:mia", latest, false)
+	wantAllowed(t, tenant, "project:p data.read user:olga", latest, false)
+}
+
+func TestTheAuditHasActorsAndTheirRefusals(t *testing.T) {
+	tenant := managedTenant(t, engine.Config{})
+	as := func(actor string, dryRun bool) error {
+		w := changes("team:ml#member@user:ann")
+		w.Actor = actor
+		w.DryRun = dryRun
+		w.Origin = engine.Origin{Actor: "a label", Reason: "joins"}
+		return failure(tenant.Apply(t.Context(), w))
+	}
+	wantError(t, as("user:rex", true), engine.ReasonActorNotAllowed)
+	wantError(t, as("user:rex", false), engine.ReasonActorNotAllowed)
+	own := engine.Grant{Resource: "project:p", Permission: "data.read", Subject: "user:ann"}
+	own.Origin.Actor = "user:ann"
+	wantError(t, failure(tenant.Grant(t.Context(), own)), engine.ReasonActorNotAllowed)
+	noError(t, as("user:mia", false))
+
+	audited := func(filter engine.AuditFilter) (lines []string) {
+		filter.Subject = "user:ann"
+		for _, c := range must(tenant.ListChanges(t.Context(), filter, latest, engine.Page{})).Items {
+			lines = append(lines, fmt.Sprintf("%s %s#%s by %s (%s) %s", c.Action, c.Resource, c.Relation, c.Actor, c.Reason, c.Detail))
+		}
+		return lines
+	}
+	wantLines(t, audited(engine.AuditFilter{}), "GRANT team:ml#member by user:mia (joins) ")
+	wantLines(t, audited(engine.AuditFilter{Actions: "REFUSED"}),
+		"REFUSED team:ml#member by user:rex (joins) user:rex needs manage on team:ml for this change (no grant)",
+		"REFUSED project:p#data.read by user:ann () user:ann cannot grant to themselves")
+}
+
 func TestAGrantTakesACondition(t *testing.T) {
 	tenant := managedTenant(t, engine.Config{}, "project:p#data.read@user:ann")
 	office := engine.Grant{Resource: "project:p", Subject: "user:ann", Caveat: "network", Context: `{"cidr": "10.0.0.0/24"}`}

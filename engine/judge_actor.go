@@ -19,12 +19,16 @@ func (p *proposal) judgeActor(ctx context.Context) error {
 	if err := p.state.requireSchema(); err != nil {
 		return err
 	}
+	return actorError(p.briefly(ctx, p.approve))
+}
+
+func (p *proposal) approve(ctx context.Context) error {
 	after, err := p.viewAfter(ctx)
 	if err != nil {
 		return err
 	}
 	if p.raced() {
-		return actorError(p.whole.approval.Confirm(ctx, p.viewBefore(), after, p.touched()))
+		return p.whole.approval.Confirm(ctx, p.viewBefore(), after, p.touched())
 	}
 	write := actor.Write{
 		Actor:         tuple.CanonicalSubject(p.actor),
@@ -33,6 +37,7 @@ func (p *proposal) judgeActor(ctx context.Context) error {
 		Deletes:       p.deletes(),
 		Record:        p.record,
 		DeletedObject: p.deletedObject,
+		RacesBulk:     p.locked != nil && p.locked.Head.HasBulkChange(),
 	}
 	for e, err := range p.edits {
 		if err != nil {
@@ -41,7 +46,7 @@ func (p *proposal) judgeActor(ctx context.Context) error {
 		write.Writes = append(write.Writes, e.writes...)
 	}
 	p.approval, err = actor.Judge(ctx, write)
-	return actorError(err)
+	return err
 }
 
 func actorError(err error) error {

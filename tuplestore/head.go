@@ -101,3 +101,6 @@ func (s *Store) RevisionAt(ctx context.Context, tenant TenantID, at time.Time) (
 	}
 	return max(head.Horizon, Revision(found[0][1])), nil
 }
+
+// HasBulkChange reports whether a bulk change is under way.
+func (h Head) HasBulkChange() bool { return h.reserved != 0 }

@@ -30,6 +30,8 @@ type Write struct {
 	// DeletedObject is the object that is deleted, if any. Deletes then holds
 	// what goes with it, and that needs no further rights.
 	DeletedObject string
+	// RacesBulk is set for an ordinary write while a bulk change is under way.
+	RacesBulk bool
 }
 
 // Refusal says why the actor may not make a write.
@@ -86,6 +88,9 @@ func Judge(ctx context.Context, w Write) (*Approval, error) {
 	}
 	if err := refuseGainByRemoval(ctx, w, shortened); err != nil {
 		return nil, err
+	}
+	if w.RacesBulk {
+		return a, refuseOverrulingBulk(ctx, w, links)
 	}
 	return a, nil
 }

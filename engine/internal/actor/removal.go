@@ -9,7 +9,6 @@ import (
 
 	"github.com/veto/veto/engine/internal/compare"
 	"github.com/veto/veto/engine/internal/eval"
-	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple"
 )
 
@@ -24,15 +23,19 @@ func shortenedTuples(writes []tuple.Tuple, stored map[tuple.Identity]tuple.Tuple
 	return shortened
 }
 
-func isDeny(s *schema.Schema, t tuple.Tuple) bool {
-	relation := relationOf(s, t)
-	return relation.Capability != nil && relation.Level < 0
+// liftsDeny reports whether removing a tuple lifts a "none" from a resource that stays.
+// Of the denies that go with a deleted object, those are the ones that name it as their subject.
+func (w Write) liftsDeny(removed tuple.Tuple) bool {
+	if relationOf(w.Before.Plan.Schema(), removed).Level >= 0 {
+		return false
+	}
+	subject, _, _ := strings.Cut(removed.Subject, "#")
+	return w.DeletedObject == "" || subject == w.DeletedObject && removed.Resource != w.DeletedObject
 }
 
 func (a *Approval) listLiftedDenies(ctx context.Context, w Write, shortened []tuple.Tuple) error {
-	s := w.Before.Plan.Schema()
 	for _, old := range shortened {
-		if isDeny(s, old) {
+		if w.liftsDeny(old) {
 			a.liftedDenies = append(a.liftedDenies, old)
 		}
 	}
@@ -41,9 +44,7 @@ func (a *Approval) listLiftedDenies(ctx context.Context, w Write, shortened []tu
 		if err != nil {
 			return err
 		}
-		// Of the denies that go with a deleted object, only those that name it stay behind as a gap.
-		goesWithResource := w.DeletedObject != "" && (t.Resource == w.DeletedObject || !w.names(t.Subject))
-		if isDeny(s, t) && !goesWithResource {
+		if w.liftsDeny(t) {
 			deleted = append(deleted, t)
 		}
 	}
@@ -59,12 +60,6 @@ func (a *Approval) listLiftedDenies(ctx context.Context, w Write, shortened []tu
 		}
 	}
 	return nil
-}
-
-// names reports whether a subject is the deleted object, or one of its usersets.
-func (w Write) names(subject string) bool {
-	object, _, _ := strings.Cut(subject, "#")
-	return object == w.DeletedObject
 }
 
 func (a *Approval) checkLiftedDenies(ctx context.Context, view eval.View) error {

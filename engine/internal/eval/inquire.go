@@ -5,6 +5,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/schema"
 )
 
@@ -12,6 +13,9 @@ import (
 type Inquiry struct {
 	evaluator *evaluator
 	failure   error
+	// The last resource, since the levels of a capability are asked about one after another.
+	resource string
+	object   graph.ID
 }
 
 // Inquire calls ask with an Inquiry about a subject, which may be a userset or a wildcard.
@@ -47,7 +51,11 @@ func (q *Inquiry) Holds(resource string, asked *schema.Relation) (allowed bool, 
 	if r == nil || e.limits.stopped() {
 		return false, nil
 	}
-	object := e.source.resource(resource)
+	if resource != q.resource {
+		q.resource = resource
+		q.object = e.source.resource(resource)
+	}
+	object := q.object
 	mark := e.search.mark()
 	v := e.holds(object, r)
 	var why cause
