@@ -35,8 +35,8 @@ func newTestCommand(env *command.Env) *cobra.Command {
 		Long: `Run test files against a schema, with no server.
 
 A test file is SpiceDB's validation file (schema or schemaFile, relationships,
-assertions, validation), and may add relationshipsFile, clock, levels, lookups
-and scenarios. A folder is searched for *.yaml and *.yml.
+assertions, validation), and may add relationshipsFile, clock, levels, lookups,
+objects, writes and scenarios. A folder is searched for *.yaml and *.yml.
 
 Exit status: 0 all passed; 1 a test failed or a schema is invalid; 2 a file cannot be used.`,
 		Example: `  veto test examples

@@ -13,8 +13,8 @@ import (
 var (
 	// ScenarioKeys are the keys of a scenario in a test file.
 	ScenarioKeys = []string{
-		"name", "description", "relationships", "relationshipsFile", "remove", "clock",
-		"assertions", "levels", "lookups", "validation",
+		"name", "description", "relationships", "relationshipsFile", "remove", "objects", "clock",
+		"assertions", "levels", "lookups", "validation", "writes",
 	}
 	// TestFileKeys are the top-level keys of a test file.
 	TestFileKeys = append([]string{"schema", "schemaFile", "scenarios"}, ScenarioKeys...)

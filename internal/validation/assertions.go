@@ -108,14 +108,18 @@ func (r *reader) refusal(node *yamlfile.Node) askFunc {
 func (r *reader) tuplesWithKnownNames(node *yamlfile.Node, key string) []engine.Tuple {
 	var tuples []engine.Tuple
 	r.eachTuple(node, func(line int, t engine.Tuple) {
-		r.requireKnown(line, key, t.Resource, t.Relation)
-		r.requireKnownSubject(line, key, t.Subject)
-		if t.Caveat != "" && r.file.schema.Caveat(t.Caveat) == nil {
-			r.Failf(line, "unknown caveat %q: what stands under %s must use the schema's names", t.Caveat, key)
-		}
+		r.requireKnownNames(line, key, t)
 		tuples = append(tuples, t)
 	})
 	return tuples
+}
+
+func (r *reader) requireKnownNames(line int, key string, t engine.Tuple) {
+	r.requireKnown(line, key, t.Resource, t.Relation)
+	r.requireKnownSubject(line, key, t.Subject)
+	if t.Caveat != "" && r.file.schema.Caveat(t.Caveat) == nil {
+		r.Failf(line, "unknown caveat %q: what stands under %s must use the schema's names", t.Caveat, key)
+	}
 }
 
 func (r *reader) requireKnownSubject(line int, key, subject string) {

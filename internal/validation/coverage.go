@@ -57,7 +57,8 @@ func (m *coverageMeter) addPassingTests(ctx context.Context, scenarios []*scenar
 			continue
 		}
 		passing := *s
-		passing.tests = slices.DeleteFunc(slices.Clone(s.tests), func(t test) bool { return t.fails(ctx, w) })
+		// A write is tried under the schema's text, which taking out a part does not change.
+		passing.tests = slices.DeleteFunc(slices.Clone(s.tests), func(t test) bool { return t.isWrite || t.fails(ctx, w) })
 		if len(passing.tests) > 0 {
 			m.scenarios = append(m.scenarios, &passing)
 		}

@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/lists"
 	"github.com/veto/veto/internal/yamlfile"
 )
 
@@ -61,13 +63,25 @@ func (r *reader) expectedLine(node *yamlfile.Node) string {
 
 func askExpansion(key string, expected []string) askFunc {
 	return func(ctx context.Context, w *world) (answer, error) {
-		set, err := w.expand(ctx, key)
+		resource, permission, _ := strings.Cut(key, "#")
+		subjects, err := w.tenant.ExpandSubjects(ctx, resource, permission, engine.Options{})
 		if err != nil {
 			return answer{}, err
 		}
-		lines := set.lines()
+		var lines []string
+		for _, subject := range subjects {
+			lines = append(lines, spellLine(spellSubject(subject), lists.Map(subject.Excluded, spellSubject), subject.Sources))
+		}
+		lines = sortedSet(lines)
 		return answer{text: spellLines(lines), detail: differences(expected, lines)}, nil
 	}
+}
+
+func spellSubject(subject engine.ExpandedSubject) string {
+	if subject.Conditional {
+		return subject.Subject + conditionalMark
+	}
+	return subject.Subject
 }
 
 func spellLine(subject string, excluded, sources []string) string {

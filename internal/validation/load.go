@@ -1,5 +1,6 @@
 // Package validation runs test files and measures what they cover. The answers
-// come from the engine itself, on a tenant that has no datastore.
+// come from the engine itself: a tenant with no datastore answers questions, and
+// writes are tried on a datastore in memory.
 package validation
 
 import (
@@ -85,8 +86,8 @@ func (r *reader) readScenarios(fields map[string]*yamlfile.Node) {
 	}
 }
 
-// LoadTuples returns a tuple file's tuples, and notes on what reading it passed over or assumed.
-func LoadTuples(
+// loadTuples returns a tuple file's tuples, and notes on what reading it passed over or assumed.
+func loadTuples(
 	path string, format tuplefile.Options, validate func(engine.Tuple) error,
 ) (tuples []engine.Tuple, notes []string, err error) {
 	source, err := format.Open(path)

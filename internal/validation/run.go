@@ -1,6 +1,7 @@
 package validation
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,9 @@ type test struct {
 	name     string
 	expected string
 	ask      askFunc
+	// isWrite is set if the test tries a write. Then the tests in then hold after it.
+	isWrite bool
+	then    []test
 }
 
 type askFunc func(context.Context, *world) (answer, error)
@@ -28,6 +32,8 @@ type answer struct {
 	// question, if set, is the one whose explanation shows how the answer came about.
 	question engine.Question
 	options  engine.Options
+	// after is the world that a write has made.
+	after *world
 }
 
 // Options are the settings of a run. The zero value works.
@@ -84,17 +90,28 @@ type runner struct {
 
 func (r *runner) runFile(ctx context.Context, f *file) error {
 	for _, s := range f.scenarios {
-		w, err := s.open(f.schema)
-		if err != nil {
+		if err := r.runScenario(ctx, f.schema, s); err != nil {
 			r.report.Results = []Result{}
 			r.report.Failed = 0
 			return fmt.Errorf("%s: %s%w", r.report.Path, prefixOf(s.name), err)
 		}
-		if err := r.runTests(ctx, w, prefixOf(s.name), s.tests); err != nil {
+	}
+	return nil
+}
+
+func (r *runner) runScenario(ctx context.Context, compiled *schema.Schema, s *scenario) error {
+	w, err := s.open(compiled)
+	if err != nil {
+		return err
+	}
+	defer w.sandbox.close()
+	if len(s.records) > 0 {
+		// Only a datastore holds records, and so only there are they held to the rules.
+		if _, err := w.writable(ctx); err != nil {
 			return err
 		}
 	}
-	return nil
+	return r.runTests(ctx, w, prefixOf(s.name), s.tests)
 }
 
 func prefixOf(name string) string {
@@ -104,7 +121,7 @@ func prefixOf(name string) string {
 	return name + ": "
 }
 
-// runTests puts prefix before each test's name. Its error is the context's.
+// runTests puts prefix before each test's name. Its error is one that ends the file.
 func (r *runner) runTests(ctx context.Context, w *world, prefix string, tests []test) error {
 	for _, t := range tests {
 		got, err := t.ask(ctx, w)
@@ -121,13 +138,19 @@ func (r *runner) runTests(ctx context.Context, w *world, prefix string, tests []
 			result.Explanation = r.explain(ctx, w, got)
 		}
 		r.report.add(result)
+		if got.after != nil {
+			err := r.runTests(ctx, got.after, shortName(result.Name)+", then ", t.then)
+			if err := cmp.Or(err, got.after.dropCopy(ctx)); err != nil {
+				return err
+			}
+		}
 	}
 	return nil
 }
 
 func (r *runner) explain(ctx context.Context, w *world, got answer) string {
 	if got.question == (engine.Question{}) {
-		return got.detail
+		return strings.TrimSpace(got.detail)
 	}
 	explanation, err := w.tenant.Explain(ctx, got.question, got.options)
 	if err != nil {

@@ -20,6 +20,7 @@ type scenario struct {
 	base    *scenario
 	removed map[tuple.Identity]bool
 	added   [][]engine.Tuple
+	records []engine.ObjectWrite
 	now     time.Time
 	tests   []test
 	// identities is built when another scenario removes some of this one's tuples.
@@ -48,21 +49,22 @@ func (s *scenario) has(identity tuple.Identity) bool {
 	return s.identities[identity]
 }
 
-// world is a state that tests can ask about.
-type world struct {
-	schema *schema.Schema
-	tuples []engine.Tuple
-	now    time.Time
-	tenant *engine.Tenant
-}
-
-func newWorld(compiled *schema.Schema, tuples []engine.Tuple, now time.Time) (*world, error) {
-	tenant, err := engine.Offline(compiled, tuples, func() time.Time { return now })
-	return &world{schema: compiled, tuples: tuples, now: now, tenant: tenant}, err
-}
-
+// open loads the scenario. If a write is tried on the world, the caller must close its sandbox.
 func (s *scenario) open(compiled *schema.Schema) (*world, error) {
-	return newWorld(compiled, s.allTuples(), s.now)
+	w, err := newWorld(compiled, s.allTuples(), s.now)
+	if err != nil {
+		return nil, err
+	}
+	w.records = s.allRecords()
+	return w, nil
+}
+
+// allRecords returns the scenario's records. Of two for one object, the later counts.
+func (s *scenario) allRecords() []engine.ObjectWrite {
+	if s.base == nil {
+		return s.records
+	}
+	return slices.Concat(s.base.allRecords(), s.records)
 }
 
 // shortName keeps a long name, which stands before each of its tests, from multiplying the size of a report.
@@ -79,6 +81,7 @@ func (r *reader) scenario(fields map[string]*yamlfile.Node, base *scenario) *sce
 	}
 	s.removed = r.removals(fields["remove"], base)
 	s.added = append(r.namedTuples(fields["relationshipsFile"]), r.validTuples(fields["relationships"]))
+	s.records = r.records(fields["objects"])
 	s.tests = r.tests(fields)
 	return s
 }
@@ -90,6 +93,7 @@ func (r *reader) tests(fields map[string]*yamlfile.Node) []test {
 		r.levels(fields["levels"]),
 		r.lookups(fields["lookups"]),
 		r.expansions(fields["validation"]),
+		r.writes(fields["writes"]),
 	)
 	slices.SortStableFunc(tests, func(a, b test) int { return a.line - b.line })
 	return tests
@@ -173,7 +177,7 @@ func (r *reader) loadTupleFile(name string) (key string, err error) {
 	validate := func(t engine.Tuple) error {
 		return engine.ValidateTuple(r.file.schema, withCurrentNames(r.file.schema, t))
 	}
-	tuples, notes, err := LoadTuples(path, r.tupleFormat, validate)
+	tuples, notes, err := loadTuples(path, r.tupleFormat, validate)
 	for i, t := range tuples {
 		tuples[i] = withCurrentNames(r.file.schema, t)
 	}

@@ -1,24 +1,18 @@
 package validation
 
 import (
-	"errors"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"regexp"
 	"runtime"
 	"strings"
 	"testing"
-	"time"
 	"unicode/utf16"
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/veto/veto/engine"
-	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
-	"github.com/veto/veto/tuplestore"
 )
 
 func runText(t *testing.T, text string, cover bool) *Report {
@@ -117,51 +111,6 @@ func TestValidationBlock(t *testing.T) {
 	} {
 		if report := runText(t, strings.Replace(text, edit[0], edit[1], 1), false); report.Failed != 1 {
 			t.Errorf("with %q for %q, %d failed", edit[1], edit[0], report.Failed)
-		}
-	}
-}
-
-// The expansion is an evaluator of its own, so the engine holds it to account.
-func TestExpansionAgreesWithTheEngine(t *testing.T) {
-	for seed := range uint64(300) {
-		random := rand.New(rand.NewPCG(seed, 0))
-		pick := func(choices string) string { return strings.Fields(choices)[random.IntN(len(strings.Fields(choices)))] }
-		term := func() string { return pick("a b a b up->p up->q up.all(p) up->a") }
-		source := "caveat c(x bool) { x }\ndefinition user {}\ndefinition doc {\nrelation up: doc\n"
-		for _, name := range []string{"a", "b"} {
-			source += "relation " + name + ": user | user:* | doc#a | doc#p | user with c | user:* with c\n"
-		}
-		for _, name := range []string{"p", "q"} {
-			source += fmt.Sprintf("permission %s = %s %s (%s %s %s)\n", name, term(), pick("+ & -"), term(), pick("+ & -"), term())
-		}
-		compiled, err := schema.Compile("", source+"}")
-		if err != nil {
-			t.Fatal(err)
-		}
-		var tuples []engine.Tuple
-		for i := range 12 {
-			// A cycle through "-" is undetermined to the engine and absent here, so caveats and cycles take turns.
-			text := "doc:" + pick("0 1 2") + "#" + pick("a b") + "@" + pick([]string{"user:x user:y user:* doc:0#a doc:1#p", "user:x user:y user:* user:x[c] user:*[c]"}[seed%2])
-			if i < 3 {
-				text = "doc:" + pick([]string{"0#up@doc:1 1#up@doc:2 2#up@doc:0 1#up@doc:0", "0#up@doc:1 1#up@doc:2 0#up@doc:2"}[seed%2])
-			}
-			tuple, err := tuplestore.ParseTuple(text)
-			if tuples = append(tuples, tuple); err != nil {
-				t.Fatal(err)
-			}
-		}
-		w, err := newWorld(compiled, tuples, time.Now())
-		if err != nil {
-			t.Fatal(err)
-		}
-		for _, permission := range []string{"p", "q"} {
-			set, expandErr := w.expand(t.Context(), "doc:0#"+permission)
-			for _, subject := range []string{"user:x", "user:y", "user:z"} {
-				want, err := check(engine.Question{Resource: "doc:0", Permission: permission, Subject: subject}, engine.Options{})(t.Context(), w)
-				if got := []string{notAllowed, conditional, allowed}[set.lookup(subject).is]; errors.Join(err, expandErr) != nil || got != want.text {
-					t.Fatalf("seed %d: %s for %s is %s, want %s (%v, %v)\n%s%v\n%q", seed, permission, subject, got, want.text, err, expandErr, source, tuples, set.lines())
-				}
-			}
 		}
 	}
 }

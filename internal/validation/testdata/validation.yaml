@@ -56,21 +56,21 @@ validation:
   doc:2#view:
     - "[user:* - {user:eve, user:dan[...]}] is <doc:2#viewer>"
   doc:2#both:
-    - "[user:eve] is <doc:2#staff>/<doc:2#viewer>"
+    - "[user:eve] is <doc:2#staff>"
   doc:2#either:
     - "[user:* - {user:dan[...]}] is <doc:2#viewer>"
     - "[user:eve] is <doc:2#staff>"
   doc:3#both:
     - "[user:*] is <doc:3#staff>/<doc:3#viewer>"
   doc:7#both:
-    - "[user:ann] is <doc:7#staff>/<doc:7#viewer>/<group:eng#member>"
+    - "[user:ann] is <doc:7#staff>/<group:eng#member>"
   doc:3#spared:
     - "[user:eve] is <doc:3#staff>"
   doc:4#view:
     - "[user:ann[...]] is <doc:4#viewer>/<doc:4#banned>"
   doc:5#agreed:
-    - "[user:ann] is <doc:1#viewer>/<doc:2#viewer>/<group:eng#member>"
-    - "[user:bob[...]] is <doc:1#viewer>/<doc:2#viewer>"
+    - "[user:ann] is <doc:1#viewer>/<group:eng#member>"
+    - "[user:bob[...]] is <doc:1#viewer>"
   doc:6#inherited:
     - "[user:*[...] - {user:eve}] is <doc:3#viewer>"
   doc:9#view: []
