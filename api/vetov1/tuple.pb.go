@@ -235,7 +235,10 @@ type WriteTuplesRequest struct {
 	// Makes every check, writes nothing, and returns who would gain and who would lose.
 	DryRun bool `protobuf:"varint,5,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	// Refuses the write, with the reason NEW_ACCESS, unless it is sure that nobody gains access by it.
-	NoNewAccess   bool `protobuf:"varint,6,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	NoNewAccess bool `protobuf:"varint,6,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	// The subject on whose authority this is done, by the schema's "managed by". Absent, only the key's scope counts.
+	// Empty is refused, and so is null in JSON.
+	Actor         *string `protobuf:"bytes,7,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -310,6 +313,13 @@ func (x *WriteTuplesRequest) GetNoNewAccess() bool {
 		return x.NoNewAccess
 	}
 	return false
+}
+
+func (x *WriteTuplesRequest) GetActor() string {
+	if x != nil && x.Actor != nil {
+		return *x.Actor
+	}
+	return ""
 }
 
 type WriteTuplesResponse struct {
@@ -582,8 +592,10 @@ type DeleteTuplesRequest struct {
 	// Spares the tuples of a capability's "none", and of the relations that only deny.
 	KeepDenies bool `protobuf:"varint,4,opt,name=keep_denies,json=keepDenies,proto3" json:"keep_denies,omitempty"`
 	// These two are as in WriteTuplesRequest.
-	DryRun        bool `protobuf:"varint,5,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	NoNewAccess   bool `protobuf:"varint,6,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	DryRun      bool `protobuf:"varint,5,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess bool `protobuf:"varint,6,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	// As in WriteTuplesRequest.
+	Actor         *string `protobuf:"bytes,7,opt,name=actor,proto3,oneof" json:"actor,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -658,6 +670,13 @@ func (x *DeleteTuplesRequest) GetNoNewAccess() bool {
 		return x.NoNewAccess
 	}
 	return false
+}
+
+func (x *DeleteTuplesRequest) GetActor() string {
+	if x != nil && x.Actor != nil {
+		return *x.Actor
+	}
+	return ""
 }
 
 type DeleteTuplesResponse struct {
@@ -1141,8 +1160,10 @@ type GrantRequest struct {
 	StartsAt  *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
 	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// These two are as in WriteTuplesRequest.
-	DryRun        bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	NoNewAccess   bool `protobuf:"varint,10,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	DryRun      bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess bool `protobuf:"varint,10,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	// Makes the grant count only while a caveat holds.
+	Condition     *Condition `protobuf:"bytes,11,opt,name=condition,proto3" json:"condition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1247,6 +1268,13 @@ func (x *GrantRequest) GetNoNewAccess() bool {
 	return false
 }
 
+func (x *GrantRequest) GetCondition() *Condition {
+	if x != nil {
+		return x.Condition
+	}
+	return nil
+}
+
 type GrantResponse struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Zookie string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
@@ -1322,8 +1350,10 @@ type RevokeRequest struct {
 	StartsAt  *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=starts_at,json=startsAt,proto3" json:"starts_at,omitempty"`
 	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// These two are as in WriteTuplesRequest.
-	DryRun        bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	NoNewAccess   bool `protobuf:"varint,10,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	DryRun      bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	NoNewAccess bool `protobuf:"varint,10,opt,name=no_new_access,json=noNewAccess,proto3" json:"no_new_access,omitempty"`
+	// Like the times, this is ignored, and refused with a deny.
+	Condition     *Condition `protobuf:"bytes,11,opt,name=condition,proto3" json:"condition,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1428,6 +1458,13 @@ func (x *RevokeRequest) GetNoNewAccess() bool {
 	return false
 }
 
+func (x *RevokeRequest) GetCondition() *Condition {
+	if x != nil {
+		return x.Condition
+	}
+	return nil
+}
+
 type RevokeResponse struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Zookie  string                 `protobuf:"bytes,1,opt,name=zookie,proto3" json:"zookie,omitempty"`
@@ -1517,14 +1554,16 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"must_exist\x18\x01 \x01(\v2\x0f.veto.v1.FilterH\x00R\tmustExist\x127\n" +
 	"\x0emust_not_exist\x18\x02 \x01(\v2\x0f.veto.v1.FilterH\x00R\fmustNotExist\x12;\n" +
 	"\x0fmust_be_allowed\x18\x03 \x01(\v2\x11.veto.v1.QuestionH\x00R\rmustBeAllowedB\r\n" +
-	"\vrequirement\"\xf8\x01\n" +
+	"\vrequirement\"\x9d\x02\n" +
 	"\x12WriteTuplesRequest\x12&\n" +
 	"\x06writes\x18\x01 \x03(\v2\x0e.veto.v1.TupleR\x06writes\x12(\n" +
 	"\adeletes\x18\x02 \x03(\v2\x0e.veto.v1.TupleR\adeletes\x12;\n" +
 	"\rpreconditions\x18\x03 \x03(\v2\x15.veto.v1.PreconditionR\rpreconditions\x12\x16\n" +
 	"\x06reason\x18\x04 \x01(\tR\x06reason\x12\x17\n" +
 	"\adry_run\x18\x05 \x01(\bR\x06dryRun\x12\"\n" +
-	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\"V\n" +
+	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\x12\x19\n" +
+	"\x05actor\x18\a \x01(\tH\x00R\x05actor\x88\x01\x01B\b\n" +
+	"\x06_actor\"V\n" +
 	"\x13WriteTuplesResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12'\n" +
 	"\x06access\x18\x02 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\xca\x01\n" +
@@ -1544,7 +1583,7 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\vTupleOrigin\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
 	"\x05actor\x18\x02 \x01(\tR\x05actor\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xd3\x01\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xf8\x01\n" +
 	"\x13DeleteTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +
@@ -1553,7 +1592,9 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\vkeep_denies\x18\x04 \x01(\bR\n" +
 	"keepDenies\x12\x17\n" +
 	"\adry_run\x18\x05 \x01(\bR\x06dryRun\x12\"\n" +
-	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\"q\n" +
+	"\rno_new_access\x18\x06 \x01(\bR\vnoNewAccess\x12\x19\n" +
+	"\x05actor\x18\a \x01(\tH\x00R\x05actor\x88\x01\x01B\b\n" +
+	"\x06_actor\"q\n" +
 	"\x14DeleteTuplesResponse\x12\x18\n" +
 	"\adeleted\x18\x01 \x01(\rR\adeleted\x12\x16\n" +
 	"\x06zookie\x18\x02 \x01(\tR\x06zookie\x12'\n" +
@@ -1586,7 +1627,7 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x04more\x18\x06 \x01(\bR\x04more\x12\x14\n" +
 	"\x05actor\x18\a \x01(\tR\x05actor\x12\x16\n" +
 	"\x06reason\x18\b \x01(\tR\x06reason\x12\x18\n" +
-	"\aexpired\x18\t \x03(\rR\aexpired\"\xea\x02\n" +
+	"\aexpired\x18\t \x03(\rR\aexpired\"\x9c\x03\n" +
 	"\fGrantRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1601,12 +1642,13 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x17\n" +
 	"\adry_run\x18\t \x01(\bR\x06dryRun\x12\"\n" +
 	"\rno_new_access\x18\n" +
-	" \x01(\bR\vnoNewAccessB\b\n" +
+	" \x01(\bR\vnoNewAccess\x120\n" +
+	"\tcondition\x18\v \x01(\v2\x12.veto.v1.ConditionR\tconditionB\b\n" +
 	"\x06_actor\"j\n" +
 	"\rGrantResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12\x18\n" +
 	"\achanged\x18\x02 \x01(\rR\achanged\x12'\n" +
-	"\x06access\x18\x03 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\xeb\x02\n" +
+	"\x06access\x18\x03 \x01(\v2\x0f.veto.v1.AccessR\x06access\"\x9d\x03\n" +
 	"\rRevokeRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1621,7 +1663,8 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"expires_at\x18\b \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x17\n" +
 	"\adry_run\x18\t \x01(\bR\x06dryRun\x12\"\n" +
 	"\rno_new_access\x18\n" +
-	" \x01(\bR\vnoNewAccessB\b\n" +
+	" \x01(\bR\vnoNewAccess\x120\n" +
+	"\tcondition\x18\v \x01(\v2\x12.veto.v1.ConditionR\tconditionB\b\n" +
 	"\x06_actor\"k\n" +
 	"\x0eRevokeResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12\x18\n" +
@@ -1676,6 +1719,7 @@ var file_veto_v1_tuple_proto_goTypes = []any{
 	(*Access)(nil),                // 21: veto.v1.Access
 	(*Consistency)(nil),           // 22: veto.v1.Consistency
 	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
+	(*Condition)(nil),             // 24: veto.v1.Condition
 }
 var file_veto_v1_tuple_proto_depIdxs = []int32{
 	0,  // 0: veto.v1.Precondition.must_exist:type_name -> veto.v1.Filter
@@ -1701,31 +1745,33 @@ var file_veto_v1_tuple_proto_depIdxs = []int32{
 	20, // 20: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
 	23, // 21: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
 	23, // 22: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
-	21, // 23: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
-	23, // 24: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
-	23, // 25: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
-	21, // 26: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
-	2,  // 27: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
-	4,  // 28: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
-	7,  // 29: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
-	9,  // 30: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
-	11, // 31: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
-	13, // 32: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
-	15, // 33: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
-	17, // 34: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
-	3,  // 35: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
-	5,  // 36: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
-	8,  // 37: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
-	10, // 38: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
-	12, // 39: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
-	14, // 40: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
-	16, // 41: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
-	18, // 42: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
-	35, // [35:43] is the sub-list for method output_type
-	27, // [27:35] is the sub-list for method input_type
-	27, // [27:27] is the sub-list for extension type_name
-	27, // [27:27] is the sub-list for extension extendee
-	0,  // [0:27] is the sub-list for field type_name
+	24, // 23: veto.v1.GrantRequest.condition:type_name -> veto.v1.Condition
+	21, // 24: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
+	23, // 25: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
+	23, // 26: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
+	24, // 27: veto.v1.RevokeRequest.condition:type_name -> veto.v1.Condition
+	21, // 28: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
+	2,  // 29: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
+	4,  // 30: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
+	7,  // 31: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
+	9,  // 32: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
+	11, // 33: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
+	13, // 34: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
+	15, // 35: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
+	17, // 36: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
+	3,  // 37: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
+	5,  // 38: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
+	8,  // 39: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
+	10, // 40: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
+	12, // 41: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
+	14, // 42: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
+	16, // 43: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
+	18, // 44: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
+	37, // [37:45] is the sub-list for method output_type
+	29, // [29:37] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_tuple_proto_init() }
@@ -1741,6 +1787,8 @@ func file_veto_v1_tuple_proto_init() {
 		(*Precondition_MustNotExist)(nil),
 		(*Precondition_MustBeAllowed)(nil),
 	}
+	file_veto_v1_tuple_proto_msgTypes[2].OneofWrappers = []any{}
+	file_veto_v1_tuple_proto_msgTypes[7].OneofWrappers = []any{}
 	file_veto_v1_tuple_proto_msgTypes[13].OneofWrappers = []any{}
 	file_veto_v1_tuple_proto_msgTypes[15].OneofWrappers = []any{}
 	file_veto_v1_tuple_proto_msgTypes[17].OneofWrappers = []any{}

@@ -19,11 +19,12 @@ import (
 
 type grant struct {
 	*command.Env
-	grant   flags.Grant
-	start   flags.Time
-	expiry  flags.Expiry
-	preview preview.Flags
-	input   input.Flags
+	grant     flags.Grant
+	start     flags.Time
+	expiry    flags.Expiry
+	condition flags.Condition
+	preview   preview.Flags
+	input     input.Flags
 }
 
 func newGrantCommand(env *command.Env) *cobra.Command {
@@ -37,10 +38,13 @@ A grant without times replaces the subject's other levels of that capability.
 A timed one is added beside them, so they remain when it ends.`,
 		Example: `  veto grant workspace:prod task_data.write team:ml#member --for 72h --reason "incident 4711"
   veto grant workspace:prod task_data.none user:eve --as user:bob
+  veto grant record:r1 data.read user:eve --condition 'office_hours:{"opens":9}'
   veto grant project:ml admin user:carol --from 2030-01-01 --until 2030-02-01`,
 		RunE: env.RunOnServer(c.run),
 	}
 	cmd.Flags().Var(&c.start, "from", "start at this time instead of now")
+	cmd.Flags().Var(&c.condition, "condition",
+		`count only while this caveat holds: NAME, or NAME:{"parameter":value}`)
 	c.expiry.Register(cmd)
 	c.grant.Register(cmd)
 	c.preview.Register(cmd)
@@ -64,6 +68,7 @@ func (c *grant) run(ctx context.Context, server *remote.Server, args []string) e
 		Subject:     target.Subject,
 		StartsAt:    c.start.Message(),
 		ExpiresAt:   expiresAt,
+		Condition:   c.condition.Message(),
 		Actor:       flags.Optional(c.grant.Actor),
 		DryRun:      c.preview.DryRun,
 		NoNewAccess: c.preview.NoNewAccess,

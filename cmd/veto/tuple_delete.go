@@ -24,6 +24,7 @@ type tupleDelete struct {
 	inBatches  bool
 	keepDenies bool
 	guard      preview.Guard
+	actor      string
 	reason     string
 	input      input.Flags
 }
@@ -47,6 +48,7 @@ first shows who gains and who loses, and asks. In a script it goes ahead, and wa
 	set.BoolVar(&c.keepDenies, "keep-denies", false, `with a filter, spare "none" and the relations that only deny`)
 	c.filter.Register(cmd)
 	c.guard.Register(cmd)
+	flags.Actor(cmd, &c.actor)
 	flags.Reason(cmd, &c.reason)
 	c.input.RegisterExact(cmd)
 	return cmd
@@ -75,6 +77,7 @@ func (c *tupleDelete) deleteNamed(ctx context.Context, server *remote.Server, ar
 	}
 	reply, err := remote.Call(ctx, server.Tuple.WriteTuples, &vetov1.WriteTuplesRequest{
 		Deletes:     tuples,
+		Actor:       flags.Optional(c.actor),
 		DryRun:      c.guard.DryRun,
 		NoNewAccess: c.guard.NoNewAccess,
 		Reason:      c.reason,
@@ -99,6 +102,7 @@ func (c *tupleDelete) deleteMatching(ctx context.Context, server *remote.Server)
 			Filter:      c.filter.Message(),
 			InBatches:   c.inBatches,
 			KeepDenies:  c.keepDenies,
+			Actor:       flags.Optional(c.actor),
 			DryRun:      mode.DryRun,
 			NoNewAccess: mode.NoNewAccess,
 			Reason:      c.reason,

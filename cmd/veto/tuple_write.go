@@ -18,6 +18,7 @@ import (
 type tupleWrite struct {
 	*command.Env
 	preview preview.Flags
+	actor   string
 	reason  string
 	input   input.Flags
 }
@@ -28,11 +29,13 @@ func newTupleWriteCommand(env *command.Env) *cobra.Command {
 		Use:   "write TUPLE...",
 		Short: "Write tuples, all or none",
 		Example: `  veto tuple write team:ml#member@user:alice workspace:prod#project@project:ml
-  veto tuple write 'team:ml#member@user:bob[expiration:2030-01-31T00:00:00Z]' --reason contractor`,
+  veto tuple write 'team:ml#member@user:bob[expiration:2030-01-31T00:00:00Z]' --reason contractor
+  veto tuple write team:ml#member@user:zoe --as user:maria`,
 		Args: cobra.MinimumNArgs(1),
 		RunE: env.RunOnServer(c.run),
 	}
 	c.preview.Register(cmd)
+	flags.Actor(cmd, &c.actor)
 	flags.Reason(cmd, &c.reason)
 	c.input.RegisterExact(cmd)
 	return cmd
@@ -45,6 +48,7 @@ func (c *tupleWrite) run(ctx context.Context, server *remote.Server, args []stri
 	}
 	reply, err := remote.Call(ctx, server.Tuple.WriteTuples, &vetov1.WriteTuplesRequest{
 		Writes:      tuples,
+		Actor:       flags.Optional(c.actor),
 		DryRun:      c.preview.DryRun,
 		NoNewAccess: c.preview.NoNewAccess,
 		Reason:      c.reason,

@@ -15,6 +15,7 @@ func DecodeWrite(request *vetov1.WriteTuplesRequest) (engine.Write, error) {
 		Writes:        d.Tuples("writes", request.Writes),
 		Deletes:       d.Tuples("deletes", request.Deletes),
 		Preconditions: d.Preconditions(request.Preconditions),
+		Actor:         d.Optional("actor", request.Actor),
 		DryRun:        request.DryRun,
 		NoNewAccess:   request.NoNewAccess,
 		Origin:        engine.Origin{Reason: request.Reason},
@@ -51,6 +52,7 @@ func DecodeDeletion(request *vetov1.DeleteTuplesRequest) (engine.Deletion, error
 		Filter:      d.Filter(request.Filter),
 		InBatches:   request.InBatches,
 		KeepDenies:  request.KeepDenies,
+		Actor:       d.Optional("actor", request.Actor),
 		DryRun:      request.DryRun,
 		NoNewAccess: request.NoNewAccess,
 		Origin:      engine.Origin{Reason: request.Reason},
@@ -72,7 +74,16 @@ func DecodeGrant(request *vetov1.GrantRequest) (engine.Grant, error) {
 		NoNewAccess: request.NoNewAccess,
 		Origin:      engine.Origin{Actor: d.Optional("actor", request.Actor), Reason: request.Reason},
 	}
+	grant.Caveat, grant.Context = d.condition(request.Condition)
 	return grant, d.Err()
+}
+
+func (d *Decoder) condition(message *vetov1.Condition) (caveat, context string) {
+	caveat, context, err := DecodeCondition(message)
+	if err != nil {
+		d.fail(engine.ReasonMalformed, "%v", err)
+	}
+	return caveat, context
 }
 
 // DecodeRevoke reads the request of Revoke.
@@ -87,6 +98,7 @@ func DecodeRevoke(request *vetov1.RevokeRequest) (engine.Grant, error) {
 		NoNewAccess: request.NoNewAccess,
 		Origin:      engine.Origin{Actor: d.Optional("actor", request.Actor), Reason: request.Reason},
 	}
+	grant.Caveat, grant.Context = d.condition(request.Condition)
 	// A revoke only asks whether a time was given. A time that is not valid must not stop it.
 	if request.StartsAt != nil {
 		grant.StartsAt = givenTime(request.StartsAt.AsTime())

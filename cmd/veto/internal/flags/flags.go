@@ -20,6 +20,11 @@ func Reason(cmd *cobra.Command, reason *string) {
 	cmd.Flags().StringVar(reason, "reason", "", "why, for the audit")
 }
 
+// Actor adds --as to cmd.
+func Actor(cmd *cobra.Command, actor *string) {
+	cmd.Flags().StringVar(actor, "as", "", "act on the authority of this `subject`, who must manage what is changed")
+}
+
 // Yes adds --yes to cmd.
 func Yes(cmd *cobra.Command, yes *bool) {
 	cmd.Flags().BoolVarP(yes, "yes", "y", false, "do not ask on a terminal")

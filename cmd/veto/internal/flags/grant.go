@@ -25,7 +25,7 @@ type GrantTarget struct {
 func (g *Grant) Register(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringVar(&g.preset, "preset", "", "the `preset`, in place of the second argument")
-	set.StringVar(&g.Actor, "as", "", "act on the authority of this `subject`, who must manage the capability")
+	Actor(cmd, &g.Actor)
 	Reason(cmd, &g.Reason)
 	cmd.Args = func(cmd *cobra.Command, args []string) error {
 		if g.preset != "" {

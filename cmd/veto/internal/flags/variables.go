@@ -18,6 +18,7 @@ var withoutVariable = []string{
 	"all",
 	"allow-empty",
 	"column",
+	"condition",
 	"contextual-tuple",
 	"drop-orphans",
 	"exact",
