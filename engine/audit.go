@@ -28,13 +28,13 @@ type AuditFilter struct {
 
 // Change is one record of the audit.
 type Change struct {
-	// Action is GRANT, REVOKE, MODIFY, EXPIRE, SCHEMA, KEY, TENANT or REFUSED.
+	// Action is GRANT, REVOKE, MODIFY, EXPIRE, OBJECT, SCHEMA, KEY, TENANT or REFUSED.
 	Action                      string
 	Resource, Relation, Subject string
 	// The levels are those of Before and After, where these are a capability's.
 	OldLevel, NewLevel string
 	Before, After      *Tuple
-	// Detail says what happened to a schema, key or tenant, or why a write was refused.
+	// Detail says what happened to a record, schema, key or tenant, or why a write was refused.
 	Detail string
 	Origin
 	Time   time.Time

@@ -48,6 +48,7 @@ type Client struct {
 	Schema     vetov1connect.SchemaServiceClient
 	Audit      vetov1connect.AuditServiceClient
 	Admin      vetov1connect.AdminServiceClient
+	Object     vetov1connect.ObjectServiceClient
 	Sync       vetov1connect.SyncServiceClient
 	Usage      vetov1connect.UsageServiceClient
 }
@@ -81,6 +82,7 @@ func New(server string, config Config) (*Client, error) {
 		Schema:     vetov1connect.NewSchemaServiceClient(web, server, option),
 		Audit:      vetov1connect.NewAuditServiceClient(web, server, option),
 		Admin:      vetov1connect.NewAdminServiceClient(web, server, option),
+		Object:     vetov1connect.NewObjectServiceClient(web, server, option),
 		Usage:      vetov1connect.NewUsageServiceClient(web, server, option),
 		Sync:       vetov1connect.NewSyncServiceClient(halfDuplex{web}, server, option),
 	}, nil

@@ -23,7 +23,7 @@ const (
 )
 
 // revisionWrites are the unary calls that make a revision which later reads must see.
-var revisionWrites = []string{"WriteTuples", "DeleteTuples", "Grant", "Revoke", "WriteSchema"}
+var revisionWrites = []string{"WriteTuples", "DeleteTuples", "Grant", "Revoke", "WriteSchema", "PutObject", "DeleteObject"}
 
 type interceptor struct {
 	config  Config

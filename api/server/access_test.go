@@ -42,6 +42,8 @@ var rpcs = map[protoreflect.Name]usualRequest{
 	"ExportTuples": {scope: "read"},
 	"Watch":        {scope: "read"},
 	"ReadSchema":   {scope: "read"},
+	"GetObjects":   {"read", `"objects": ["doc:a"]`},
+	"ListObjects":  {"read", `"type": "doc"`},
 	"SyncTuples":   {"read", `"all": true, "dryRun": true`},
 
 	"WriteTuples":  {scope: "write"},
@@ -49,6 +51,8 @@ var rpcs = map[protoreflect.Name]usualRequest{
 	"ImportTuples": {scope: "write"},
 	"Grant":        {scope: "write"},
 	"Revoke":       {scope: "write"},
+	"PutObject":    {"write", `"object": "doc:a", "name": "A"`},
+	"DeleteObject": {"write", `"object": "doc:absent"`},
 
 	"WriteSchema":    {"admin", fmt.Sprintf(`"schema": %q`, model)},
 	"ListChanges":    {scope: "admin"},

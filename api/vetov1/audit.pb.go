@@ -36,6 +36,8 @@ const (
 	Action_ACTION_TENANT      Action = 7
 	// An actor was not allowed to make a write. It is listed only when a request names it.
 	Action_ACTION_REFUSED Action = 8
+	// An object's record was written or deleted.
+	Action_ACTION_OBJECT Action = 9
 )
 
 // Enum value maps for Action.
@@ -50,6 +52,7 @@ var (
 		6: "ACTION_KEY",
 		7: "ACTION_TENANT",
 		8: "ACTION_REFUSED",
+		9: "ACTION_OBJECT",
 	}
 	Action_value = map[string]int32{
 		"ACTION_UNSPECIFIED": 0,
@@ -61,6 +64,7 @@ var (
 		"ACTION_KEY":         6,
 		"ACTION_TENANT":      7,
 		"ACTION_REFUSED":     8,
+		"ACTION_OBJECT":      9,
 	}
 )
 
@@ -359,7 +363,7 @@ type Change struct {
 	Ip        string                 `protobuf:"bytes,13,opt,name=ip,proto3" json:"ip,omitempty"`
 	UserAgent string                 `protobuf:"bytes,14,opt,name=user_agent,json=userAgent,proto3" json:"user_agent,omitempty"`
 	Time      *timestamppb.Timestamp `protobuf:"bytes,15,opt,name=time,proto3" json:"time,omitempty"`
-	// What happened to a schema, key or tenant, or why a write was refused.
+	// What happened to a record, schema, key or tenant, or why a write was refused.
 	Detail string `protobuf:"bytes,16,opt,name=detail,proto3" json:"detail,omitempty"`
 	// From the call's header Veto-Labels.
 	Labels        map[string]string `protobuf:"bytes,17,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
@@ -1219,7 +1223,7 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\asubject\x18\x04 \x01(\tR\asubject\x12\x16\n" +
 	"\x06detail\x18\x05 \x01(\tR\x06detail\x12.\n" +
 	"\x04time\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
-	"\x05count\x18\a \x01(\rR\x05count*\xb5\x01\n" +
+	"\x05count\x18\a \x01(\rR\x05count*\xc8\x01\n" +
 	"\x06Action\x12\x16\n" +
 	"\x12ACTION_UNSPECIFIED\x10\x00\x12\x10\n" +
 	"\fACTION_GRANT\x10\x01\x12\x11\n" +
@@ -1230,7 +1234,8 @@ const file_veto_v1_audit_proto_rawDesc = "" +
 	"\n" +
 	"ACTION_KEY\x10\x06\x12\x11\n" +
 	"\rACTION_TENANT\x10\a\x12\x12\n" +
-	"\x0eACTION_REFUSED\x10\b*\xb3\x01\n" +
+	"\x0eACTION_REFUSED\x10\b\x12\x11\n" +
+	"\rACTION_OBJECT\x10\t*\xb3\x01\n" +
 	"\vFindingKind\x12\x1c\n" +
 	"\x18FINDING_KIND_UNSPECIFIED\x10\x00\x12\x1a\n" +
 	"\x16FINDING_KIND_REDUNDANT\x10\x01\x12\x17\n" +

@@ -523,6 +523,103 @@ func (x *SchemaError) GetMessage() string {
 	return ""
 }
 
+// Object is an object with its record, if it has one. A record describes it for people, and never affects a check.
+type Object struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// type:id.
+	Object string `protobuf:"bytes,1,opt,name=object,proto3" json:"object,omitempty"`
+	// Set while the object has a record, or a stored tuple names it on either side.
+	Exists      bool              `protobuf:"varint,2,opt,name=exists,proto3" json:"exists,omitempty"`
+	Name        string            `protobuf:"bytes,3,opt,name=name,proto3" json:"name,omitempty"`
+	Description string            `protobuf:"bytes,4,opt,name=description,proto3" json:"description,omitempty"`
+	Labels      map[string]string `protobuf:"bytes,5,rep,name=labels,proto3" json:"labels,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// When the record was first written. Absent if there is no record.
+	CreatedAt *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=created_at,json=createdAt,proto3" json:"created_at,omitempty"`
+	// The actor of that write, or else its caller.
+	CreatedBy     string `protobuf:"bytes,7,opt,name=created_by,json=createdBy,proto3" json:"created_by,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Object) Reset() {
+	*x = Object{}
+	mi := &file_veto_v1_core_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Object) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Object) ProtoMessage() {}
+
+func (x *Object) ProtoReflect() protoreflect.Message {
+	mi := &file_veto_v1_core_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Object.ProtoReflect.Descriptor instead.
+func (*Object) Descriptor() ([]byte, []int) {
+	return file_veto_v1_core_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *Object) GetObject() string {
+	if x != nil {
+		return x.Object
+	}
+	return ""
+}
+
+func (x *Object) GetExists() bool {
+	if x != nil {
+		return x.Exists
+	}
+	return false
+}
+
+func (x *Object) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *Object) GetDescription() string {
+	if x != nil {
+		return x.Description
+	}
+	return ""
+}
+
+func (x *Object) GetLabels() map[string]string {
+	if x != nil {
+		return x.Labels
+	}
+	return nil
+}
+
+func (x *Object) GetCreatedAt() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CreatedAt
+	}
+	return nil
+}
+
+func (x *Object) GetCreatedBy() string {
+	if x != nil {
+		return x.CreatedBy
+	}
+	return ""
+}
+
 var File_veto_v1_core_proto protoreflect.FileDescriptor
 
 const file_veto_v1_core_proto_rawDesc = "" +
@@ -558,7 +655,20 @@ const file_veto_v1_core_proto_rawDesc = "" +
 	"\vSchemaError\x12\x12\n" +
 	"\x04line\x18\x01 \x01(\rR\x04line\x12\x16\n" +
 	"\x06column\x18\x02 \x01(\rR\x06column\x12\x18\n" +
-	"\amessage\x18\x03 \x01(\tR\amessage*\x92\x01\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\"\xb8\x02\n" +
+	"\x06Object\x12\x16\n" +
+	"\x06object\x18\x01 \x01(\tR\x06object\x12\x16\n" +
+	"\x06exists\x18\x02 \x01(\bR\x06exists\x12\x12\n" +
+	"\x04name\x18\x03 \x01(\tR\x04name\x12 \n" +
+	"\vdescription\x18\x04 \x01(\tR\vdescription\x123\n" +
+	"\x06labels\x18\x05 \x03(\v2\x1b.veto.v1.Object.LabelsEntryR\x06labels\x129\n" +
+	"\n" +
+	"created_at\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tcreatedAt\x12\x1d\n" +
+	"\n" +
+	"created_by\x18\a \x01(\tR\tcreatedBy\x1a9\n" +
+	"\vLabelsEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01*\x92\x01\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x12\n" +
 	"\x0eREASON_GRANTED\x10\x01\x12\x13\n" +
@@ -580,7 +690,7 @@ func file_veto_v1_core_proto_rawDescGZIP() []byte {
 }
 
 var file_veto_v1_core_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_veto_v1_core_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_veto_v1_core_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
 var file_veto_v1_core_proto_goTypes = []any{
 	(Reason)(0),                   // 0: veto.v1.Reason
 	(*Tuple)(nil),                 // 1: veto.v1.Tuple
@@ -589,22 +699,26 @@ var file_veto_v1_core_proto_goTypes = []any{
 	(*Question)(nil),              // 4: veto.v1.Question
 	(*ErrorDetail)(nil),           // 5: veto.v1.ErrorDetail
 	(*SchemaError)(nil),           // 6: veto.v1.SchemaError
-	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
-	(*structpb.Struct)(nil),       // 8: google.protobuf.Struct
+	(*Object)(nil),                // 7: veto.v1.Object
+	nil,                           // 8: veto.v1.Object.LabelsEntry
+	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
+	(*structpb.Struct)(nil),       // 10: google.protobuf.Struct
 }
 var file_veto_v1_core_proto_depIdxs = []int32{
-	2, // 0: veto.v1.Tuple.condition:type_name -> veto.v1.Condition
-	7, // 1: veto.v1.Tuple.starts_at:type_name -> google.protobuf.Timestamp
-	7, // 2: veto.v1.Tuple.expires_at:type_name -> google.protobuf.Timestamp
-	8, // 3: veto.v1.Condition.context:type_name -> google.protobuf.Struct
-	8, // 4: veto.v1.Question.context:type_name -> google.protobuf.Struct
-	1, // 5: veto.v1.Question.contextual_tuples:type_name -> veto.v1.Tuple
-	6, // 6: veto.v1.ErrorDetail.schema_errors:type_name -> veto.v1.SchemaError
-	7, // [7:7] is the sub-list for method output_type
-	7, // [7:7] is the sub-list for method input_type
-	7, // [7:7] is the sub-list for extension type_name
-	7, // [7:7] is the sub-list for extension extendee
-	0, // [0:7] is the sub-list for field type_name
+	2,  // 0: veto.v1.Tuple.condition:type_name -> veto.v1.Condition
+	9,  // 1: veto.v1.Tuple.starts_at:type_name -> google.protobuf.Timestamp
+	9,  // 2: veto.v1.Tuple.expires_at:type_name -> google.protobuf.Timestamp
+	10, // 3: veto.v1.Condition.context:type_name -> google.protobuf.Struct
+	10, // 4: veto.v1.Question.context:type_name -> google.protobuf.Struct
+	1,  // 5: veto.v1.Question.contextual_tuples:type_name -> veto.v1.Tuple
+	6,  // 6: veto.v1.ErrorDetail.schema_errors:type_name -> veto.v1.SchemaError
+	8,  // 7: veto.v1.Object.labels:type_name -> veto.v1.Object.LabelsEntry
+	9,  // 8: veto.v1.Object.created_at:type_name -> google.protobuf.Timestamp
+	9,  // [9:9] is the sub-list for method output_type
+	9,  // [9:9] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_core_proto_init() }
@@ -623,7 +737,7 @@ func file_veto_v1_core_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_veto_v1_core_proto_rawDesc), len(file_veto_v1_core_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   6,
+			NumMessages:   8,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

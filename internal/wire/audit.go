@@ -21,6 +21,7 @@ var actions = map[string]vetov1.Action{
 	"KEY":     vetov1.Action_ACTION_KEY,
 	"TENANT":  vetov1.Action_ACTION_TENANT,
 	"REFUSED": vetov1.Action_ACTION_REFUSED,
+	"OBJECT":  vetov1.Action_ACTION_OBJECT,
 }
 
 // DecodeAuditFilter reads the filter of ListChanges.

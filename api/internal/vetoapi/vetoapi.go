@@ -43,6 +43,11 @@ func methods() []*rpc.Method {
 		// Unless it is a dry run, the gate then asks for the scope write.
 		rpc.HalfDuplex(paths.SyncServiceSyncTuplesProcedure, gate.ScopeRead, syncTuples),
 
+		rpc.Read(paths.ObjectServiceGetObjectsProcedure, gate.ScopeRead, getObjects),
+		rpc.Read(paths.ObjectServiceListObjectsProcedure, gate.ScopeRead, listObjects),
+		rpc.Write(paths.ObjectServicePutObjectProcedure, gate.ScopeWrite, putObject),
+		rpc.Write(paths.ObjectServiceDeleteObjectProcedure, gate.ScopeWrite, deleteObject),
+
 		rpc.Read(paths.SchemaServiceReadSchemaProcedure, gate.ScopeRead, readSchema),
 		rpc.Write(paths.SchemaServiceWriteSchemaProcedure, gate.ScopeAdmin, writeSchema),
 
@@ -63,16 +68,18 @@ func methods() []*rpc.Method {
 
 // limits are applied before a request is decoded. See measure.Limits for the defaults.
 var limits = measure.Limits{
-	"veto.v1.BatchCheckRequest.checks":         engine.MaxChecks,
-	"veto.v1.WriteTuplesRequest.preconditions": engine.MaxChecks,
-	"veto.v1.ImportTuplesRequest.tuples":       measure.Unlimited,
-	"veto.v1.SyncTuplesRequest.tuples":         measure.Unlimited,
+	"veto.v1.BatchCheckRequest.checks":          engine.MaxChecks,
+	"veto.v1.WriteTuplesRequest.preconditions":  engine.MaxChecks,
+	"veto.v1.DeleteObjectRequest.preconditions": engine.MaxChecks,
+	"veto.v1.ImportTuplesRequest.tuples":        measure.Unlimited,
+	"veto.v1.SyncTuplesRequest.tuples":          measure.Unlimited,
 
 	"veto.v1.CheckRequest.contextual_tuples":             engine.MaxContextual,
 	"veto.v1.BatchCheckRequest.contextual_tuples":        engine.MaxContextual,
 	"veto.v1.LookupResourcesRequest.contextual_tuples":   engine.MaxContextual,
 	"veto.v1.LookupSubjectsRequest.contextual_tuples":    engine.MaxContextual,
 	"veto.v1.LookupPermissionsRequest.contextual_tuples": engine.MaxContextual,
+	"veto.v1.ListObjectsRequest.contextual_tuples":       engine.MaxContextual,
 	"veto.v1.ExplainRequest.contextual_tuples":           engine.MaxContextual,
 
 	// The exact limits on these are applied after decoding, where the error can

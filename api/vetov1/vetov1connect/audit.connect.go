@@ -46,7 +46,7 @@ const (
 
 // AuditServiceClient is a client for the veto.v1.AuditService service.
 type AuditServiceClient interface {
-	// ListChanges lists the changes to tuples, the schema, keys and the tenant, oldest first.
+	// ListChanges lists the changes to tuples, records, the schema, keys and the tenant, oldest first.
 	ListChanges(context.Context, *connect.Request[vetov1.ListChangesRequest]) (*connect.Response[vetov1.ListChangesResponse], error)
 	// ListDecisions lists the logged checks, oldest first.
 	ListDecisions(context.Context, *connect.Request[vetov1.ListDecisionsRequest]) (*connect.Response[vetov1.ListDecisionsResponse], error)
@@ -110,7 +110,7 @@ func (c *auditServiceClient) ReviewAccess(ctx context.Context, req *connect.Requ
 
 // AuditServiceHandler is an implementation of the veto.v1.AuditService service.
 type AuditServiceHandler interface {
-	// ListChanges lists the changes to tuples, the schema, keys and the tenant, oldest first.
+	// ListChanges lists the changes to tuples, records, the schema, keys and the tenant, oldest first.
 	ListChanges(context.Context, *connect.Request[vetov1.ListChangesRequest]) (*connect.Response[vetov1.ListChangesResponse], error)
 	// ListDecisions lists the logged checks, oldest first.
 	ListDecisions(context.Context, *connect.Request[vetov1.ListDecisionsRequest]) (*connect.Response[vetov1.ListDecisionsResponse], error)
