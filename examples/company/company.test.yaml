@@ -25,3 +25,12 @@ scenarios:
     clock: 2030-03-08
     levels:
       bot:helper#access@guest:gus@example.com: ""
+writes:
+  - name: whoever makes payments cannot approve them
+    write: company:acme#payment_approver@user:sal
+    expect: refused
+    message: require disjoint payer, payment_approver
+  - name: one write exchanges the two roles
+    delete: company:acme#payer@user:sal
+    write: company:acme#payment_approver@user:sal
+    expect: made

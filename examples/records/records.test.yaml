@@ -64,3 +64,45 @@ scenarios:
         - record:ann#view@user:fay
       assertFalse:
         - record:ann#view@user:dora
+writes:
+  - name: a manager approves a request
+    as: user:hana
+    write: request:2#approved@user:*
+    expect: made
+    then:
+      assertions:
+        assertTrue:
+          - record:ann#view@user:cat
+  - name: she cannot approve her own
+    as: user:hana
+    write: request:3#approved@user:*
+    expect: refused
+    reason: ACTOR_NOT_ALLOWED
+  - name: the holder of a role delegates it
+    as: user:clara
+    write: user:clara#delegate@user:finn[expiration:2030-07-01T00:00:00Z]
+    expect: made
+    then:
+      assertions:
+        assertTrue:
+          - record:ann#view@user:finn
+  - name: a delegate cannot pass it on for the holder
+    as: user:dora
+    write: user:hana#delegate@user:finn[expiration:2030-07-01T00:00:00Z]
+    expect: refused
+    reason: ACTOR_NOT_ALLOWED
+  - name: a delegate's own delegate gains nothing
+    as: user:dora
+    write: user:dora#delegate@user:finn[expiration:2030-07-01T00:00:00Z]
+    expect: made
+    then:
+      assertions:
+        assertFalse:
+          - record:ann#view@user:finn
+  - name: emergency access lasts four hours
+    write: record:ann#emergency@user:medic[expiration:2030-06-03T14:30:00Z]
+    expect: made
+  - name: and no longer
+    write: record:ann#emergency@user:medic[expiration:2030-06-03T14:30:01Z]
+    expect: refused
+    message: require emergency expires within 4h

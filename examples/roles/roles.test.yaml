@@ -27,3 +27,26 @@ scenarios:
     lookups:
       - resources: route#call@user:eve
         expect: ["DELETE/api/users/{id}", GET/api/menu/users]
+writes:
+  - name: the administrator makes a role and assigns it
+    as: user:ada
+    putObject: {object: "role:janitor", name: Janitor}
+    write: [role:janitor#catalog@catalog:main, role:janitor#assignee@user:eve]
+    expect: made
+  - name: nobody else assigns one
+    as: user:sue
+    write: role:admin#assignee@user:eve
+    expect: refused
+    reason: ACTOR_NOT_ALLOWED
+  - name: a misspelt role is not assigned
+    write: role:veiwer#assignee@user:eve
+    expect: refused
+    message: role:veiwer has no catalog
+  - name: a misspelt role is granted nothing
+    write: node:user.list#granted@role:veiwer#member
+    expect: refused
+    message: role:veiwer has no catalog
+  - name: the permission tree has no cycle
+    write: node:user.list.detail#child@node:user
+    expect: refused
+    message: require acyclic child
