@@ -9,42 +9,6 @@ import (
 	"github.com/veto/veto/tuplestore"
 )
 
-// storePlatform returns a tenant with a datastore, since an offline one takes no writes.
-func storePlatform(b *testing.B, organizations int) *engine.Tenant {
-	ctx := b.Context()
-	e, err := engine.Open(ctx, tuplestore.Memory, engine.Config{})
-	if err != nil {
-		b.Fatal(err)
-	}
-	b.Cleanup(func() {
-		if err := e.Close(); err != nil {
-			b.Error(err)
-		}
-	})
-	tenant, err := e.Tenant(ctx, "")
-	if err != nil {
-		b.Fatal(err)
-	}
-	platform := world.NewPlatform(organizations)
-	if _, err := tenant.WriteSchema(ctx, engine.SchemaWrite{Source: platform.Schema}); err != nil {
-		b.Fatal(err)
-	}
-	tuples := func(yield func(engine.Tuple, error) bool) {
-		for t := range platform.Tuples {
-			if !yield(t, nil) {
-				return
-			}
-		}
-	}
-	if _, err := tenant.Import(ctx, tuples, engine.Origin{}); err != nil {
-		b.Fatal(err)
-	}
-	if err := tenant.Warm(ctx); err != nil {
-		b.Fatal(err)
-	}
-	return tenant
-}
-
 // The same changes to the first organization are previewed in the standard world
 // and in one a tenth of its size. Teams 0 to 19 are the outermost, and so the largest.
 func BenchmarkPreview(b *testing.B) {
@@ -59,7 +23,7 @@ func BenchmarkPreview(b *testing.B) {
 	tenth := max(1, standardOrganizations()/10)
 	for _, organizations := range []int{tenth, 10 * tenth} {
 		b.Run(fmt.Sprint("organizations=", organizations), func(b *testing.B) {
-			tenant := storePlatform(b, organizations)
+			tenant := storePlatform(b, tuplestore.Memory, world.NewPlatform(organizations))
 			for _, change := range changes {
 				var writes []engine.Write
 				for i := range 20 {

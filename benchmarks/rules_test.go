@@ -3,7 +3,6 @@ package main
 import (
 	"fmt"
 	"math/rand/v2"
-	"path/filepath"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -21,35 +20,11 @@ var platformWithRules = strings.NewReplacer(
 	"  relation member: user | team#member\n", "  relation member: user | team#member\n  require acyclic member\n",
 ).Replace(world.PlatformSchema)
 
-// rulesBench is the platform world in SQLite, with a schema that can be switched.
+// rulesBench is the platform world in a datastore, with a schema that can be switched.
 type rulesBench struct {
 	*engine.Tenant
 	platform *world.Platform
 	serial   atomic.Uint64
-}
-
-func openRulesBench(b *testing.B) *rulesBench {
-	opened, err := engine.Open(b.Context(), filepath.Join(b.TempDir(), "veto.db"), engine.Config{})
-	if err != nil {
-		b.Fatal(err)
-	}
-	b.Cleanup(func() { opened.Close() })
-	r := &rulesBench{platform: world.NewPlatform(standardOrganizations())}
-	r.Tenant, err = opened.Tenant(b.Context(), "")
-	if err != nil {
-		b.Fatal(err)
-	}
-	r.useSchema(b, world.PlatformSchema)
-	_, err = r.Import(b.Context(), func(yield func(engine.Tuple, error) bool) {
-		r.platform.Tuples(func(t engine.Tuple) bool { return yield(t, nil) })
-	}, engine.Origin{})
-	if err == nil {
-		err = r.Warm(b.Context())
-	}
-	if err != nil {
-		b.Fatal(err)
-	}
-	return r
 }
 
 // useSchema returns how long the write took.
@@ -97,8 +72,11 @@ func (r *rulesBench) timeWrites(b *testing.B, writers, writes, size int) time.Du
 
 // BenchmarkRules writes the same mix without and with rules, in turns, and reports the extra cost.
 // With several writers, the writes share commits.
-func BenchmarkRules(b *testing.B) {
-	r := openRulesBench(b)
+func BenchmarkRules(b *testing.B) { onEachDatastore(b, benchmarkRules) }
+
+func benchmarkRules(b *testing.B, datastore string) {
+	platform := world.NewPlatform(standardOrganizations())
+	r := &rulesBench{Tenant: storePlatform(b, datastore, platform), platform: platform}
 	loads := []struct{ writers, writes, size int }{{1, 300, 1}, {32, 100, 1}, {32, 5, 50}}
 	var adding time.Duration
 	without, with := make([]time.Duration, len(loads)), make([]time.Duration, len(loads))
