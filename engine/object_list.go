@@ -115,13 +115,12 @@ type objectLister struct {
 func (l *objectLister) list(ctx context.Context) (ObjectList, error) {
 	list := ObjectList{List: List[Object]{Zookie: l.pager.zookie()}}
 	position := parseObjectPosition(l.pager.Position)
-	counts := l.query.WithCount && position.total < 0
-	objects, err := l.selection(ctx, counts)
+	objects, err := l.selection(ctx)
 	if err != nil {
 		return list, err
 	}
-	if counts {
-		position.total, err = countObjects(ctx, objects)
+	if l.query.WithCount && position.total < 0 {
+		position.total, err = l.count(ctx, objects)
 		if err != nil {
 			return list, err
 		}
@@ -189,12 +188,22 @@ func parseObjectPosition(text string) objectPosition {
 	return objectPosition{after: after, total: total}
 }
 
-// selection returns the objects that match. readsAll says that the caller will read past one page.
-func (l *objectLister) selection(ctx context.Context, readsAll bool) (objectSource, error) {
-	if l.query.Parent == "" && l.query.Permission == "" {
-		return existingObjects(l.state, l.query.Type, l.query.Search, l.pager.Clock, readsAll), nil
+func (q ObjectQuery) isLookup() bool { return q.Parent != "" || q.Permission != "" }
+
+// count counts the objects of the selection.
+func (l *objectLister) count(ctx context.Context, selection objectSource) (int, error) {
+	if l.state.resident() && !l.query.isLookup() {
+		return countInIndex(ctx, l.state, l.query.Type, l.query.Search, l.pager.Clock)
 	}
-	// These two are lookups, which cost the same for one page as for all. So the result is kept between pages.
+	return countObjects(ctx, selection)
+}
+
+// selection returns the objects that match.
+func (l *objectLister) selection(ctx context.Context) (objectSource, error) {
+	if !l.query.isLookup() {
+		return existingObjects(l.state, l.query.Type, l.query.Search, l.pager.Clock), nil
+	}
+	// A lookup costs the same for one page as for all. So the result is kept between pages.
 	kept := keptListing{pager: l.pager, private: len(l.options.Contextual) > 0}
 	found := kept.find()
 	if found == nil {

@@ -2,7 +2,6 @@ package engine
 
 import (
 	"context"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -46,14 +45,11 @@ func countObjects(ctx context.Context, source objectSource) (int, error) {
 
 // existingObjects lists those of a type that have a record or a tuple, and match the search.
 // One whose name matches has a record, so of the others only the id is searched.
-func existingObjects(s *snapshot, typ, search string, now time.Time, readsAll bool) objectSource {
+func existingObjects(s *snapshot, typ, search string, now time.Time) objectSource {
 	recorded := recordedObjects(s.stored, typ, search)
 	named := namedInStore(s.stored, typ, search, now)
 	if s.resident() {
 		named = namedInIndex(s.graph, typ, search, now)
-		if readsAll {
-			named = readOnce(named)
-		}
 	}
 	return func(ctx context.Context, after string, limit int) ([]string, error) {
 		withRecords, err := recorded(ctx, after, limit)
@@ -98,7 +94,7 @@ func namedInStore(stored tuplestore.Snapshot, typ, search string, now time.Time)
 				return nil, err
 			}
 			for _, object := range some {
-				if matches(object[len(typ+":"):]) {
+				if matches(object[len(typ)+1:]) {
 					found = append(found, object)
 				}
 			}
@@ -111,56 +107,70 @@ func namedInStore(stored tuplestore.Snapshot, typ, search string, now time.Time)
 	}
 }
 
-// namedInIndex passes over all the names in the index, which are in no order, and keeps the first.
-func namedInIndex(index *graph.Graph, typ, search string, now time.Time) objectSource {
+// eachNameInIndex visits the index's objects of a type, in no order. Some may have no tuple left.
+func eachNameInIndex(ctx context.Context, index *graph.Graph, typ string, visit func(graph.ID, string)) error {
 	const namesBetweenDeadlineChecks = 1 << 16
-	matches := idMatcher(search)
 	prefix := typ + ":"
+	for id := range graph.ID(index.Objects()) {
+		if id%namesBetweenDeadlineChecks == 0 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		object := index.Name(id)
+		if objectID, ofType := strings.CutPrefix(object, prefix); ofType && objectID != "*" {
+			visit(id, object)
+		}
+	}
+	return nil
+}
+
+// namedInIndex passes over all the names in the index, and keeps the first.
+func namedInIndex(index *graph.Graph, typ, search string, now time.Time) objectSource {
+	matches := idMatcher(search)
 	return func(ctx context.Context, after string, limit int) ([]string, error) {
 		var found []string
 		// before falls as the page fills, which spares most names the costly tests. ";" follows ":".
 		before := typ + ";"
-		for id := range graph.ID(index.Objects()) {
-			if id%namesBetweenDeadlineChecks == 0 && ctx.Err() != nil {
-				return nil, ctx.Err()
+		err := eachNameInIndex(ctx, index, typ, func(id graph.ID, object string) {
+			if object >= before || object <= after {
+				return
 			}
-			object := index.Name(id)
-			objectID, ofType := strings.CutPrefix(object, prefix)
-			if !ofType || object >= before || object <= after || objectID == "*" {
-				continue
-			}
-			if !matches(objectID) || !hasUnexpiredTuple(index, id, now) {
-				continue
+			if !matches(object[len(typ)+1:]) || !hasUnexpiredTuple(index, id, now) {
+				return
 			}
 			found = append(found, object)
 			if len(found)/2 >= limit {
 				found = firstObjects(found, limit)
 				before = found[limit-1]
 			}
-		}
-		return firstObjects(found, limit), nil
+		})
+		return firstObjects(found, limit), err
 	}
 }
 
-// readOnce reads all of a source at the first call, and answers from that.
-func readOnce(source objectSource) objectSource {
-	var all []string
-	isRead := false
-	return func(ctx context.Context, after string, limit int) ([]string, error) {
-		if !isRead {
-			var err error
-			all, err = source(ctx, "", math.MaxInt)
-			if err != nil {
-				return nil, err
-			}
-			isRead = true
-		}
-		start, isListed := slices.BinarySearch(all, after)
-		if isListed {
-			start++
-		}
-		return all[start:min(start+limit, len(all))], nil
+// countInIndex counts what existingObjects lists on a resident snapshot, and sorts nothing.
+func countInIndex(ctx context.Context, s *snapshot, typ, search string, now time.Time) (int, error) {
+	matches := idMatcher(search)
+	isNamed := func(id graph.ID, object string) bool {
+		return matches(object[len(typ)+1:]) && hasUnexpiredTuple(s.graph, id, now)
 	}
+	count := 0
+	err := eachNameInIndex(ctx, s.graph, typ, func(id graph.ID, object string) {
+		if isNamed(id, object) {
+			count++
+		}
+	})
+	if err != nil {
+		return 0, err
+	}
+	err = eachObjects(ctx, recordedObjects(s.stored, typ, search), func(some []string) error {
+		for _, object := range some {
+			if id, known := s.graph.Find(object); !known || !isNamed(id, object) {
+				count++
+			}
+		}
+		return nil
+	})
+	return count, err
 }
 
 // listedObjects is the source of a lookup's entries.
@@ -192,7 +202,7 @@ func keepMatching(
 	recordMatches := make([]bool, len(entries))
 	err := eachObjects(ctx, recordedObjects(stored, typ, search), func(some []string) error {
 		for _, object := range some {
-			if i, isListed := findEntry(entries, object[len(typ+":"):]); isListed {
+			if i, isListed := findEntry(entries, object[len(typ)+1:]); isListed {
 				recordMatches[i] = true
 			}
 		}
