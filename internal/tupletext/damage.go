@@ -27,7 +27,8 @@ func CheckID(reference string) error {
 
 // damageFinders each describe one kind of damage, or return "".
 var damageFinders = []func(typ, id string) string{
-	invisibleCharacter, leftoverSeparator, leftoverQuote, reformattedNumber, secondValue, wrongEncoding, mixedAlphabets,
+	invisibleCharacter, leftoverSeparator, leftoverQuote, leftoverPunctuation,
+	reformattedNumber, secondValue, wrongEncoding, mixedAlphabets,
 }
 
 func splitReference(reference string) (typ, id string) {
@@ -43,7 +44,7 @@ func isPlain(id string) bool {
 		switch {
 		case c >= 'a' && c <= 'z', c >= 'A' && c <= 'Z', c >= '0' && c <= '9', c == '_', c == '-', c == '@':
 		case c == '/' && !strings.Contains(id, "@"): // not between two addresses
-		case c == '.' && id[0] > '9': // not in a number
+		case c == '.' && id[0] > '9' && i < len(id)-1: // not in a number, and not at the end
 		default:
 			return false
 		}
@@ -86,7 +87,7 @@ func shapesNeighbours(characters []rune, i int) bool {
 }
 
 const (
-	listSeparators = ",;，；、،"
+	listSeparators = ",;，；、،\u037e" // The last is the Greek twin of the semicolon.
 	quotes         = "\"'`“”„‘’«»"
 )
 
@@ -107,6 +108,23 @@ func leftoverQuote(_, id string) string {
 	last, _ := utf8.DecodeLastRuneInString(id)
 	if strings.ContainsRune(quotes, first) || strings.ContainsRune(quotes, last) {
 		return "starts or ends with a quotation mark"
+	}
+	return ""
+}
+
+var addressWithFullStop = regexp.MustCompile(`@[\w-]+(\.[\w-]+)+\.$`)
+
+// leftoverPunctuation finds what comes along when an id is copied from a mail, a sentence or a narrow column.
+func leftoverPunctuation(_, id string) string {
+	switch {
+	case strings.HasPrefix(id, "<"), strings.HasSuffix(id, ">") && !strings.Contains(id, "<"):
+		return "stands in angle brackets"
+	case strings.HasSuffix(id, ")") && !strings.Contains(id, "("):
+		return "ends with a parenthesis that it never opens"
+	case strings.HasSuffix(id, "…"), strings.HasSuffix(id, "..."):
+		return "looks cut short"
+	case addressWithFullStop.MatchString(id):
+		return "is an address with a full stop after it"
 	}
 	return ""
 }

@@ -26,6 +26,10 @@ func TestAColumnThatMayRestrictIsRefused(t *testing.T) {
 		{"x", "43861", "43862"}, {"x", "1580428800", ""}, {"x", "30 days", ""},
 		{"Käytössä", "1", "0"}, {"x", "TRUE", "FALSE"}, {"x", "ja", "nein"}, {"Employment", "full time", "Terminated"},
 		{"x", "allow", "deny"}, {"x", "10.0.0.0/8", ""}, {"x", `{"hour":9}`, ""},
+		{"Days", "30", "7"}, {"x", "P30D", ""}, {"x", "09:00-17:00", ""}, {"x", "31JAN2020", ""}, {"x", "31.1.20", ""},
+		{"x", "٣١/٠١/٢٠٢٠", ""}, {"x", "/Date(1580428800000)/", ""}, {"x", "Q1 2020", ""}, {"x", "", "Resigned"},
+		{"note", "until March 2020", ""}, {"note", "left on 2020-01-31", ""},
+		{"Access", "none", "read"}, {"Tenant", "acme", "globex"},
 	} {
 		content := withColumn(column[0], column[1:]...)
 		wantFault(t, content, `f:1: unknown column "`+column[0], "--ignore-column")
@@ -38,6 +42,7 @@ func TestAHarmlessColumnIsIgnoredWithANote(t *testing.T) {
 		{"created_at", "2020-01-31", ""}, {"Last Modified", "31/01/2020 09:00", ""}, {"Erstellt am", "31.01.2020", ""},
 		{"updatedAt", "1580428800", ""}, {"id", "1", "0"}, {"zip", "43861", "43862"}, {"Reports to", "bob", "Jan"},
 		{"note", "approved on 2020-01-31", "yes"}, {"app", "1.2.30", ""}, {"Cost Center", "4711", "1"},
+		{"Access request", "OPS-1", "OPS-2"}, {"Priority", "P1", "P2"},
 	} {
 		notes := wantTuples(t, Options{}, withColumn(column[0], column[1:]...), "doc:a#r@user:a doc:a#r@user:b")
 		if !strings.Contains(notes, "is ignored") {

@@ -19,6 +19,13 @@ var damagedIDs = map[string]string{
 	`bob"`:                "quotation mark",
 	"“bob”":               "quotation mark",
 	"'007":                "quotation mark",
+	"bob\u037e":           "ends with the separator",
+	"<bob@x.com>":         "angle brackets",
+	"bob@x.com>":          "angle brackets",
+	"bob)":                "parenthesis",
+	"bob@exam…":           "cut short",
+	"bob...":              "cut short",
+	"bob@x.com.":          "full stop",
 	"bob\u200b":           "invisible character U+200B",
 	"b\u00adob":           "invisible character U+00AD",
 	"\u202abob":           "invisible character U+202A",
@@ -51,6 +58,7 @@ var soundIDs = []string{
 	"cn=ann,ou=ops", `cn=Smith\,John,ou=ops,dc=example`, "auth0|17", "samlp|corp|ann@example.com", "o'brien@example.com",
 	"arn:aws:iam::1:user/ann", "https://example.com/a,b", "12e45", "2.0", "1234567890123456", "1234567890123450",
 	"José", "李雷", "Иван", "ivan-иванов", "علی\u200cرضا", "👩\u200d💻", "❤\ufe0f", "Acme_Inc.", "*",
+	"example.com.", "report(2)", "List<T>",
 }
 
 // inEveryFormat returns files that name the subject on line 3, after a sound tuple.
