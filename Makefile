@@ -36,6 +36,7 @@ test: ## Run the tests; TESTFLAGS go to go test
 	@test -d ../shared/testdata || echo 'SKIP: no ../shared/testdata, so the SpiceDB and AuthZEN suites do not run'
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo 'SKIP: PostgreSQL is not installed, so its tests do not run'
 	@command -v pgbouncer >/dev/null || test -x /usr/sbin/pgbouncer || echo 'SKIP: PgBouncer is not installed, so its tests do not run'
+	@command -v mariadbd >/dev/null || test -x /usr/sbin/mariadbd || echo 'SKIP: MariaDB is not installed, so the filters for MySQL are not tested'
 	@git cat-file -e $(RELEASE) 2>/dev/null || echo 'SKIP: the git history lacks the release $(RELEASE), so the upgrade tests do not run'
 	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || echo 'SKIP: Chromium is not installed, so the browser tests do not run'
 	go test $(TESTFLAGS) ./...

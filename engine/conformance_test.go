@@ -37,7 +37,7 @@ func TestSpiceDBsCases(t *testing.T) {
 	runCases(t, paths)
 }
 
-// runCases holds every assertion to Check, BatchCheck, Explain and all three lookups.
+// runCases holds every assertion to Check, BatchCheck, Explain, the lookups and filters.
 func runCases(t *testing.T, paths []string) {
 	onBothSources(t, func(t *testing.T, config engine.Config) {
 		e, _ := open(t, tuplestore.Memory, config)
@@ -118,9 +118,54 @@ func holdAssertion(t *testing.T, tenant *engine.Tenant, assertion, want string) 
 			got["LookupPermissions"] = verdict(!held.Conditional, held.Conditional)
 		}
 	}
+	holdFilters(t, tenant, q, o, want)
 	for call, verdict := range got {
 		if verdict != want {
 			t.Errorf("%s: %s gives %s, want %s", assertion, call, verdict, want)
 		}
 	}
+}
+
+// holdFilters holds an assertion to the filter without columns, and to one for each relation that can be a column.
+func holdFilters(t *testing.T, tenant *engine.Tenant, q engine.Question, o engine.Options, want string) {
+	resourceType, resourceID, _ := tuplestore.SplitObject(q.Resource)
+	lookup := engine.FilterLookup{ResourceType: resourceType, Permission: q.Permission, Subject: q.Subject}
+	hold := func(filter engine.RowFilter, column string) {
+		passed := passes(filter.Tree, resourceID, column)
+		if passed != (want == "assertTrue") || want == "assertCaveated" && len(filter.MissingContext) == 0 {
+			t.Errorf("%v with %v: the row passes: %t, want %s of %+v", q, lookup.Columns, passed, want, filter)
+		}
+	}
+	hold(must(tenant.LookupFilter(t.Context(), lookup, o)), "")
+
+	own := must(tenant.ReadTuples(t.Context(), engine.Filter{Resource: q.Resource}, engine.Consistency{}, engine.Page{})).Items
+	for _, link := range own {
+		isRival := func(other engine.Tuple) bool { return other.Relation == link.Relation && other.Subject != link.Subject }
+		if slices.ContainsFunc(own, isRival) || !link.ExpiresAt.IsZero() {
+			continue // a column holds one subject, for good
+		}
+		lookup.Columns = map[string]string{link.Relation: "c"}
+		filter, err := tenant.LookupFilter(t.Context(), lookup, o)
+		if err != nil {
+			wantError(t, err, "MALFORMED", "a column")
+			continue
+		}
+		_, subjectID, _, _ := tuplestore.SplitSubject(link.Subject)
+		hold(filter, subjectID)
+	}
+}
+
+// passes applies a tree to a row with one column, as an application would.
+func passes(c engine.RowCondition, id, column string) bool {
+	switch {
+	case c.AnyOf != nil:
+		return slices.ContainsFunc(c.AnyOf, func(part engine.RowCondition) bool { return passes(part, id, column) })
+	case c.AllOf != nil:
+		return !slices.ContainsFunc(c.AllOf, func(part engine.RowCondition) bool { return !passes(part, id, column) })
+	case c.Not != nil:
+		return !passes(*c.Not, id, column)
+	case c.RelationIn != nil:
+		return slices.Contains(c.RelationIn.IDs, column)
+	}
+	return c.Always || slices.Contains(c.IDIn, id)
 }

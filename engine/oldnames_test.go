@@ -62,6 +62,11 @@ func TestReadsAcceptOldNames(t *testing.T) {
 				lookup := engine.SubjectLookup{Resource: "folder:f", Permission: "docs.write", SubjectType: "team#member"}
 				return must(tenant.LookupSubjects(ctx, lookup, none, page)).Allowed
 			}, "[t]"},
+			"filter": {func() any {
+				lookup := engine.FilterLookup{ResourceType: "doc", Permission: "view", Subject: "user:ann"}
+				lookup.Columns = map[string]string{"banned": "banned_id"}
+				return *must(tenant.LookupFilter(ctx, lookup, none)).Tree.AllOf[1].Not.RelationIn
+			}, "{banned [ann]}"},
 			"permissions": {func() any {
 				return must(tenant.LookupPermissions(ctx, "folder:f", "user:ann", none, page)).Items
 			}, "[{drawer:f docs edit false}]"},

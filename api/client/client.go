@@ -44,6 +44,7 @@ type Config struct {
 // that instead.
 type Client struct {
 	Permission vetov1connect.PermissionServiceClient
+	Filter     vetov1connect.FilterServiceClient
 	Tuple      vetov1connect.TupleServiceClient
 	Schema     vetov1connect.SchemaServiceClient
 	Audit      vetov1connect.AuditServiceClient
@@ -78,6 +79,7 @@ func New(server string, config Config) (*Client, error) {
 	}
 	return &Client{
 		Permission: permissions,
+		Filter:     vetov1connect.NewFilterServiceClient(web, server, option),
 		Tuple:      vetov1connect.NewTupleServiceClient(web, server, option),
 		Schema:     vetov1connect.NewSchemaServiceClient(web, server, option),
 		Audit:      vetov1connect.NewAuditServiceClient(web, server, option),

@@ -33,6 +33,7 @@ var rpcs = map[protoreflect.Name]usualRequest{
 	"Check":             {"check", annViews[1 : len(annViews)-1]},
 	"BatchCheck":        {"check", `"checks": [` + annViews + `]`},
 	"LookupResources":   {"check", `"resourceType": "doc", "permission": "view", "subject": "user:ann"`},
+	"LookupFilter":      {"check", `"resourceType": "doc", "permission": "view", "subject": "user:ann"`},
 	"LookupSubjects":    {"check", `"resource": "doc:a", "permission": "view", "subjectType": "user"`},
 	"LookupPermissions": {"check", `"subject": "user:ann"`},
 	"WhoAmI":            {scope: "check"},
@@ -196,7 +197,7 @@ func TestNothingCrossesTenants(t *testing.T) {
 		has := func(field protoreflect.Name) bool { return method.Input().Fields().ByName(field) != nil }
 		mine, _ := home.invoke(method, "")
 		if theirs, _ := rival.invoke(method, ""); strings.Contains(theirs.body, "bob") || strings.Contains(theirs.body, "doc:b") || strings.Contains(theirs.body, "key:"+key.at("key.id")) ||
-			theirs.at("allowed")+theirs.at("results.0.allowed")+theirs.at("resourceIds")+theirs.at("permissions") != "" {
+			theirs.at("allowed")+theirs.at("results.0.allowed")+theirs.at("resourceIds")+theirs.at("filter.idIn")+theirs.at("permissions") != "" {
 			t.Errorf("%s shows a rival %s\nof %s", method.Name(), theirs.body, mine.body)
 		}
 		if has("consistency") {

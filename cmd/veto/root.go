@@ -24,10 +24,11 @@ Exit status: 0 yes or done; 1 no (not allowed, a failed test, an invalid schema)
 	root.AddCommand(
 		newServeCommand(env),
 		newCheckCommand(env),
-		command.Group("lookup", "List resources, subjects or permissions",
+		command.Group("lookup", "List resources, subjects or permissions, or make a filter",
 			newLookupResourcesCommand(env),
 			newLookupSubjectsCommand(env),
 			newLookupPermissionsCommand(env),
+			newLookupFilterCommand(env),
 		),
 		command.Group("tuple", "Write, delete, read, import, sync, export and watch tuples",
 			newTupleWriteCommand(env),

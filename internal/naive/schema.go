@@ -10,6 +10,7 @@ import (
 // definition is one type of a World's schema.
 type definition struct {
 	subjects    map[string][]string // the subject types, by relation or capability
+	columns     []string            // the relations that take no caveat
 	permissions map[string]*term
 	sources     map[string][]source // by capability
 	overrides   map[string]bool     // by capability
@@ -92,12 +93,15 @@ func (w *World) randomTerm(typ string, depth int) *term {
 // SubjectTypes returns what a relation or capability may name, such as "user", "user:*" or "ta#r0".
 func (w *World) SubjectTypes(typ, name string) []string { return w.types[typ].subjects[name] }
 
-// SetSubjectTypes replaces them. Call it before making any tuples.
-func (w *World) SetSubjectTypes(typ, name string, subjectTypes ...string) {
-	w.types[typ].subjects[name] = subjectTypes
+// MakeColumn gives a relation one subject type and no caveats, as a column of a table
+// needs. Call it before making any tuples.
+func (w *World) MakeColumn(typ, relation, subjectType string) {
+	d := w.types[typ]
+	d.subjects[relation] = []string{subjectType}
+	d.columns = append(d.columns, relation)
 }
 
-// Schema returns the schema's text, in which every subject type may also carry either caveat.
+// Schema returns the schema's text, in which a subject type may also carry either caveat.
 func (w *World) Schema() string {
 	var text strings.Builder
 	text.WriteString("use self\nuse expiration\nlevels read < write < admin\n")
@@ -120,7 +124,10 @@ func (w *World) Schema() string {
 func (d *definition) declaration(name string) string {
 	var alternatives []string
 	for _, subject := range d.subjects[name] {
-		alternatives = append(alternatives, subject, subject+" with ca", subject+" with cb")
+		alternatives = append(alternatives, subject)
+		if !slices.Contains(d.columns, name) {
+			alternatives = append(alternatives, subject+" with ca", subject+" with cb")
+		}
 	}
 	line := name + ": " + strings.Join(alternatives, " | ")
 	if !slices.Contains(Capabilities, name) {

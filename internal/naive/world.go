@@ -74,7 +74,7 @@ func NewWorld(seed uint64) *World {
 func (w *World) OtherSchema() *World {
 	other := &World{Rand: w.Rand, IDs: w.IDs, types: maps.Clone(w.types), tuples: maps.Clone(w.tuples)}
 	typ := Pick(w, Types...)
-	changed := &definition{subjects: w.types[typ].subjects}
+	changed := &definition{subjects: w.types[typ].subjects, columns: w.types[typ].columns}
 	w.randomMeanings(typ, changed)
 	other.types[typ] = changed
 	return other
@@ -132,6 +132,9 @@ func (w *World) Tuple() tuplestore.Tuple {
 		t.StartsAt = Now.Add(time.Duration(w.IntN(3)-1) * time.Hour)
 	case 4:
 		t.ExpiresAt = Now.Add(time.Duration(w.IntN(3)-1) * time.Hour)
+	}
+	if slices.Contains(w.types[typ].columns, name) {
+		t.Caveat, t.Context = "", ""
 	}
 	return t
 }

@@ -139,3 +139,13 @@ func (c *Call) LookupPermissions(
 			return t.LookupPermissions(ctx, resource, subject, options, page)
 		})
 }
+
+// LookupFilter is Tenant.LookupFilter.
+func (c *Call) LookupFilter(
+	ctx context.Context, lookup engine.FilterLookup, options engine.Options,
+) (engine.RowFilter, error) {
+	return evaluate(ctx, c, ScopeCheck, search, options,
+		func(ctx context.Context, t *engine.Tenant) (engine.RowFilter, error) {
+			return t.LookupFilter(ctx, lookup, options)
+		})
+}

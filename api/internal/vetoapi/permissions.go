@@ -108,3 +108,17 @@ func lookupPermissions(
 	}
 	return wire.EncodeHoldings(list, request.WithCount), nil
 }
+
+func lookupFilter(
+	ctx context.Context, call *gate.Call, request *vetov1.LookupFilterRequest,
+) (*vetov1.LookupFilterResponse, error) {
+	options, err := wire.DecodeOptions(request)
+	if err != nil {
+		return nil, err
+	}
+	filter, err := call.LookupFilter(ctx, wire.DecodeFilterLookup(request), options)
+	if err != nil {
+		return nil, err
+	}
+	return wire.EncodeRowFilter(filter), nil
+}

@@ -31,6 +31,7 @@ func methods() []*rpc.Method {
 		rpc.Read(paths.PermissionServiceLookupSubjectsProcedure, gate.ScopeCheck, lookupSubjects),
 		rpc.Read(paths.PermissionServiceLookupPermissionsProcedure, gate.ScopeCheck, lookupPermissions),
 		rpc.Read(paths.PermissionServiceExplainProcedure, gate.ScopeRead, explain),
+		rpc.Read(paths.FilterServiceLookupFilterProcedure, gate.ScopeCheck, lookupFilter),
 
 		rpc.Read(paths.TupleServiceReadTuplesProcedure, gate.ScopeRead, readTuples),
 		rpc.ServerStream(paths.TupleServiceExportTuplesProcedure, gate.ScopeRead, exportTuples),
@@ -80,6 +81,7 @@ var limits = measure.Limits{
 	"veto.v1.LookupSubjectsRequest.contextual_tuples":    engine.MaxContextual,
 	"veto.v1.LookupPermissionsRequest.contextual_tuples": engine.MaxContextual,
 	"veto.v1.ListObjectsRequest.contextual_tuples":       engine.MaxContextual,
+	"veto.v1.LookupFilterRequest.contextual_tuples":      engine.MaxContextual,
 	"veto.v1.ExplainRequest.contextual_tuples":           engine.MaxContextual,
 
 	// The exact limits on these are applied after decoding, where the error can

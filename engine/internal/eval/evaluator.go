@@ -62,6 +62,15 @@ func borrowEvaluator(v *View) *evaluator {
 	return e
 }
 
+// sibling returns a second evaluator for the same call, with no subject yet.
+func (e *evaluator) sibling() *evaluator {
+	other := newEvaluator(e.limits)
+	other.view = e.view
+	other.plan = e.plan
+	other.source = e.source
+	return other
+}
+
 // release returns the call's memory to the budget, and the evaluator to the pool.
 func (e *evaluator) release() {
 	grew := e.limits.used > 0

@@ -150,8 +150,7 @@ type expansionBuilder struct {
 }
 
 func (b *expansionBuilder) refuse(reason string) {
-	message := fmt.Sprintf("the expansion %s: look up the subjects instead", reason)
-	b.evaluator.limits.fail(&QuestionError{Reason: "LIMIT_EXCEEDED", Message: message})
+	b.evaluator.limits.fail(overLimit("the expansion %s: look up the subjects instead", reason))
 }
 
 func (b *expansionBuilder) node(t target) *Expansion {

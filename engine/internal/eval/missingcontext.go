@@ -116,6 +116,25 @@ func (e *evaluator) followConditional(i int32, object graph.ID, x *expr) {
 	for _, operand := range x.operands {
 		e.followConditional(i, object, operand)
 	}
+	e.eachConditionalEdge(object, x,
+		func(peer graph.ID, target *relation) { w.reads(i, peer, target) },
+		func(own cause) { w.merge(i, own) })
+}
+
+// causeOfLinks returns why x, which has only links, is conditional.
+func (e *evaluator) causeOfLinks(object graph.ID, x *expr) cause {
+	var why cause
+	e.eachConditionalEdge(object, x,
+		func(peer graph.ID, target *relation) { why.merge(e.limits, e.causeOf(peer, target)) },
+		func(own cause) { why.merge(e.limits, own) })
+	return why
+}
+
+// eachConditionalEdge looks at the tuples of x's links that come to conditional. It calls
+// leadsTo if the node behind one is conditional, and hasCause if its own caveat is.
+func (e *evaluator) eachConditionalEdge(
+	object graph.ID, x *expr, leadsTo func(graph.ID, *relation), hasCause func(cause),
+) {
 	for l, edge := range e.edges(object, x) {
 		reached := yes
 		if l.target != nil {
@@ -125,12 +144,12 @@ func (e *evaluator) followConditional(i int32, object graph.ID, x *expr) {
 			continue
 		}
 		if reached == conditional {
-			w.reads(i, edge.Peer, l.target)
+			leadsTo(edge.Peer, l.target)
 		}
 		// A contextual tuple with the same identity may already grant. Then this
 		// caveat's missing context does not matter.
 		if e.anyLive(e.source.between(object, l.shape, edge.Peer)) == conditional {
-			w.merge(i, e.verdict(edge).cause)
+			hasCause(e.verdict(edge).cause)
 		}
 	}
 }

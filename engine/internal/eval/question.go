@@ -28,6 +28,10 @@ func malformed(format string, args ...any) error {
 	return &QuestionError{Reason: "MALFORMED", Message: fmt.Sprintf(format, args...)}
 }
 
+func overLimit(format string, args ...any) error {
+	return &QuestionError{Reason: "LIMIT_EXCEEDED", Message: fmt.Sprintf(format, args...)}
+}
+
 func unknownPermission(format string, args ...any) error {
 	return &QuestionError{Reason: "UNKNOWN_PERMISSION", Message: fmt.Sprintf(format, args...)}
 }

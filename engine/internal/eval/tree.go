@@ -43,10 +43,7 @@ func (p place) showing(ifHolds Outcome) place {
 }
 
 func (e *evaluator) newTreeBuilder(q question) *treeBuilder {
-	lenient := newEvaluator(e.limits)
-	lenient.view = e.view
-	lenient.plan = e.plan
-	lenient.source = e.source
+	lenient := e.sibling()
 	lenient.lenient = true
 	lenient.setSubject(q.subject)
 	return &treeBuilder{evaluator: e, lenient: lenient, shown: newNodeSet(e.limits)}

@@ -120,3 +120,14 @@ func (f files) LookupPermissions(
 	holdings, err := f.tenant.LookupHoldings(ctx, wire.DecodeHoldingLookup(request.Msg), options, page)
 	return connect.NewResponse(wire.EncodeHoldings(holdings, request.Msg.WithCount)), err
 }
+
+func (f files) LookupFilter(
+	ctx context.Context, request *connect.Request[vetov1.LookupFilterRequest],
+) (*connect.Response[vetov1.LookupFilterResponse], error) {
+	options, err := optionsOf(request.Msg)
+	if err != nil {
+		return nil, err
+	}
+	filter, err := f.tenant.LookupFilter(ctx, wire.DecodeFilterLookup(request.Msg), options)
+	return connect.NewResponse(wire.EncodeRowFilter(filter)), err
+}

@@ -11,6 +11,7 @@ import (
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/api/vetov1/vetov1connect"
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/flags"
 	"github.com/veto/veto/cmd/veto/internal/input"
@@ -18,7 +19,7 @@ import (
 	"github.com/veto/veto/internal/wire/exactjson"
 )
 
-// Answerer is a server's PermissionService, or files that stand in for one.
+// Answerer is a server, or files that stand in for one.
 type Answerer interface {
 	Check(context.Context, *connect.Request[vetov1.CheckRequest]) (*connect.Response[vetov1.CheckResponse], error)
 	Explain(context.Context, *connect.Request[vetov1.ExplainRequest]) (*connect.Response[vetov1.ExplainResponse], error)
@@ -31,6 +32,15 @@ type Answerer interface {
 	LookupPermissions(
 		context.Context, *connect.Request[vetov1.LookupPermissionsRequest],
 	) (*connect.Response[vetov1.LookupPermissionsResponse], error)
+	LookupFilter(
+		context.Context, *connect.Request[vetov1.LookupFilterRequest],
+	) (*connect.Response[vetov1.LookupFilterResponse], error)
+}
+
+// services joins the parts of a server that an Answerer needs.
+type services struct {
+	vetov1connect.PermissionServiceClient
+	vetov1connect.FilterServiceClient
 }
 
 // Inquiry is who answers, and the fields that every request to it carries.
@@ -108,7 +118,7 @@ func (f *Flags) answerer(env *command.Env) (Answerer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return server.Permission, nil
+	return services{server.Permission, server.Filter}, nil
 }
 
 // NoteConditional names the ids that wait for context. They stay off standard output, where a script would take
