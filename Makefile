@@ -29,7 +29,8 @@ run: build ## Serve the platform example from veto.db
 		"  curl http://$(LISTEN)/veto.v1.PermissionService/Check -H 'Content-Type: application/json' -d '{\"resource\":\"workspace:prod\",\"permission\":\"task_data.write\",\"subject\":\"user:alice\"}'" '' \
 		'  bin/veto check workspace:prod task_data.write user:alice --explain --server $(LISTEN)' ''
 	@exec bin/veto serve --listen $(LISTEN) --grpc-listen $(GRPC_LISTEN) \
-		--schema examples/platform/schema.veto --tuples examples/platform/tuples.txt
+		--schema examples/platform/schema.veto --tuples examples/platform/tuples.txt \
+		--objects examples/platform/objects.jsonl
 
 # go test shows why a test was skipped only with -v, so say here what is missing.
 test: ## Run the tests; TESTFLAGS go to go test

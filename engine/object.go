@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"maps"
 	"slices"
 	"strings"
 	"time"
@@ -18,6 +19,8 @@ const (
 	maxObjects = 1000
 	// maxRecordBytes bounds a record's name, description and labels together.
 	maxRecordBytes = 16 << 10
+	// maxCreatorBytes bounds the CreatedBy that an import brings. It has room for any subject.
+	maxCreatorBytes = 2 << 10
 	// recordsAtOnce is how many records a long job reads with one query.
 	recordsAtOnce = 250
 )
@@ -46,6 +49,17 @@ func objectOfRecord(r *tuplestore.Record) Object {
 		Labels:      r.Labels,
 		CreatedAt:   r.CreatedAt,
 		CreatedBy:   r.CreatedBy,
+	}
+}
+
+func recordOfObject(o Object) *tuplestore.Record {
+	return &tuplestore.Record{
+		Object:      o.Object,
+		Name:        o.Name,
+		Description: o.Description,
+		Labels:      maps.Clone(o.Labels),
+		CreatedAt:   o.CreatedAt.UTC(),
+		CreatedBy:   o.CreatedBy,
 	}
 }
 

@@ -32,7 +32,8 @@ func (t *Tenant) PutObject(ctx context.Context, w ObjectWrite) (Written, error) 
 	if len(w.Writes) > MaxChanges {
 		return Written{}, overLimit("changes in a write", len(w.Writes), MaxChanges)
 	}
-	if err := w.validateRecord(); err != nil {
+	record := w.record()
+	if err := record.validateRecord(); err != nil {
 		return Written{}, err
 	}
 	options := writeOptions{origin: w.Origin, actor: w.Actor, record: w.Object}
@@ -67,36 +68,48 @@ func (w ObjectWrite) recordChanges(ctx context.Context, tx transaction, object s
 		}
 	}
 
-	after := &tuplestore.Record{Object: object, Name: w.Name, Description: w.Description, Labels: maps.Clone(w.Labels)}
-	if before == nil {
-		after.CreatedAt = tx.now
-		after.CreatedBy = cmp.Or(tx.names.Name(w.Actor), w.Origin.Actor, w.Origin.Caller)
-	} else {
-		if before.Name == w.Name && before.Description == w.Description && maps.Equal(before.Labels, w.Labels) {
-			return nil, nil
-		}
-		after.CreatedAt = before.CreatedAt
-		after.CreatedBy = before.CreatedBy
-	}
-	return []tuplestore.Change{tuplestore.RecordChange(before, after)}, nil
+	wanted := w.record()
+	wanted.Object = object
+	wanted.CreatedAt = tx.now
+	wanted.CreatedBy = creatorOf(tx.names.Name(w.Actor), w.Origin)
+	return appendRecordChange(nil, before, recordOfObject(wanted)), nil
 }
 
-func (w ObjectWrite) validateRecord() error {
-	const maxLabels = 256
-	if len(w.Labels) > maxLabels {
-		return overLimit("labels in a record", len(w.Labels), maxLabels)
+func (w ObjectWrite) record() Object {
+	return Object{Name: w.Name, Description: w.Description, Labels: w.Labels}
+}
+
+func creatorOf(actor string, origin Origin) string { return cmp.Or(actor, origin.Actor, origin.Caller) }
+
+// appendRecordChange adds nothing if the stored record, which may be nil, is as wanted already.
+// A record that is replaced keeps the time and the author of its creation.
+func appendRecordChange(changes []tuplestore.Change, stored, wanted *tuplestore.Record) []tuplestore.Change {
+	if stored != nil {
+		sameText := stored.Name == wanted.Name && stored.Description == wanted.Description
+		if sameText && maps.Equal(stored.Labels, wanted.Labels) {
+			return changes
+		}
+		wanted.CreatedAt = stored.CreatedAt
+		wanted.CreatedBy = stored.CreatedBy
 	}
-	record := Object{Name: w.Name, Description: w.Description, Labels: w.Labels}
-	if bytes := record.recordBytes(); bytes > maxRecordBytes {
+	return append(changes, tuplestore.RecordChange(stored, wanted))
+}
+
+func (o *Object) validateRecord() error {
+	const maxLabels = 256
+	if len(o.Labels) > maxLabels {
+		return overLimit("labels in a record", len(o.Labels), maxLabels)
+	}
+	if bytes := o.recordBytes(); bytes > maxRecordBytes {
 		return overLimit("bytes in a record", bytes, maxRecordBytes)
 	}
-	if !isOneLine(w.Name) {
+	if !isOneLine(o.Name) {
 		return malformed("the name must be one line of UTF-8 text, without control characters")
 	}
-	if !isText(w.Description) {
+	if !isText(o.Description) {
 		return malformed("the description must be UTF-8 text without NUL")
 	}
-	for key, value := range w.Labels {
+	for key, value := range o.Labels {
 		if key == "" || !isOneLine(key) {
 			return malformed("the label %.100q needs a key of one line of UTF-8 text, without control characters", key)
 		}

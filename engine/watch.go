@@ -22,6 +22,9 @@ type Event struct {
 	Writes, Deletes []Tuple
 	// Expired holds the indexes of those Deletes that had expired, and that nobody revoked.
 	Expired []int
+	// Records holds the records that were written, and DeletedRecords the objects whose records were deleted.
+	Records        []Object
+	DeletedRecords []string
 	// Actor and Reason are on each event of a revision that changed something.
 	Actor, Reason string
 	// SchemaChanged is set on the last event of a revision that has a new schema.
@@ -191,10 +194,14 @@ func (w *watcher) explain(ctx context.Context, err error) error {
 func (w *watcher) sendPiece(piece tuplestore.Entry) error {
 	w.schemaChanged = w.schemaChanged || piece.ChangesSchema()
 	writes, deletes := piece.Effect()
+	var records []tuplestore.Change
 	expired := map[tuple.Identity]bool{}
 	for _, change := range piece.Changes {
 		if change.Action == tuplestore.ActionExpire {
 			expired[change.Before.Identity()] = true
+		}
+		if change.Action == tuplestore.ActionObject {
+			records = append(records, change)
 		}
 	}
 	origin := piece.Origin
@@ -211,11 +218,12 @@ func (w *watcher) sendPiece(piece tuplestore.Entry) error {
 			}
 		}
 		event.Writes, writes = takeTuples(writes, &room)
-		left := len(writes) + len(deletes)
+		records = event.takeRecords(records, &room)
+		left := len(writes) + len(deletes) + len(records)
 		if left == 0 && !piece.More {
 			return w.sendLast(event, piece.Revision)
 		}
-		if len(event.Writes)+len(event.Deletes) == 0 {
+		if isEmpty := room == maxEventBytes; isEmpty {
 			w.piecesSent++
 			return nil
 		}
@@ -247,4 +255,21 @@ func takeTuples(tuples []Tuple, room *int) (taken, rest []Tuple) {
 		return nil, tuples
 	}
 	return tuples[:count:count], tuples[count:]
+}
+
+// takeRecords adds the first changes of records until they have used up the room, and returns the rest.
+func (e *Event) takeRecords(changes []tuplestore.Change, room *int) []tuplestore.Change {
+	for len(changes) > 0 && *room > 0 {
+		change := changes[0]
+		changes = changes[1:]
+		if change.Record == nil {
+			e.DeletedRecords = append(e.DeletedRecords, change.About.Resource)
+			*room -= len(change.About.Resource)
+		} else {
+			record := objectOfRecord(change.Record)
+			e.Records = append(e.Records, record)
+			*room -= record.bytes()
+		}
+	}
+	return changes
 }

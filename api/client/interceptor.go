@@ -137,7 +137,8 @@ func (s stream) Send(message any) error {
 
 func (s stream) Receive(message any) error {
 	switch s.Spec().Procedure {
-	case vetov1connect.TupleServiceImportTuplesProcedure, vetov1connect.SyncServiceSyncTuplesProcedure:
+	case vetov1connect.TupleServiceImportTuplesProcedure, vetov1connect.SyncServiceSyncTuplesProcedure,
+		vetov1connect.ObjectServiceImportObjectsProcedure:
 		defer s.session.wrote(progress{}, "")
 	}
 	return s.StreamingClientConn.Receive(message)

@@ -47,18 +47,19 @@ var rpcs = map[protoreflect.Name]usualRequest{
 	"ListObjects":  {"read", `"type": "doc"`},
 	"SyncTuples":   {"read", `"all": true, "dryRun": true`},
 
-	"WriteTuples":  {scope: "write"},
-	"DeleteTuples": {scope: "write"},
-	"ImportTuples": {scope: "write"},
-	"Grant":        {scope: "write"},
-	"Revoke":       {scope: "write"},
-	"PutObject":    {"write", `"object": "doc:a", "name": "A"`},
-	"DeleteObject": {"write", `"object": "doc:absent"`},
+	"WriteTuples":   {scope: "write"},
+	"DeleteTuples":  {scope: "write"},
+	"ImportTuples":  {scope: "write"},
+	"Grant":         {scope: "write"},
+	"Revoke":        {scope: "write"},
+	"ImportObjects": {scope: "write"},
+	"PutObject":     {"write", `"object": "doc:a", "name": "A"`},
+	"DeleteObject":  {"write", `"object": "doc:absent"`},
 
 	"WriteSchema":    {"admin", fmt.Sprintf(`"schema": %q`, model)},
 	"ListChanges":    {scope: "admin"},
 	"ListDecisions":  {scope: "admin"},
-	"CountDecisions": {scope: "admin"},
+	"CountDecisions": {"admin", `"groupBy": ["GROUP_BY_SUBJECT"]`},
 	"ReviewAccess":   {scope: "admin"},
 	"CreateKey":      {scope: "admin"},
 	"ListKeys":       {scope: "admin"},
@@ -185,7 +186,7 @@ func TestNothingCrossesTenants(t *testing.T) {
 	home.newKey("check")
 	home, rival = home.as(key.at("secret")), home.as(rival.newKey("admin"))
 	zookie := home.check().has("allowed", "true").at("zookie")
-	home.check()
+	home.ok("PermissionService/Check", `{"resource": "doc:a", "permission": "view", "subject": "user:bob"}`)
 	eventually(t, "decisions are listed", func() bool { return home.ok("AuditService/ListDecisions", `{}`).at("decisions.#") == "2" })
 
 	for _, method := range everyRPC(t) {

@@ -26,6 +26,7 @@ type encoded struct{ json, binary []byte }
 var sampleItems = map[protoreflect.FullName]string{
 	"veto.v1.Tuple":        tuple("doc:####", "viewer", "user:####"),
 	"veto.v1.Question":     `{"resource": "doc:####", "permission": "view", "subject": "user:ann"}`,
+	"veto.v1.Object":       `{"object": "doc:####", "name": "####"}`,
 	"veto.v1.Precondition": `{"mustNotExist": {"resource": "team:none####"}}`,
 }
 

@@ -631,6 +631,120 @@ func (x *DeleteObjectResponse) GetAccess() *Access {
 	return nil
 }
 
+type ImportObjectsRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Of two for one object the later wins. created_at and created_by are kept for a record that is new.
+	Objects []*Object `protobuf:"bytes,1,rep,name=objects,proto3" json:"objects,omitempty"`
+	// These two must be set in the first message. A dry run makes every check and writes nothing.
+	Reason        string `protobuf:"bytes,2,opt,name=reason,proto3" json:"reason,omitempty"`
+	DryRun        bool   `protobuf:"varint,3,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ImportObjectsRequest) Reset() {
+	*x = ImportObjectsRequest{}
+	mi := &file_veto_v1_object_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ImportObjectsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ImportObjectsRequest) ProtoMessage() {}
+
+func (x *ImportObjectsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_veto_v1_object_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ImportObjectsRequest.ProtoReflect.Descriptor instead.
+func (*ImportObjectsRequest) Descriptor() ([]byte, []int) {
+	return file_veto_v1_object_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ImportObjectsRequest) GetObjects() []*Object {
+	if x != nil {
+		return x.Objects
+	}
+	return nil
+}
+
+func (x *ImportObjectsRequest) GetReason() string {
+	if x != nil {
+		return x.Reason
+	}
+	return ""
+}
+
+func (x *ImportObjectsRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
+type ImportObjectsResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Imported      uint32                 `protobuf:"varint,1,opt,name=imported,proto3" json:"imported,omitempty"`
+	Zookie        string                 `protobuf:"bytes,2,opt,name=zookie,proto3" json:"zookie,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ImportObjectsResponse) Reset() {
+	*x = ImportObjectsResponse{}
+	mi := &file_veto_v1_object_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ImportObjectsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ImportObjectsResponse) ProtoMessage() {}
+
+func (x *ImportObjectsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_veto_v1_object_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ImportObjectsResponse.ProtoReflect.Descriptor instead.
+func (*ImportObjectsResponse) Descriptor() ([]byte, []int) {
+	return file_veto_v1_object_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ImportObjectsResponse) GetImported() uint32 {
+	if x != nil {
+		return x.Imported
+	}
+	return 0
+}
+
+func (x *ImportObjectsResponse) GetZookie() string {
+	if x != nil {
+		return x.Zookie
+	}
+	return ""
+}
+
 var File_veto_v1_object_proto protoreflect.FileDescriptor
 
 const file_veto_v1_object_proto_rawDesc = "" +
@@ -697,13 +811,21 @@ const file_veto_v1_object_proto_rawDesc = "" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12'\n" +
 	"\x0fdeleted_objects\x18\x02 \x01(\rR\x0edeletedObjects\x12%\n" +
 	"\x0edeleted_tuples\x18\x03 \x01(\rR\rdeletedTuples\x12'\n" +
-	"\x06access\x18\x04 \x01(\v2\x0f.veto.v1.AccessR\x06access2\xb1\x02\n" +
+	"\x06access\x18\x04 \x01(\v2\x0f.veto.v1.AccessR\x06access\"r\n" +
+	"\x14ImportObjectsRequest\x12)\n" +
+	"\aobjects\x18\x01 \x03(\v2\x0f.veto.v1.ObjectR\aobjects\x12\x16\n" +
+	"\x06reason\x18\x02 \x01(\tR\x06reason\x12\x17\n" +
+	"\adry_run\x18\x03 \x01(\bR\x06dryRun\"K\n" +
+	"\x15ImportObjectsResponse\x12\x1a\n" +
+	"\bimported\x18\x01 \x01(\rR\bimported\x12\x16\n" +
+	"\x06zookie\x18\x02 \x01(\tR\x06zookie2\x83\x03\n" +
 	"\rObjectService\x12B\n" +
 	"\tPutObject\x12\x19.veto.v1.PutObjectRequest\x1a\x1a.veto.v1.PutObjectResponse\x12E\n" +
 	"\n" +
 	"GetObjects\x12\x1a.veto.v1.GetObjectsRequest\x1a\x1b.veto.v1.GetObjectsResponse\x12H\n" +
 	"\vListObjects\x12\x1b.veto.v1.ListObjectsRequest\x1a\x1c.veto.v1.ListObjectsResponse\x12K\n" +
-	"\fDeleteObject\x12\x1c.veto.v1.DeleteObjectRequest\x1a\x1d.veto.v1.DeleteObjectResponseB*Z(github.com/veto/veto/api/vetov1b\x06proto3"
+	"\fDeleteObject\x12\x1c.veto.v1.DeleteObjectRequest\x1a\x1d.veto.v1.DeleteObjectResponse\x12P\n" +
+	"\rImportObjects\x12\x1d.veto.v1.ImportObjectsRequest\x1a\x1e.veto.v1.ImportObjectsResponse(\x01B*Z(github.com/veto/veto/api/vetov1b\x06proto3"
 
 var (
 	file_veto_v1_object_proto_rawDescOnce sync.Once
@@ -717,48 +839,53 @@ func file_veto_v1_object_proto_rawDescGZIP() []byte {
 	return file_veto_v1_object_proto_rawDescData
 }
 
-var file_veto_v1_object_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_veto_v1_object_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_veto_v1_object_proto_goTypes = []any{
-	(*PutObjectRequest)(nil),     // 0: veto.v1.PutObjectRequest
-	(*PutObjectResponse)(nil),    // 1: veto.v1.PutObjectResponse
-	(*GetObjectsRequest)(nil),    // 2: veto.v1.GetObjectsRequest
-	(*GetObjectsResponse)(nil),   // 3: veto.v1.GetObjectsResponse
-	(*ListObjectsRequest)(nil),   // 4: veto.v1.ListObjectsRequest
-	(*ListObjectsResponse)(nil),  // 5: veto.v1.ListObjectsResponse
-	(*DeleteObjectRequest)(nil),  // 6: veto.v1.DeleteObjectRequest
-	(*DeleteObjectResponse)(nil), // 7: veto.v1.DeleteObjectResponse
-	nil,                          // 8: veto.v1.PutObjectRequest.LabelsEntry
-	(*Tuple)(nil),                // 9: veto.v1.Tuple
-	(*Consistency)(nil),          // 10: veto.v1.Consistency
-	(*Object)(nil),               // 11: veto.v1.Object
-	(*structpb.Struct)(nil),      // 12: google.protobuf.Struct
-	(*Precondition)(nil),         // 13: veto.v1.Precondition
-	(*Access)(nil),               // 14: veto.v1.Access
+	(*PutObjectRequest)(nil),      // 0: veto.v1.PutObjectRequest
+	(*PutObjectResponse)(nil),     // 1: veto.v1.PutObjectResponse
+	(*GetObjectsRequest)(nil),     // 2: veto.v1.GetObjectsRequest
+	(*GetObjectsResponse)(nil),    // 3: veto.v1.GetObjectsResponse
+	(*ListObjectsRequest)(nil),    // 4: veto.v1.ListObjectsRequest
+	(*ListObjectsResponse)(nil),   // 5: veto.v1.ListObjectsResponse
+	(*DeleteObjectRequest)(nil),   // 6: veto.v1.DeleteObjectRequest
+	(*DeleteObjectResponse)(nil),  // 7: veto.v1.DeleteObjectResponse
+	(*ImportObjectsRequest)(nil),  // 8: veto.v1.ImportObjectsRequest
+	(*ImportObjectsResponse)(nil), // 9: veto.v1.ImportObjectsResponse
+	nil,                           // 10: veto.v1.PutObjectRequest.LabelsEntry
+	(*Tuple)(nil),                 // 11: veto.v1.Tuple
+	(*Consistency)(nil),           // 12: veto.v1.Consistency
+	(*Object)(nil),                // 13: veto.v1.Object
+	(*structpb.Struct)(nil),       // 14: google.protobuf.Struct
+	(*Precondition)(nil),          // 15: veto.v1.Precondition
+	(*Access)(nil),                // 16: veto.v1.Access
 }
 var file_veto_v1_object_proto_depIdxs = []int32{
-	8,  // 0: veto.v1.PutObjectRequest.labels:type_name -> veto.v1.PutObjectRequest.LabelsEntry
-	9,  // 1: veto.v1.PutObjectRequest.writes:type_name -> veto.v1.Tuple
-	10, // 2: veto.v1.GetObjectsRequest.consistency:type_name -> veto.v1.Consistency
-	11, // 3: veto.v1.GetObjectsResponse.objects:type_name -> veto.v1.Object
-	12, // 4: veto.v1.ListObjectsRequest.context:type_name -> google.protobuf.Struct
-	9,  // 5: veto.v1.ListObjectsRequest.contextual_tuples:type_name -> veto.v1.Tuple
-	10, // 6: veto.v1.ListObjectsRequest.consistency:type_name -> veto.v1.Consistency
-	11, // 7: veto.v1.ListObjectsResponse.objects:type_name -> veto.v1.Object
-	13, // 8: veto.v1.DeleteObjectRequest.preconditions:type_name -> veto.v1.Precondition
-	14, // 9: veto.v1.DeleteObjectResponse.access:type_name -> veto.v1.Access
-	0,  // 10: veto.v1.ObjectService.PutObject:input_type -> veto.v1.PutObjectRequest
-	2,  // 11: veto.v1.ObjectService.GetObjects:input_type -> veto.v1.GetObjectsRequest
-	4,  // 12: veto.v1.ObjectService.ListObjects:input_type -> veto.v1.ListObjectsRequest
-	6,  // 13: veto.v1.ObjectService.DeleteObject:input_type -> veto.v1.DeleteObjectRequest
-	1,  // 14: veto.v1.ObjectService.PutObject:output_type -> veto.v1.PutObjectResponse
-	3,  // 15: veto.v1.ObjectService.GetObjects:output_type -> veto.v1.GetObjectsResponse
-	5,  // 16: veto.v1.ObjectService.ListObjects:output_type -> veto.v1.ListObjectsResponse
-	7,  // 17: veto.v1.ObjectService.DeleteObject:output_type -> veto.v1.DeleteObjectResponse
-	14, // [14:18] is the sub-list for method output_type
-	10, // [10:14] is the sub-list for method input_type
-	10, // [10:10] is the sub-list for extension type_name
-	10, // [10:10] is the sub-list for extension extendee
-	0,  // [0:10] is the sub-list for field type_name
+	10, // 0: veto.v1.PutObjectRequest.labels:type_name -> veto.v1.PutObjectRequest.LabelsEntry
+	11, // 1: veto.v1.PutObjectRequest.writes:type_name -> veto.v1.Tuple
+	12, // 2: veto.v1.GetObjectsRequest.consistency:type_name -> veto.v1.Consistency
+	13, // 3: veto.v1.GetObjectsResponse.objects:type_name -> veto.v1.Object
+	14, // 4: veto.v1.ListObjectsRequest.context:type_name -> google.protobuf.Struct
+	11, // 5: veto.v1.ListObjectsRequest.contextual_tuples:type_name -> veto.v1.Tuple
+	12, // 6: veto.v1.ListObjectsRequest.consistency:type_name -> veto.v1.Consistency
+	13, // 7: veto.v1.ListObjectsResponse.objects:type_name -> veto.v1.Object
+	15, // 8: veto.v1.DeleteObjectRequest.preconditions:type_name -> veto.v1.Precondition
+	16, // 9: veto.v1.DeleteObjectResponse.access:type_name -> veto.v1.Access
+	13, // 10: veto.v1.ImportObjectsRequest.objects:type_name -> veto.v1.Object
+	0,  // 11: veto.v1.ObjectService.PutObject:input_type -> veto.v1.PutObjectRequest
+	2,  // 12: veto.v1.ObjectService.GetObjects:input_type -> veto.v1.GetObjectsRequest
+	4,  // 13: veto.v1.ObjectService.ListObjects:input_type -> veto.v1.ListObjectsRequest
+	6,  // 14: veto.v1.ObjectService.DeleteObject:input_type -> veto.v1.DeleteObjectRequest
+	8,  // 15: veto.v1.ObjectService.ImportObjects:input_type -> veto.v1.ImportObjectsRequest
+	1,  // 16: veto.v1.ObjectService.PutObject:output_type -> veto.v1.PutObjectResponse
+	3,  // 17: veto.v1.ObjectService.GetObjects:output_type -> veto.v1.GetObjectsResponse
+	5,  // 18: veto.v1.ObjectService.ListObjects:output_type -> veto.v1.ListObjectsResponse
+	7,  // 19: veto.v1.ObjectService.DeleteObject:output_type -> veto.v1.DeleteObjectResponse
+	9,  // 20: veto.v1.ObjectService.ImportObjects:output_type -> veto.v1.ImportObjectsResponse
+	16, // [16:21] is the sub-list for method output_type
+	11, // [11:16] is the sub-list for method input_type
+	11, // [11:11] is the sub-list for extension type_name
+	11, // [11:11] is the sub-list for extension extendee
+	0,  // [0:11] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_object_proto_init() }
@@ -779,7 +906,7 @@ func file_veto_v1_object_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_veto_v1_object_proto_rawDesc), len(file_veto_v1_object_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   9,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

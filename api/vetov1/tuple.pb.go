@@ -1048,9 +1048,12 @@ type WatchResponse struct {
 	Actor  string `protobuf:"bytes,7,opt,name=actor,proto3" json:"actor,omitempty"`
 	Reason string `protobuf:"bytes,8,opt,name=reason,proto3" json:"reason,omitempty"`
 	// The indexes of those deletes that had expired, and that nobody revoked.
-	Expired       []uint32 `protobuf:"varint,9,rep,packed,name=expired,proto3" json:"expired,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Expired []uint32 `protobuf:"varint,9,rep,packed,name=expired,proto3" json:"expired,omitempty"`
+	// The records that were written, and the objects whose records were deleted.
+	Records        []*Object `protobuf:"bytes,10,rep,name=records,proto3" json:"records,omitempty"`
+	DeletedRecords []string  `protobuf:"bytes,11,rep,name=deleted_records,json=deletedRecords,proto3" json:"deleted_records,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *WatchResponse) Reset() {
@@ -1142,6 +1145,20 @@ func (x *WatchResponse) GetReason() string {
 func (x *WatchResponse) GetExpired() []uint32 {
 	if x != nil {
 		return x.Expired
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetRecords() []*Object {
+	if x != nil {
+		return x.Records
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetDeletedRecords() []string {
+	if x != nil {
+		return x.DeletedRecords
 	}
 	return nil
 }
@@ -1617,7 +1634,7 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x06zookie\x18\x02 \x01(\tR\x06zookie\"3\n" +
 	"\fWatchRequest\x12\x19\n" +
 	"\x05after\x18\x01 \x01(\tH\x00R\x05after\x88\x01\x01B\b\n" +
-	"\x06_after\"\x9a\x02\n" +
+	"\x06_after\"\xee\x02\n" +
 	"\rWatchResponse\x12\x16\n" +
 	"\x06zookie\x18\x01 \x01(\tR\x06zookie\x12&\n" +
 	"\x06writes\x18\x02 \x03(\v2\x0e.veto.v1.TupleR\x06writes\x12(\n" +
@@ -1627,7 +1644,10 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\x04more\x18\x06 \x01(\bR\x04more\x12\x14\n" +
 	"\x05actor\x18\a \x01(\tR\x05actor\x12\x16\n" +
 	"\x06reason\x18\b \x01(\tR\x06reason\x12\x18\n" +
-	"\aexpired\x18\t \x03(\rR\aexpired\"\x9c\x03\n" +
+	"\aexpired\x18\t \x03(\rR\aexpired\x12)\n" +
+	"\arecords\x18\n" +
+	" \x03(\v2\x0f.veto.v1.ObjectR\arecords\x12'\n" +
+	"\x0fdeleted_records\x18\v \x03(\tR\x0edeletedRecords\"\x9c\x03\n" +
 	"\fGrantRequest\x12\x1a\n" +
 	"\bresource\x18\x01 \x01(\tR\bresource\x12\x18\n" +
 	"\asubject\x18\x02 \x01(\tR\asubject\x12\x1e\n" +
@@ -1719,7 +1739,8 @@ var file_veto_v1_tuple_proto_goTypes = []any{
 	(*Access)(nil),                // 21: veto.v1.Access
 	(*Consistency)(nil),           // 22: veto.v1.Consistency
 	(*timestamppb.Timestamp)(nil), // 23: google.protobuf.Timestamp
-	(*Condition)(nil),             // 24: veto.v1.Condition
+	(*Object)(nil),                // 24: veto.v1.Object
+	(*Condition)(nil),             // 25: veto.v1.Condition
 }
 var file_veto_v1_tuple_proto_depIdxs = []int32{
 	0,  // 0: veto.v1.Precondition.must_exist:type_name -> veto.v1.Filter
@@ -1743,35 +1764,36 @@ var file_veto_v1_tuple_proto_depIdxs = []int32{
 	20, // 18: veto.v1.ExportTuplesResponse.tuples:type_name -> veto.v1.Tuple
 	20, // 19: veto.v1.WatchResponse.writes:type_name -> veto.v1.Tuple
 	20, // 20: veto.v1.WatchResponse.deletes:type_name -> veto.v1.Tuple
-	23, // 21: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
-	23, // 22: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
-	24, // 23: veto.v1.GrantRequest.condition:type_name -> veto.v1.Condition
-	21, // 24: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
-	23, // 25: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
-	23, // 26: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
-	24, // 27: veto.v1.RevokeRequest.condition:type_name -> veto.v1.Condition
-	21, // 28: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
-	2,  // 29: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
-	4,  // 30: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
-	7,  // 31: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
-	9,  // 32: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
-	11, // 33: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
-	13, // 34: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
-	15, // 35: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
-	17, // 36: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
-	3,  // 37: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
-	5,  // 38: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
-	8,  // 39: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
-	10, // 40: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
-	12, // 41: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
-	14, // 42: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
-	16, // 43: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
-	18, // 44: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
-	37, // [37:45] is the sub-list for method output_type
-	29, // [29:37] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	24, // 21: veto.v1.WatchResponse.records:type_name -> veto.v1.Object
+	23, // 22: veto.v1.GrantRequest.starts_at:type_name -> google.protobuf.Timestamp
+	23, // 23: veto.v1.GrantRequest.expires_at:type_name -> google.protobuf.Timestamp
+	25, // 24: veto.v1.GrantRequest.condition:type_name -> veto.v1.Condition
+	21, // 25: veto.v1.GrantResponse.access:type_name -> veto.v1.Access
+	23, // 26: veto.v1.RevokeRequest.starts_at:type_name -> google.protobuf.Timestamp
+	23, // 27: veto.v1.RevokeRequest.expires_at:type_name -> google.protobuf.Timestamp
+	25, // 28: veto.v1.RevokeRequest.condition:type_name -> veto.v1.Condition
+	21, // 29: veto.v1.RevokeResponse.access:type_name -> veto.v1.Access
+	2,  // 30: veto.v1.TupleService.WriteTuples:input_type -> veto.v1.WriteTuplesRequest
+	4,  // 31: veto.v1.TupleService.ReadTuples:input_type -> veto.v1.ReadTuplesRequest
+	7,  // 32: veto.v1.TupleService.DeleteTuples:input_type -> veto.v1.DeleteTuplesRequest
+	9,  // 33: veto.v1.TupleService.ImportTuples:input_type -> veto.v1.ImportTuplesRequest
+	11, // 34: veto.v1.TupleService.ExportTuples:input_type -> veto.v1.ExportTuplesRequest
+	13, // 35: veto.v1.TupleService.Watch:input_type -> veto.v1.WatchRequest
+	15, // 36: veto.v1.TupleService.Grant:input_type -> veto.v1.GrantRequest
+	17, // 37: veto.v1.TupleService.Revoke:input_type -> veto.v1.RevokeRequest
+	3,  // 38: veto.v1.TupleService.WriteTuples:output_type -> veto.v1.WriteTuplesResponse
+	5,  // 39: veto.v1.TupleService.ReadTuples:output_type -> veto.v1.ReadTuplesResponse
+	8,  // 40: veto.v1.TupleService.DeleteTuples:output_type -> veto.v1.DeleteTuplesResponse
+	10, // 41: veto.v1.TupleService.ImportTuples:output_type -> veto.v1.ImportTuplesResponse
+	12, // 42: veto.v1.TupleService.ExportTuples:output_type -> veto.v1.ExportTuplesResponse
+	14, // 43: veto.v1.TupleService.Watch:output_type -> veto.v1.WatchResponse
+	16, // 44: veto.v1.TupleService.Grant:output_type -> veto.v1.GrantResponse
+	18, // 45: veto.v1.TupleService.Revoke:output_type -> veto.v1.RevokeResponse
+	38, // [38:46] is the sub-list for method output_type
+	30, // [30:38] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_veto_v1_tuple_proto_init() }

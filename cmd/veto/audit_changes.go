@@ -30,7 +30,7 @@ func newAuditChangesCommand(env *command.Env) *cobra.Command {
 	c := &auditChanges{Env: env}
 	cmd := &cobra.Command{
 		Use:   "changes",
-		Short: "List the changes to tuples, the schema, keys and the tenant",
+		Short: "List the changes to tuples, records, the schema, keys and the tenant",
 		Example: `  veto audit changes --resource workspace:prod --since 7d
   veto audit changes --action refused --resource-type team
   veto audit changes --actor user:bob --format csv > changes.csv`,
@@ -94,6 +94,9 @@ var changeTableHeader = []string{"time", "action", "what", "level", "actor", "ca
 
 func changeTableCells(change *vetov1.Change) []string {
 	what := cmp.Or(output.Tuple(change.After), output.Tuple(change.Before), change.Detail)
+	if change.Action == vetov1.Action_ACTION_OBJECT {
+		what = change.Resource + ": " + what
+	}
 	level := cmp.Or(change.NewLevel, change.OldLevel)
 	if change.OldLevel != "" && change.OldLevel != level {
 		level = change.OldLevel + " → " + level

@@ -64,6 +64,7 @@ definition doc { relation viewer: user with tagged }
 	server := "--server=" + address
 	stored := `doc:a#viewer@user:b[tagged:{"tag":"` + controls + `"}]`
 	mustRun(t, "tuple", "write", stored, "--reason", controls, server)
+	mustRun(t, "object", "put", "doc:a", "--description", controls, server)
 
 	for _, args := range [][]string{
 		{"tuple", "export"},
@@ -76,6 +77,9 @@ definition doc { relation viewer: user with tagged }
 		{"audit", "changes", "--json"},
 		{"check", "doc:a", "viewer", "user:b", "--explain"},
 		{"check", "doc:a", "viewer", "user:b", "--explain", "--json"},
+		{"object", "get", "doc:a"},
+		{"object", "list", "doc", "--format", "csv"},
+		{"object", "export"},
 		{"schema", "read"},
 		{"schema", "read", "--json"},
 		{"schema", "fmt", schemaPath},

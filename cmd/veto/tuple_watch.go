@@ -106,6 +106,12 @@ func (c *tupleWatch) print(event *vetov1.WatchResponse) error {
 	for _, tuple := range event.Writes {
 		c.Out.Line("+ ", output.Tuple(tuple))
 	}
+	for _, object := range event.DeletedRecords {
+		c.Out.Line("// deleted the record of ", object)
+	}
+	for _, record := range event.Records {
+		c.Out.Linef("// wrote the record of %s, named %q", record.Object, record.Name)
+	}
 	if event.More {
 		return nil
 	}

@@ -50,6 +50,22 @@ func DecodeObjectDeletion(request *vetov1.DeleteObjectRequest) (engine.ObjectDel
 	return deletion, d.Err()
 }
 
+// DecodeObjects reads the records of an import.
+func DecodeObjects(messages []*vetov1.Object) ([]engine.Object, error) {
+	var d Decoder
+	objects := lists.Map(messages, func(message *vetov1.Object) engine.Object {
+		return engine.Object{
+			Object:      message.Object,
+			Name:        message.Name,
+			Description: message.Description,
+			Labels:      message.Labels,
+			CreatedAt:   d.Time("createdAt of "+message.Object, message.CreatedAt),
+			CreatedBy:   message.CreatedBy,
+		}
+	})
+	return objects, d.Err()
+}
+
 // EncodeObjects keeps the order.
 func EncodeObjects(objects []engine.Object) []*vetov1.Object {
 	return lists.Map(objects, encodeObject)

@@ -128,14 +128,16 @@ func EncodeEvent(event engine.Event) (*vetov1.WatchResponse, error) {
 		return nil, err
 	}
 	return &vetov1.WatchResponse{
-		Zookie:        event.Zookie,
-		Writes:        writes,
-		Deletes:       deletes,
-		SchemaChanged: event.SchemaChanged,
-		Heartbeat:     event.Heartbeat,
-		More:          event.More,
-		Actor:         event.Actor,
-		Reason:        event.Reason,
-		Expired:       lists.Map(event.Expired, func(index int) uint32 { return uint32(index) }),
+		Zookie:         event.Zookie,
+		Writes:         writes,
+		Deletes:        deletes,
+		SchemaChanged:  event.SchemaChanged,
+		Heartbeat:      event.Heartbeat,
+		More:           event.More,
+		Actor:          event.Actor,
+		Reason:         event.Reason,
+		Expired:        lists.Map(event.Expired, func(index int) uint32 { return uint32(index) }),
+		Records:        EncodeObjects(event.Records),
+		DeletedRecords: event.DeletedRecords,
 	}, nil
 }

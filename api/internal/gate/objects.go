@@ -58,6 +58,14 @@ func (c *Call) DeleteObject(ctx context.Context, deletion engine.ObjectDeletion)
 		})
 }
 
+// ImportObjects is Tenant.ImportObjects.
+func (c *Call) ImportObjects(ctx context.Context, input engine.ObjectImport) (engine.Written, error) {
+	return run(ctx, c, ScopeWrite, stream, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
+		input.Origin = c.origin(input.Origin)
+		return t.ImportObjects(ctx, input)
+	})
+}
+
 func sizeOfObjects(objects []engine.Object) replySize {
 	var size replySize
 	for i := range objects {

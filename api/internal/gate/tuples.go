@@ -59,11 +59,22 @@ func (c *Call) Watch(ctx context.Context, after string, send func(engine.Event) 
 	defer unregister()
 	err := runStream(ctx, c, ScopeRead, func(ctx context.Context, t *engine.Tenant) error {
 		return t.Watch(ctx, after, func(event engine.Event) error {
-			return c.sendReply(ctx, sizeOfTuples(event.Writes, event.Deletes), func() error { return send(event) })
+			return c.sendReply(ctx, sizeOfEvent(event), func() error { return send(event) })
 		})
 	})
 	if c.gate.stopping.Err() != nil {
 		return errShuttingDown
 	}
 	return err
+}
+
+func sizeOfEvent(event engine.Event) replySize {
+	size := sizeOfTuples(event.Writes, event.Deletes)
+	for i := range event.Records {
+		size.addObject(&event.Records[i])
+	}
+	for _, object := range event.DeletedRecords {
+		size.addText(len(object))
+	}
+	return size
 }

@@ -18,7 +18,7 @@ import (
 func importTuples(
 	ctx context.Context, call *gate.Call, receive func() (*vetov1.ImportTuplesRequest, error),
 ) (*vetov1.ImportTuplesResponse, error) {
-	first, tuples, err := receiveTuples(receive)
+	first, tuples, err := receiveItems(receive, takeTuples)
 	if err != nil {
 		return nil, err
 	}
@@ -38,7 +38,7 @@ func syncTuples(
 	ctx context.Context, call *gate.Call,
 	receive func() (*vetov1.SyncTuplesRequest, error), send func(*vetov1.SyncTuplesResponse) error,
 ) error {
-	first, tuples, err := receiveTuples(receive)
+	first, tuples, err := receiveItems(receive, takeTuples)
 	if err != nil {
 		return err
 	}
@@ -65,37 +65,8 @@ type tuplesRequest interface {
 	GetTuples() []*vetov1.Tuple
 }
 
-// receiveTuples returns the first request of a stream, which holds its settings
-// and is nil if the stream is empty, and the tuples of all its requests.
-func receiveTuples[Request tuplesRequest](
-	receive func() (Request, error),
-) (Request, iter.Seq2[engine.Tuple, error], error) {
-	first, err := receive()
-	if errors.Is(err, io.EOF) {
-		return first, func(func(engine.Tuple, error) bool) {}, nil
-	}
-	if err != nil {
-		return first, nil, err
-	}
-	tuples := func(yield func(engine.Tuple, error) bool) {
-		batch, err := takeTuples(first)
-		for err == nil {
-			for _, tuple := range batch {
-				if !yield(tuple, nil) {
-					return
-				}
-			}
-			batch, err = receiveMoreTuples(first, receive)
-		}
-		if !errors.Is(err, io.EOF) {
-			yield(engine.Tuple{}, err)
-		}
-	}
-	return first, tuples, nil
-}
-
 // takeTuples decodes the tuples of a request and removes them from it, so that only the settings stay in memory.
-func takeTuples(request tuplesRequest) ([]engine.Tuple, error) {
+func takeTuples[Request tuplesRequest](request Request) ([]engine.Tuple, error) {
 	var d wire.Decoder
 	tuples := d.Tuples("tuples", request.GetTuples())
 	message := request.ProtoReflect()
@@ -103,18 +74,53 @@ func takeTuples(request tuplesRequest) ([]engine.Tuple, error) {
 	return tuples, d.Err()
 }
 
-// receiveMoreTuples refuses a setting that comes too late to count. It might be dryRun.
-func receiveMoreTuples[Request tuplesRequest](first Request, receive func() (Request, error)) ([]engine.Tuple, error) {
+// receiveItems returns the first request of a stream, which holds its settings and
+// is nil if the stream is empty, and the items that take removes from all its requests.
+func receiveItems[Request proto.Message, Item any](
+	receive func() (Request, error), take func(Request) ([]Item, error),
+) (Request, iter.Seq2[Item, error], error) {
+	first, err := receive()
+	if errors.Is(err, io.EOF) {
+		return first, func(func(Item, error) bool) {}, nil
+	}
+	if err != nil {
+		return first, nil, err
+	}
+	items := func(yield func(Item, error) bool) {
+		batch, err := take(first)
+		for err == nil {
+			for _, item := range batch {
+				if !yield(item, nil) {
+					return
+				}
+			}
+			batch, err = receiveMore(first, receive, take)
+		}
+		if !errors.Is(err, io.EOF) {
+			var none Item
+			yield(none, err)
+		}
+	}
+	return first, items, nil
+}
+
+// receiveMore refuses a setting that comes too late to count. It might be dryRun.
+func receiveMore[Request proto.Message, Item any](
+	first Request, receive func() (Request, error), take func(Request) ([]Item, error),
+) ([]Item, error) {
 	request, err := receive()
 	if err != nil {
 		return nil, err
 	}
-	tuples, err := takeTuples(request)
+	items, err := take(request)
+	if err != nil {
+		return nil, err
+	}
 	request.ProtoReflect().Range(func(field protoreflect.FieldDescriptor, value protoreflect.Value) bool {
 		if field.Name() != "reason" && !value.Equal(first.ProtoReflect().Get(field)) {
 			err = gate.Malformed("%s must be set in the first message of the stream", field.JSONName())
 		}
 		return err == nil
 	})
-	return tuples, err
+	return items, err
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/wire"
 )
 
@@ -79,4 +80,29 @@ func deleteObject(
 		DeletedTuples:  uint32(deleted.Changed),
 		Access:         wire.EncodeAccess(deleted.Access),
 	}, nil
+}
+
+func importObjects(
+	ctx context.Context, call *gate.Call, receive func() (*vetov1.ImportObjectsRequest, error),
+) (*vetov1.ImportObjectsResponse, error) {
+	first, objects, err := receiveItems(receive, takeObjects)
+	if err != nil {
+		return nil, err
+	}
+	written, err := call.ImportObjects(ctx, engine.ObjectImport{
+		Objects: objects,
+		DryRun:  first.GetDryRun(),
+		Origin:  engine.Origin{Reason: first.GetReason()},
+	})
+	if err != nil {
+		return nil, err
+	}
+	return &vetov1.ImportObjectsResponse{Imported: uint32(written.Changed), Zookie: written.Zookie}, nil
+}
+
+// takeObjects is takeTuples for an import of records.
+func takeObjects(request *vetov1.ImportObjectsRequest) ([]engine.Object, error) {
+	objects := request.Objects
+	request.Objects = nil
+	return wire.DecodeObjects(objects)
 }

@@ -48,6 +48,7 @@ func methods() []*rpc.Method {
 		rpc.Read(paths.ObjectServiceListObjectsProcedure, gate.ScopeRead, listObjects),
 		rpc.Write(paths.ObjectServicePutObjectProcedure, gate.ScopeWrite, putObject),
 		rpc.Write(paths.ObjectServiceDeleteObjectProcedure, gate.ScopeWrite, deleteObject),
+		rpc.ClientStream(paths.ObjectServiceImportObjectsProcedure, gate.ScopeWrite, importObjects),
 
 		rpc.Read(paths.SchemaServiceReadSchemaProcedure, gate.ScopeRead, readSchema),
 		rpc.Write(paths.SchemaServiceWriteSchemaProcedure, gate.ScopeAdmin, writeSchema),
@@ -67,6 +68,8 @@ func methods() []*rpc.Method {
 	}
 }
 
+const maxEnums = 100
+
 // limits are applied before a request is decoded. See measure.Limits for the defaults.
 var limits = measure.Limits{
 	"veto.v1.BatchCheckRequest.checks":          engine.MaxChecks,
@@ -83,6 +86,10 @@ var limits = measure.Limits{
 	"veto.v1.ListObjectsRequest.contextual_tuples":       engine.MaxContextual,
 	"veto.v1.LookupFilterRequest.contextual_tuples":      engine.MaxContextual,
 	"veto.v1.ExplainRequest.contextual_tuples":           engine.MaxContextual,
+
+	// Decoding a list of enums that comes in many pieces takes quadratic time.
+	"veto.v1.CountDecisionsRequest.group_by": maxEnums,
+	"veto.v1.ListChangesRequest.actions":     maxEnums,
 
 	// The exact limits on these are applied after decoding, where the error can
 	// name the tuple, or fail one check of a batch and leave the others.

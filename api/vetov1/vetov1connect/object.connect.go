@@ -44,6 +44,9 @@ const (
 	// ObjectServiceDeleteObjectProcedure is the fully-qualified name of the ObjectService's
 	// DeleteObject RPC.
 	ObjectServiceDeleteObjectProcedure = "/veto.v1.ObjectService/DeleteObject"
+	// ObjectServiceImportObjectsProcedure is the fully-qualified name of the ObjectService's
+	// ImportObjects RPC.
+	ObjectServiceImportObjectsProcedure = "/veto.v1.ObjectService/ImportObjects"
 )
 
 // ObjectServiceClient is a client for the veto.v1.ObjectService service.
@@ -57,6 +60,8 @@ type ObjectServiceClient interface {
 	// DeleteObject removes an object's record and every tuple that names it, all or nothing. It also deletes
 	// each object that points to it through a relation marked "on delete cascade", and so on down.
 	DeleteObject(context.Context, *connect.Request[vetov1.DeleteObjectRequest]) (*connect.Response[vetov1.DeleteObjectResponse], error)
+	// ImportObjects writes any number of records, all or nothing.
+	ImportObjects(context.Context) *connect.ClientStreamForClient[vetov1.ImportObjectsRequest, vetov1.ImportObjectsResponse]
 }
 
 // NewObjectServiceClient constructs a client for the veto.v1.ObjectService service. By default, it
@@ -94,15 +99,22 @@ func NewObjectServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 			connect.WithSchema(objectServiceMethods.ByName("DeleteObject")),
 			connect.WithClientOptions(opts...),
 		),
+		importObjects: connect.NewClient[vetov1.ImportObjectsRequest, vetov1.ImportObjectsResponse](
+			httpClient,
+			baseURL+ObjectServiceImportObjectsProcedure,
+			connect.WithSchema(objectServiceMethods.ByName("ImportObjects")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // objectServiceClient implements ObjectServiceClient.
 type objectServiceClient struct {
-	putObject    *connect.Client[vetov1.PutObjectRequest, vetov1.PutObjectResponse]
-	getObjects   *connect.Client[vetov1.GetObjectsRequest, vetov1.GetObjectsResponse]
-	listObjects  *connect.Client[vetov1.ListObjectsRequest, vetov1.ListObjectsResponse]
-	deleteObject *connect.Client[vetov1.DeleteObjectRequest, vetov1.DeleteObjectResponse]
+	putObject     *connect.Client[vetov1.PutObjectRequest, vetov1.PutObjectResponse]
+	getObjects    *connect.Client[vetov1.GetObjectsRequest, vetov1.GetObjectsResponse]
+	listObjects   *connect.Client[vetov1.ListObjectsRequest, vetov1.ListObjectsResponse]
+	deleteObject  *connect.Client[vetov1.DeleteObjectRequest, vetov1.DeleteObjectResponse]
+	importObjects *connect.Client[vetov1.ImportObjectsRequest, vetov1.ImportObjectsResponse]
 }
 
 // PutObject calls veto.v1.ObjectService.PutObject.
@@ -125,6 +137,11 @@ func (c *objectServiceClient) DeleteObject(ctx context.Context, req *connect.Req
 	return c.deleteObject.CallUnary(ctx, req)
 }
 
+// ImportObjects calls veto.v1.ObjectService.ImportObjects.
+func (c *objectServiceClient) ImportObjects(ctx context.Context) *connect.ClientStreamForClient[vetov1.ImportObjectsRequest, vetov1.ImportObjectsResponse] {
+	return c.importObjects.CallClientStream(ctx)
+}
+
 // ObjectServiceHandler is an implementation of the veto.v1.ObjectService service.
 type ObjectServiceHandler interface {
 	// PutObject gives an object a record, or replaces the one that it has.
@@ -136,6 +153,8 @@ type ObjectServiceHandler interface {
 	// DeleteObject removes an object's record and every tuple that names it, all or nothing. It also deletes
 	// each object that points to it through a relation marked "on delete cascade", and so on down.
 	DeleteObject(context.Context, *connect.Request[vetov1.DeleteObjectRequest]) (*connect.Response[vetov1.DeleteObjectResponse], error)
+	// ImportObjects writes any number of records, all or nothing.
+	ImportObjects(context.Context, *connect.ClientStream[vetov1.ImportObjectsRequest]) (*connect.Response[vetov1.ImportObjectsResponse], error)
 }
 
 // NewObjectServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -169,6 +188,12 @@ func NewObjectServiceHandler(svc ObjectServiceHandler, opts ...connect.HandlerOp
 		connect.WithSchema(objectServiceMethods.ByName("DeleteObject")),
 		connect.WithHandlerOptions(opts...),
 	)
+	objectServiceImportObjectsHandler := connect.NewClientStreamHandler(
+		ObjectServiceImportObjectsProcedure,
+		svc.ImportObjects,
+		connect.WithSchema(objectServiceMethods.ByName("ImportObjects")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/veto.v1.ObjectService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case ObjectServicePutObjectProcedure:
@@ -179,6 +204,8 @@ func NewObjectServiceHandler(svc ObjectServiceHandler, opts ...connect.HandlerOp
 			objectServiceListObjectsHandler.ServeHTTP(w, r)
 		case ObjectServiceDeleteObjectProcedure:
 			objectServiceDeleteObjectHandler.ServeHTTP(w, r)
+		case ObjectServiceImportObjectsProcedure:
+			objectServiceImportObjectsHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -202,4 +229,8 @@ func (UnimplementedObjectServiceHandler) ListObjects(context.Context, *connect.R
 
 func (UnimplementedObjectServiceHandler) DeleteObject(context.Context, *connect.Request[vetov1.DeleteObjectRequest]) (*connect.Response[vetov1.DeleteObjectResponse], error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("veto.v1.ObjectService.DeleteObject is not implemented"))
+}
+
+func (UnimplementedObjectServiceHandler) ImportObjects(context.Context, *connect.ClientStream[vetov1.ImportObjectsRequest]) (*connect.Response[vetov1.ImportObjectsResponse], error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("veto.v1.ObjectService.ImportObjects is not implemented"))
 }

@@ -20,20 +20,24 @@ var withoutVariable = []string{
 	"column",
 	"condition",
 	"contextual-tuple",
+	"description",
 	"drop-orphans",
 	"exact",
 	"format",
 	"ignore-column",
 	"in-batches",
 	"keep-denies",
+	"label",
 	"object",
 	"output",
+	"parent",
 	"permission",
 	"preset",
 	"relation",
 	"resource",
 	"resource-type",
 	"schema",
+	"search",
 	"subject",
 	"subject-type",
 	"tuples",
@@ -43,7 +47,7 @@ var withoutVariable = []string{
 }
 
 // mayBeEmpty are the flags for which an empty value is harmless.
-var mayBeEmpty = []string{"audit-labels", "key", "reason"}
+var mayBeEmpty = []string{"audit-labels", "description", "key", "reason", "search"}
 
 // Variable returns the name of the environment variable that can set a flag, or "" if there is none.
 func Variable(cmd *cobra.Command, flag *pflag.Flag) string {

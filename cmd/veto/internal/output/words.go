@@ -2,6 +2,8 @@ package output
 
 import (
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -40,4 +42,13 @@ func Tuple(message *vetov1.Tuple) string {
 	}
 	tuple, _ := wire.DecodeTuple(message) // The server sends only what it has validated.
 	return tuple.String()
+}
+
+// LabelPairs gives each label of a record as key=value, sorted by key.
+func LabelPairs(object *vetov1.Object) []string {
+	var pairs []string
+	for _, key := range slices.Sorted(maps.Keys(object.Labels)) {
+		pairs = append(pairs, key+"="+object.Labels[key])
+	}
+	return pairs
 }

@@ -1,26 +1,30 @@
-// Package seed fills a tenant from the schema and the tuple file that a server is started with.
+// Package seed fills a tenant from the schema, the tuples and the records that a server is started with.
 package seed
 
 import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 
 	"github.com/spf13/cobra"
 
 	"github.com/veto/veto/cmd/veto/internal/input"
+	"github.com/veto/veto/cmd/veto/internal/recordfile"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/internal/oldnames"
+	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple/tuplefile"
 )
 
-// Flags name the two files.
+// Flags name the files.
 type Flags struct {
-	schemaPath string
-	tuplesPath string
-	input      input.Flags
+	schemaPath  string
+	tuplesPath  string
+	objectsPath string
+	input       input.Flags
 }
 
 // Register adds the flags to cmd.
@@ -28,14 +32,16 @@ func (f *Flags) Register(cmd *cobra.Command) {
 	set := cmd.Flags()
 	set.StringVar(&f.schemaPath, "schema", "", "write this schema `file` at the start, unless it is an earlier version")
 	set.StringVar(&f.tuplesPath, "tuples", "", "load this tuple `file` if the tenant has never had a tuple")
+	set.StringVar(&f.objectsPath, "objects", "", "load this `file` of records whenever --tuples is loaded")
 	f.input.Register(cmd)
 }
 
-// Files are the two files, opened. Either may be absent.
+// Files are the files, opened. Any may be absent.
 type Files struct {
 	schemaPath string
 	schema     *schema.Schema
 	tuples     *tuplefile.File
+	records    *recordfile.File
 	logger     *slog.Logger
 }
 
@@ -45,6 +51,15 @@ func (f *Flags) Open(logger *slog.Logger) (*Files, error) {
 	var err error
 	if f.schemaPath != "" {
 		files.schema, err = input.JudgeSchema(f.schemaPath)
+		if err != nil {
+			return nil, err
+		}
+	}
+	if f.objectsPath != "" {
+		if f.tuplesPath == "" {
+			return nil, errors.New("--objects is loaded together with --tuples; without that, use `veto object import`")
+		}
+		files.records, err = recordfile.Read(f.objectsPath)
 		if err != nil {
 			return nil, err
 		}
@@ -65,7 +80,7 @@ func (f *Files) Close() {
 	}
 }
 
-// Load writes the schema and then the tuples. It skips, with a line in the log, whichever would undo later changes.
+// Load writes the schema, the tuples and the records. It skips, with a line in the log, what would undo later changes.
 func (f *Files) Load(ctx context.Context, tenant *engine.Tenant) error {
 	if f.schema != nil {
 		if err := f.loadSchema(ctx, tenant); err != nil {
@@ -110,6 +125,9 @@ func (f *Files) loadTuples(ctx context.Context, tenant *engine.Tenant) error {
 	validate := func(t engine.Tuple) error { return engine.ValidateTuple(stored, names.Tuple(t)) }
 	validatedTuples := func(yield func(engine.Tuple, error) bool) {
 		count, faults = f.tuples.Check(validate)
+		if faults == nil && f.records != nil {
+			faults = f.records.CheckTypes(stored)
+		}
 		if faults != nil {
 			yield(engine.Tuple{}, faults)
 			return
@@ -130,6 +148,35 @@ func (f *Files) loadTuples(ctx context.Context, tenant *engine.Tenant) error {
 			"file", f.tuples.Name)
 	default:
 		f.logger.Info("loaded tuples", "file", f.tuples.Name, "count", count)
+		return f.loadRecords(ctx, tenant)
 	}
 	return nil
+}
+
+func (f *Files) loadRecords(ctx context.Context, tenant *engine.Tenant) error {
+	if f.records == nil {
+		return nil
+	}
+	objects, err := wire.DecodeObjects(f.records.Records)
+	if err == nil {
+		_, err = tenant.ImportObjects(ctx, engine.ObjectImport{
+			Objects: withoutErrors(objects),
+			Origin:  engine.Origin{Reason: "loaded at start"},
+		})
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w; the tuples are loaded, so add the records with `veto object import`", f.records.Name, err)
+	}
+	f.logger.Info("loaded records", "file", f.records.Name, "count", len(objects))
+	return nil
+}
+
+func withoutErrors(objects []engine.Object) iter.Seq2[engine.Object, error] {
+	return func(yield func(engine.Object, error) bool) {
+		for _, object := range objects {
+			if !yield(object, nil) {
+				return
+			}
+		}
+	}
 }
