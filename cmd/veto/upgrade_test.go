@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bufio"
 	"fmt"
 	"regexp"
 	"strings"
@@ -186,6 +187,46 @@ func TestUpgradeBesideABulkChange(t *testing.T) {
 		assertChanged(f.upgraded.zookieOf("tuple", "delete", "doc:raced#viewer@user:ann"), true)
 		f.assertInStep()
 	})
+}
+
+func TestUpgradeBesideANewerAudit(t *testing.T) {
+	onSQLiteAndPostgres(t, func(t *testing.T, datastore string) {
+		f := startMixedFleet(t, datastore)
+		start := f.old.zookieOf("tuple", "write", "doc:first#viewer@user:ann")
+		f.upgraded.run("tuple", "write", "doc:labelled#viewer@user:ann", "--audit-labels", "ticket=7")
+		if _, err := f.upgraded.try("tuple", "write", "doc:refused#viewer@user:ann", "--as", "user:eve"); err == nil {
+			t.Fatal("an actor without rights made a write")
+		}
+		if refusals := f.upgraded.run("audit", "changes", "--action", "refused"); !strings.Contains(refusals, "user:eve") {
+			t.Fatalf("the refusal is not in the audit: %s", refusals)
+		}
+		f.assertInStep()
+
+		audit := f.old.run("audit", "changes")
+		if !strings.Contains(audit, "doc:labelled") || strings.Contains(audit, "doc:refused") {
+			t.Errorf("the released server's audit is\n%s", audit)
+		}
+		f.assertOldWatchReaches(start, "- doc:probe#viewer@user:ann")
+	})
+}
+
+func (f mixedFleet) assertOldWatchReaches(after, line string) {
+	f.t.Helper()
+	watch := f.old.command("tuple", "watch", "--after", after)
+	printed, err := watch.StdoutPipe()
+	if err != nil {
+		f.t.Fatal(err)
+	}
+	if err := watch.Start(); err != nil {
+		f.t.Fatal(err)
+	}
+	f.t.Cleanup(func() { _ = watch.Wait() }) // the test's end has killed it
+	for lines := bufio.NewScanner(printed); lines.Scan(); {
+		if lines.Text() == line {
+			return
+		}
+	}
+	f.t.Errorf("the released server's Watch ended before %q", line)
 }
 
 var serverFailure = regexp.MustCompile(`status 2: (internal|unavailable)`)
