@@ -143,7 +143,8 @@ type StoredTuple struct {
 	Actor, Reason string
 }
 
-// ReadTuplesWithOrigin is [Tenant.ReadTuples] with the write that stored each tuple. The two take each other's cursors.
+// ReadTuplesWithOrigin is [Tenant.ReadTuples] with the write that stored each tuple.
+// The two take each other's cursors.
 func (t *Tenant) ReadTuplesWithOrigin(
 	ctx context.Context, f Filter, c Consistency, page Page,
 ) (List[StoredTuple], error) {

@@ -83,13 +83,18 @@ func (p *proposal) judge(ctx context.Context) (*Access, error) {
 	p.actor = p.names.Name(p.actor)
 	p.record = p.names.Name(p.record)
 	p.deletedObject = p.names.Name(p.deletedObject)
-	if err := p.judgeActor(ctx); err != nil {
-		return nil, err
-	}
-	if err := p.judgeRules(ctx); err != nil {
-		return nil, err
-	}
-	return p.judgeAccess(ctx)
+	var access *Access
+	err := p.briefly(ctx, func(ctx context.Context) (err error) {
+		if err := p.judgeActor(ctx); err != nil {
+			return err
+		}
+		if err := p.judgeRules(ctx); err != nil {
+			return err
+		}
+		access, err = p.judgeAccess(ctx)
+		return err
+	})
+	return access, err
 }
 
 // raced reports whether the edits hold only what raced a change that was judged before.

@@ -133,7 +133,11 @@ func TestRacingWritesKeepTheirResults(t *testing.T) {
 				must(f.commitBulk(b, settled))
 				b.Close()
 				want := []string{
-					"doc:ban#v@user:a", "doc:early#v@user:a[mine]", "doc:edited#v@user:a[mine]", "doc:late#v@user:a[mine]", "doc:new#v@user:a",
+					"doc:ban#v@user:a",
+					"doc:early#v@user:a[mine]",
+					"doc:edited#v@user:a[mine]",
+					"doc:late#v@user:a[mine]",
+					"doc:new#v@user:a",
 				}
 				equal(t, f.stored(), want)
 				equal(t, f.replayed(), want)
@@ -150,7 +154,11 @@ func TestWhatABulkChangeLeftIsCleanedUp(t *testing.T) {
 		f.write(before...)
 		change := append(numbered("doc:%d#v@user:a", 2100), "doc:changed#v@user:a[c]", "-doc:gone#v@user:a")
 		rows := func() [3]int {
-			return [3]int{count(t, location, "veto_tuples"), count(t, location, "veto_log"), count(t, location, "veto_bulk_changes")}
+			return [3]int{
+				count(t, location, "veto_tuples"),
+				count(t, location, "veto_log"),
+				count(t, location, "veto_bulk_changes"),
+			}
 		}
 
 		alive := f.beginBulk(change...)

@@ -63,7 +63,12 @@ func (f fixture) newTenant(name string) fixture {
 }
 
 func (f fixture) try(m tuplestore.Mutation) (tuplestore.Commit, error) {
-	return f.Write(f.t.Context(), f.tenant, tuplestore.Origin{}, func(*tuplestore.Tx) (tuplestore.Mutation, error) { return m, nil })
+	return f.Write(
+		f.t.Context(),
+		f.tenant,
+		tuplestore.Origin{},
+		func(*tuplestore.Tx) (tuplestore.Mutation, error) { return m, nil },
+	)
 }
 
 // write takes tuples as text, with a minus before those to delete.
@@ -117,7 +122,8 @@ func (f fixture) audit(q tuplestore.AuditQuery) (lines []string) {
 			}
 			lines = append(lines, line)
 		}
-		if q.Cursor = next; next == "" {
+		q.Cursor = next
+		if next == "" {
 			return lines
 		}
 	}

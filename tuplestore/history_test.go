@@ -15,19 +15,40 @@ const inAnHour = "[expiration:2030-01-01T01:00:00Z]"
 func TestAudit(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, location string) {
 		f, ctx := open(t, location), t.Context()
-		f.write("doc:1#c.read@user:a", "doc:1#c.none@user:b", "doc:10#v@team:a#member", "doc:2#v@user:a"+inAnHour, "doc:3#v@user:b"+inAnHour)
+		f.write(
+			"doc:1#c.read@user:a",
+			"doc:1#c.none@user:b",
+			"doc:10#v@team:a#member",
+			"doc:2#v@user:a"+inAnHour,
+			"doc:3#v@user:b"+inAnHour,
+		)
 		f.write("doc:1#c.read@user:a", "-doc:9#v@user:a")
 		f.advance(time.Hour)
-		origin := tuplestore.Origin{Actor: "user:boss", Caller: "key", Reason: "it's\n\"due\" ?", IP: "::1", UserAgent: "curl\xff"}
+		origin := tuplestore.Origin{
+			Actor:     "user:boss",
+			Caller:    "key",
+			Reason:    "it's\n\"due\" ?",
+			IP:        "::1",
+			UserAgent: "curl\xff",
+		}
 		commit := must(f.Write(ctx, f.tenant, origin, func(*tuplestore.Tx) (tuplestore.Mutation, error) {
 			return mutation("-doc:1#c.read@user:a", "doc:1#c.write@user:a", "-doc:1#c.none@user:b", "doc:1#c.read@user:b"), nil
 		}))
 		f.advance(time.Hour)
 		f.write("doc:10#v@team:a#member[c]", "doc:2#v@user:a", "-doc:3#v@user:b")
 		want := []string{
-			"grant doc:1#c.read@user:a", "grant doc:1#c.none@user:b", "grant doc:10#v@team:a#member", "grant doc:2#v@user:a" + inAnHour, "grant doc:3#v@user:b" + inAnHour,
-			"modify doc:1#c.read@user:a doc:1#c.write@user:a", "revoke doc:1#c.none@user:b", "grant doc:1#c.read@user:b",
-			"expire doc:3#v@user:b" + inAnHour, "modify doc:10#v@team:a#member doc:10#v@team:a#member[c]", "expire doc:2#v@user:a" + inAnHour, "grant doc:2#v@user:a",
+			"grant doc:1#c.read@user:a",
+			"grant doc:1#c.none@user:b",
+			"grant doc:10#v@team:a#member",
+			"grant doc:2#v@user:a" + inAnHour,
+			"grant doc:3#v@user:b" + inAnHour,
+			"modify doc:1#c.read@user:a doc:1#c.write@user:a",
+			"revoke doc:1#c.none@user:b",
+			"grant doc:1#c.read@user:b",
+			"expire doc:3#v@user:b" + inAnHour,
+			"modify doc:10#v@team:a#member doc:10#v@team:a#member[c]",
+			"expire doc:2#v@user:a" + inAnHour,
+			"grant doc:2#v@user:a",
 		}
 		for q, lines := range map[tuplestore.AuditQuery][]int{
 			{}:                                      {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11},
@@ -53,7 +74,11 @@ func TestAudit(t *testing.T) {
 		records, _, err := f.Audit(ctx, f.tenant, tuplestore.AuditQuery{Actor: "user:boss"})
 		check(err)
 		origin.UserAgent = "curl\uFFFD"
-		equal(t, records[0], tuplestore.AuditRecord{Change: commit.Changes[0], Origin: origin, Revision: 3, Time: epoch.Add(time.Hour)})
+		equal(
+			t,
+			records[0],
+			tuplestore.AuditRecord{Change: commit.Changes[0], Origin: origin, Revision: 3, Time: epoch.Add(time.Hour)},
+		)
 		before, after := records[0].Levels()
 		equal(t, before+" "+after, "read write")
 		for _, bad := range []tuplestore.AuditQuery{{Cursor: "1 2"}, {Cursor: "x"}, {Resource: "doc"}, {Actor: "\x00"}} {
@@ -92,7 +117,8 @@ func TestEachExpiryIsRecordedOnce(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, location string) {
 		f, ctx := open(t, location), t.Context()
 		other := f.newTenant("other")
-		f.write(append(numbered("doc:%d#v@user:a"+inAnHour, 1001), "doc:later#v@user:a[expiration:2030-01-01T01:00:00.000001Z]")...)
+		f.write(
+			append(numbered("doc:%d#v@user:a"+inAnHour, 1001), "doc:later#v@user:a[expiration:2030-01-01T01:00:00.000001Z]")...)
 		other.write("doc:1#v@user:a"+inAnHour, "doc:2#v@user:a"+inAnHour)
 		other.write("doc:2#v@user:a")
 		equal(t, must(f.Expire(ctx)), 0)
@@ -112,7 +138,11 @@ func TestEachExpiryIsRecordedOnce(t *testing.T) {
 func TestCollect(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, location string) {
 		f, ctx := open(t, location), t.Context()
-		for _, texts := range [][]string{{"doc:1#v@user:a", "doc:2#v@user:a", "doc:3#v@user:a"}, {"doc:1#v@user:a[c]", "-doc:2#v@user:a"}, {"-doc:3#v@user:a", "-doc:1#v@user:a"}} {
+		for _, texts := range [][]string{
+			{"doc:1#v@user:a", "doc:2#v@user:a", "doc:3#v@user:a"},
+			{"doc:1#v@user:a[c]", "-doc:2#v@user:a"},
+			{"-doc:3#v@user:a", "-doc:1#v@user:a"},
+		} {
 			f.write(texts...)
 			f.advance(time.Hour)
 		}
@@ -162,7 +192,9 @@ func TestDecisions(t *testing.T) {
 			for q.Limit = 5; ; {
 				page, next, err := f.Decisions(ctx, f.tenant, q)
 				check(err)
-				if found, q.Cursor = append(found, page...), next; next == "" {
+				found = append(found, page...)
+				q.Cursor = next
+				if next == "" {
 					return found
 				}
 			}

@@ -44,7 +44,15 @@ func (w world) subject() string {
 }
 
 func (w world) tuple() tuplestore.Tuple {
-	suffix := w.pick("", "", "", "[c]", `[c:{"a":"\u0000\t"}]`, "[expiration:1970-01-01T00:00:00Z]", "[start:2031-01-01T00:00:00.000001Z][expiration:2032-01-01T00:00:00Z]")
+	suffix := w.pick(
+		"",
+		"",
+		"",
+		"[c]",
+		`[c:{"a":"\u0000\t"}]`,
+		"[expiration:1970-01-01T00:00:00Z]",
+		"[start:2031-01-01T00:00:00.000001Z][expiration:2032-01-01T00:00:00Z]",
+	)
 	return must(tuplestore.ParseTuple(w.object() + "#" + w.relation() + "@" + w.subject() + suffix))
 }
 
@@ -54,7 +62,10 @@ func (w world) mutation(state model) (m tuplestore.Mutation) {
 	}
 	written := model{}.with(m.Writes, nil)
 	for _, text := range state.where(func(tuplestore.Tuple) bool { return true }) {
-		if t := must(tuplestore.ParseTuple(text)); w.IntN(20) == 0 && len(written.with(nil, []tuplestore.Tuple{t})) == len(written) {
+		if t := must(
+			tuplestore.ParseTuple(text),
+		); w.IntN(20) == 0 &&
+			len(written.with(nil, []tuplestore.Tuple{t})) == len(written) {
 			m.Deletes = append(m.Deletes, t, t)
 		}
 	}
@@ -65,8 +76,18 @@ func (w world) filter() tuplestore.Filter {
 	rarely := func(value string) string { return w.pick(value, "", "", "", "") }
 	prefix := func() string { return w.pick("doc", "doc:a", w.object()) }
 	return tuplestore.Filter{
-		ResourceType: rarely(w.typ()), Resource: rarely(w.object()), Relation: rarely(w.relation()), SubjectType: rarely(w.typ()),
-		Subject: rarely(w.subject()), Object: rarely(w.object()), ResourcePrefix: rarely(prefix()), SubjectPrefix: rarely(prefix()),
+		ResourceType: rarely(
+			w.typ(),
+		),
+		Resource:    rarely(w.object()),
+		Relation:    rarely(w.relation()),
+		SubjectType: rarely(w.typ()),
+		Subject: rarely(
+			w.subject(),
+		),
+		Object:         rarely(w.object()),
+		ResourcePrefix: rarely(prefix()),
+		SubjectPrefix:  rarely(prefix()),
 	}
 }
 
@@ -82,8 +103,10 @@ func (w world) probe() tuplestore.Probe {
 func probeMatches(p tuplestore.Probe, t tuplestore.Tuple) bool {
 	resourceType, resourceID, _ := tuplestore.SplitObject(t.Resource)
 	subjectType, subjectID, subjectRelation, _ := tuplestore.SplitSubject(t.Subject)
-	return p.ResourceType == resourceType && p.Relation == t.Relation && p.SubjectType == subjectType && p.SubjectRelation == subjectRelation &&
-		(p.ResourceID == "" || p.ResourceID == resourceID) && (p.SubjectID == "" || p.SubjectID == subjectID)
+	return p.ResourceType == resourceType && p.Relation == t.Relation &&
+		p.SubjectType == subjectType && p.SubjectRelation == subjectRelation &&
+		(p.ResourceID == "" || p.ResourceID == resourceID) &&
+		(p.SubjectID == "" || p.SubjectID == subjectID)
 }
 
 func TestAgreesWithModel(t *testing.T) { onEachDatabase(t, agreesWithModel) }
@@ -111,11 +134,16 @@ func TestAgreesWithModelWithoutAnEncoding(t *testing.T) {
 }
 
 func hasICU(t *testing.T) bool {
-	return count(t, testdb.Postgres(t), `pg_collation WHERE collprovider = 'i' AND current_setting('server_version_num')::INT >= 150000`) > 0
+	return count(
+		t,
+		testdb.Postgres(t),
+		`pg_collation WHERE collprovider = 'i' AND current_setting('server_version_num')::INT >= 150000`,
+	) > 0
 }
 
 func agreesWithModel(t *testing.T, location string) {
-	f, w, ctx := open(t, location), world{rand.New(rand.NewPCG(1, 2))}, t.Context()
+	f, ctx := open(t, location), t.Context()
+	w := world{rand.New(rand.NewPCG(1, 2))}
 	neighbour := f.newTenant("neighbour")
 	states, commits := []model{{}, {}}, []tuplestore.Entry{f.log()[0]}
 	for range 20 {
@@ -130,7 +158,11 @@ func agreesWithModel(t *testing.T, location string) {
 	}
 	for i, entry := range f.log() {
 		equal(t, append([]tuplestore.Change{}, entry.Changes...), append([]tuplestore.Change{}, commits[i].Changes...))
-		equal(t, [3]int64{entry.ID, entry.Parent, int64(entry.Revision)}, [3]int64{commits[i].ID, commits[i].Parent, int64(i + 1)})
+		equal(
+			t,
+			[3]int64{entry.ID, entry.Parent, int64(entry.Revision)},
+			[3]int64{commits[i].ID, commits[i].Parent, int64(i + 1)},
+		)
 	}
 	for range 120 {
 		revision := len(states) - 1 - w.IntN(10)
@@ -142,14 +174,16 @@ func agreesWithModel(t *testing.T, location string) {
 		var found []tuplestore.Tuple
 		for q.Limit = 1 + len(want)/5; len(found) <= len(want); q.After = found[len(found)-1] {
 			page := must(snapshot.Read(ctx, q))
-			if found = append(found, page...); len(page) < q.Limit {
+			found = append(found, page...)
+			if len(page) < q.Limit {
 				break
 			}
 		}
 		if !slices.Equal(texts(found), want) {
 			t.Fatalf("%+v:\ngot  %v\nwant %v", q, texts(found), want)
 		}
-		if q.Filter.Object+q.Filter.SubjectPrefix+q.Filter.SubjectType == "" && !slices.IsSortedFunc(found, compareIdentity) {
+		if q.Filter.Object+q.Filter.SubjectPrefix+q.Filter.SubjectType == "" &&
+			!slices.IsSortedFunc(found, compareIdentity) {
 			t.Fatalf("%+v: not in byte order: %v", q, found)
 		}
 		probes := make([]tuplestore.Probe, w.IntN(20))
@@ -177,11 +211,18 @@ func TestStaleStatisticsDoNotChangeTheIndex(t *testing.T) {
 	execute(f.location, "VACUUM ANALYZE veto_tuples")
 	must(snapshot.Read(ctx, tuplestore.Query{Filter: tuplestore.Filter{Subject: "user:a"}}))
 	must(snapshot.Probe(ctx, []tuplestore.Probe{
-		{ResourceType: "doc", Relation: "v", SubjectType: "user", SubjectID: "a"}, {ResourceType: "doc", ResourceID: "1", Relation: "v", SubjectType: "user"},
+		{
+			ResourceType: "doc",
+			Relation:     "v",
+			SubjectType:  "user",
+			SubjectID:    "a",
+		},
+		{ResourceType: "doc", ResourceID: "1", Relation: "v", SubjectType: "user"},
 	}))
 	check(f.Close()) // a session reports its counters as it ends
 	const twice = "pg_stat_user_indexes WHERE indexrelname = 'veto_tuples_by_subject' AND idx_scan = 2"
-	for deadline := time.Now().Add(30 * time.Second); count(t, f.location, twice) == 0; time.Sleep(10 * time.Millisecond) {
+	deadline := time.Now().Add(30 * time.Second)
+	for ; count(t, f.location, twice) == 0; time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
 			t.Fatal("the index by subject did not serve exactly the two queries by subject")
 		}

@@ -40,7 +40,8 @@ func count(t testing.TB, location, rows string) (n int) {
 func refused(t *testing.T, location string, options tuplestore.Options, want string) {
 	t.Helper()
 	_, err := tuplestore.Open(t.Context(), location, options)
-	if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") || strings.Contains(err.Error(), "hunter2") {
+	if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") ||
+		strings.Contains(err.Error(), "hunter2") {
 		t.Errorf("%s: got %v, want one line with %q and no password", location, err, want)
 	}
 }
@@ -84,7 +85,8 @@ func TestForeignFilesAreLeftAlone(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	execute(filepath.Join(dir, "other.db"), "CREATE TABLE notes (body TEXT)")
-	for name, content := range map[string]string{"byte": "x", "line": "doc:1#v@user:a\n", "text": strings.Repeat("some text\n", 1000)} {
+	contents := map[string]string{"byte": "x", "line": "doc:1#v@user:a\n", "text": strings.Repeat("some text\n", 1000)}
+	for name, content := range contents {
 		check(os.WriteFile(filepath.Join(dir, name), []byte(content), 0o600))
 	}
 	for _, path := range must(filepath.Glob(dir + "/*")) {
@@ -104,7 +106,12 @@ func TestBadPostgresLocations(t *testing.T) {
 	t.Parallel()
 	location := testdb.Postgres(t)
 	u := must(url.Parse(testdb.NewProxy(t, location).URL))
-	refused(t, "postgres://postgres:hunter2@"+u.Host+"/missing?sslmode=disable", tuplestore.Options{}, `"missing" does not exist`)
+	refused(
+		t,
+		"postgres://postgres:hunter2@"+u.Host+"/missing?sslmode=disable",
+		tuplestore.Options{},
+		`"missing" does not exist`,
+	)
 	refused(t, "postgres://postgres:hunter2@"+u.Host+"/db?sslmode=maybe", tuplestore.Options{}, "not valid")
 	refused(t, testdb.Postgres(t, "TEMPLATE template0 ENCODING 'LATIN1'"), tuplestore.Options{}, "encoding is LATIN1")
 	execute(location, "CREATE TABLE veto_store (name TEXT)")

@@ -18,7 +18,8 @@ import (
 func eventually(t *testing.T, work func() error) {
 	t.Helper()
 	err := work()
-	for deadline := time.Now().Add(time.Minute); errors.Is(err, tuplestore.ErrUnavailable) && time.Now().Before(deadline); {
+	deadline := time.Now().Add(time.Minute)
+	for errors.Is(err, tuplestore.ErrUnavailable) && time.Now().Before(deadline) {
 		err = work()
 	}
 	if err != nil {
@@ -100,7 +101,10 @@ func TestLostCommitIsNeverReportedAsAFailure(t *testing.T) {
 	}))
 	armed.Store(true)
 	eventually(t, func() error {
-		if err := errorOf(unlucky.increment()); !errors.Is(err, tuplestore.ErrOutcomeUnknown) || errors.Is(err, tuplestore.ErrUnavailable) {
+		if err := errorOf(
+			unlucky.increment(),
+		); !errors.Is(err, tuplestore.ErrOutcomeUnknown) ||
+			errors.Is(err, tuplestore.ErrUnavailable) {
 			return fmt.Errorf("want an unknown outcome, got: %w", err)
 		}
 		return nil

@@ -28,20 +28,32 @@ func TestTenantInheritsNothingFromItsName(t *testing.T) {
 		failsWith(t, f.DeleteTenant(ctx, tuplestore.DefaultTenant, nobody), tuplestore.ErrInvalid)
 		check(f.DeleteTenant(ctx, "acme", nobody))
 		for _, err := range []error{
-			f.DeleteTenant(ctx, "acme", nobody), errorOf(f.Tenant(ctx, "acme")), errorOf(old.try(m)), errorOf(f.Head(ctx, old.tenant)),
+			f.DeleteTenant(ctx, "acme", nobody), errorOf(f.Tenant(ctx, "acme")),
+			errorOf(old.try(m)), errorOf(f.Head(ctx, old.tenant)),
 			errorOf(f.At(old.tenant, 2).Read(ctx, tuplestore.Query{})), errorOf(f.Authenticate(ctx, secret)),
 		} {
 			failsWith(t, err, tuplestore.ErrNotFound)
 		}
 
 		fresh := f.newTenant("acme")
-		equal(t, must(f.Tenants(ctx)), []tuplestore.Tenant{{ID: fresh.tenant, Name: "acme", CreatedAt: epoch}, {ID: f.tenant, Name: "default", CreatedAt: epoch}})
+		equal(
+			t,
+			must(f.Tenants(ctx)),
+			[]tuplestore.Tenant{
+				{ID: fresh.tenant, Name: "acme", CreatedAt: epoch},
+				{ID: f.tenant, Name: "default", CreatedAt: epoch},
+			},
+		)
 		equal(t, fresh.stored(), nil)
 		equal(t, must(f.HadSchema(ctx, fresh.tenant, "old")), false)
 		failsWith(t, errorOf(f.Authenticate(ctx, secret)), tuplestore.ErrNotFound)
 		equal(t, fresh.audit(tuplestore.AuditQuery{}), []string{"tenant created tenant acme"})
 		equal(t, f.audit(tuplestore.AuditQuery{}), nil)
-		equal(t, f.audit(tuplestore.AuditQuery{Operator: true}), []string{"tenant created tenant acme", "tenant deleted tenant acme", "tenant created tenant acme"})
+		equal(
+			t,
+			f.audit(tuplestore.AuditQuery{Operator: true}),
+			[]string{"tenant created tenant acme", "tenant deleted tenant acme", "tenant created tenant acme"},
+		)
 
 		fresh.write("doc:1#v@user:1")
 		f.advance(time.Hour)
@@ -57,9 +69,25 @@ func TestKeys(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, location string) {
 		home, ctx := open(t, location), t.Context()
 		f := home.newTenant("acme")
-		key, secret, err := f.CreateKey(ctx, tuplestore.Key{Tenant: f.tenant, Name: "ci\t'", Scope: "write", ExpiresAt: epoch.Add(time.Hour)}, nobody)
+		key, secret, err := f.CreateKey(
+			ctx,
+			tuplestore.Key{Tenant: f.tenant, Name: "ci\t'", Scope: "write", ExpiresAt: epoch.Add(time.Hour)},
+			nobody,
+		)
 		check(err)
-		equal(t, key, tuplestore.Key{ID: key.ID, Tenant: f.tenant, TenantName: "acme", Name: "ci\t'", Scope: "write", CreatedAt: epoch, ExpiresAt: epoch.Add(time.Hour)})
+		equal(
+			t,
+			key,
+			tuplestore.Key{
+				ID:         key.ID,
+				Tenant:     f.tenant,
+				TenantName: "acme",
+				Name:       "ci\t'",
+				Scope:      "write",
+				CreatedAt:  epoch,
+				ExpiresAt:  epoch.Add(time.Hour),
+			},
+		)
 		equal(t, must(f.Authenticate(ctx, secret)), key)
 		equal(t, must(f.Keys(ctx, f.tenant)), []tuplestore.Key{key})
 		equal(t, must(f.Keys(ctx, home.tenant)), nil)

@@ -38,7 +38,9 @@ func compareUsage(a, b Usage) int {
 
 // CountDecisions returns a page of groups in the order of day, resource,
 // permission and subject, and whether there are more. No group is empty.
-func (s *Store) CountDecisions(ctx context.Context, tenant TenantID, q UsageQuery) (page []Usage, more bool, err error) {
+func (s *Store) CountDecisions(
+	ctx context.Context, tenant TenantID, q UsageQuery,
+) (page []Usage, more bool, err error) {
 	if err := cmp.Or(checkSearch(q.Resource, q.Subject), checkText("permission", q.Permission)); err != nil {
 		return nil, false, err
 	}

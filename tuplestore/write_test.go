@@ -26,7 +26,11 @@ func TestBadWriteChangesNothing(t *testing.T) {
 		failsWith(t, errorOf(f.try(mutation("doc:1#v@user:a[c]", "-doc:1#v@user:a#..."))), tuplestore.ErrInvalid)
 		failsWith(t, errorOf(f.Write(ctx, f.tenant, tuplestore.Origin{Reason: "a\x00"}, nil)), tuplestore.ErrInvalid)
 		failsWith(t, errorOf(f.Write(ctx, 12345, tuplestore.Origin{}, nil)), tuplestore.ErrNotFound)
-		failsWith(t, errorOf(f.At(f.tenant, 0).Read(ctx, tuplestore.Query{Filter: tuplestore.Filter{SubjectPrefix: "\x00"}})), tuplestore.ErrInvalid)
+		failsWith(
+			t,
+			errorOf(f.At(f.tenant, 0).Read(ctx, tuplestore.Query{Filter: tuplestore.Filter{SubjectPrefix: "\x00"}})),
+			tuplestore.ErrInvalid,
+		)
 		failsWith(t, errorOf(f.At(f.tenant, 1).Probe(ctx, nil)), tuplestore.ErrFuture)
 		equal(t, f.head(), tuplestore.Head{Tenant: f.tenant, Epoch: f.head().Epoch})
 		equal(t, f.stored(), nil)
@@ -60,7 +64,11 @@ func TestScanSpansPages(t *testing.T) {
 	f.write(want...)
 	equal(t, f.stored(), want)
 	stop := errors.New("stop")
-	failsWith(t, f.At(f.tenant, 1).Scan(t.Context(), tuplestore.Filter{}, epoch, func(tuplestore.Tuple) error { return stop }), stop)
+	failsWith(
+		t,
+		f.At(f.tenant, 1).Scan(t.Context(), tuplestore.Filter{}, epoch, func(tuplestore.Tuple) error { return stop }),
+		stop,
+	)
 }
 
 // increment replaces counter:N by counter:N+1. Unless writes are judged one after the other, counts get lost.
@@ -125,7 +133,8 @@ func (f fixture) inOneGroup(writes ...func() error) []error {
 
 func TestEachWriteOfAGroupHasItsOwnOutcome(t *testing.T) {
 	onEachDatabase(t, func(t *testing.T, location string) {
-		f, ctx, refusal := open(t, location), t.Context(), errors.New("refused")
+		f, ctx := open(t, location), t.Context()
+		refusal := errors.New("refused")
 		plain := func(m tuplestore.Mutation) func() error { return func() error { return errorOf(f.try(m)) } }
 		deciding := func(ctx context.Context, decide func(*tuplestore.Tx) error) func() error {
 			return func() error {
@@ -144,7 +153,13 @@ func TestEachWriteOfAGroupHasItsOwnOutcome(t *testing.T) {
 			plain(tuplestore.Mutation{Schema: new("one"), Seed: new("half")}),
 			deciding(ctx, func(tx *tuplestore.Tx) error {
 				schema := must(tx.Schema(ctx))
-				seen = fmt.Sprintln(tx.Head.Revision, tx.Head.Seed, schema.Source, schema.ID == tx.Head.SchemaID, must(tx.Read(ctx, tuplestore.Query{})))
+				seen = fmt.Sprintln(
+					tx.Head.Revision,
+					tx.Head.Seed,
+					schema.Source,
+					schema.ID == tx.Head.SchemaID,
+					must(tx.Read(ctx, tuplestore.Query{})),
+				)
 				return refusal
 			}),
 			deciding(ctx, func(*tuplestore.Tx) error { panic("a bug") }),
@@ -157,7 +172,9 @@ func TestEachWriteOfAGroupHasItsOwnOutcome(t *testing.T) {
 		failsWith(t, results[6], context.Canceled)
 		equal(t, seen, "4 half one true [doc:1#v@user:a[c]]\n")
 		equal(t, f.head().Revision, 5)
-		for revision, want := range [][]string{nil, {"doc:1#v@user:a"}, nil, {"doc:1#v@user:a[c]"}, {"doc:1#v@user:a[c]"}, {"doc:1#v@user:a[d]"}} {
+		for revision, want := range [][]string{
+			nil, {"doc:1#v@user:a"}, nil, {"doc:1#v@user:a[c]"}, {"doc:1#v@user:a[c]"}, {"doc:1#v@user:a[d]"},
+		} {
 			equal(t, texts(f.tuplesAt(tuplestore.Revision(revision))), want)
 		}
 	})
@@ -170,7 +187,13 @@ func TestAWriteWhoseCallerLeftStopsWaiting(t *testing.T) {
 	must(f.Write(t.Context(), f.tenant, tuplestore.Origin{}, func(*tuplestore.Tx) (tuplestore.Mutation, error) {
 		left, leave := context.WithCancel(t.Context())
 		leave()
-		if _, err := f.Write(left, f.tenant, tuplestore.Origin{}, nil); !errors.Is(err, context.Canceled) || f.Waiting(f.tenant) > 0 {
+		if _, err := f.Write(
+			left,
+			f.tenant,
+			tuplestore.Origin{},
+			nil,
+		); !errors.Is(err, context.Canceled) ||
+			f.Waiting(f.tenant) > 0 {
 			t.Errorf("got %v, and %d writes still wait", err, f.Waiting(f.tenant))
 		}
 		return tuplestore.Mutation{}, nil
@@ -183,15 +206,29 @@ func TestWritesShareACommitUntilItIsFullOrSlow(t *testing.T) {
 	var sizes [5]int
 	write := func(i int, takes time.Duration, texts ...string) func() error {
 		return func() error {
-			commit, err := f.Write(t.Context(), f.tenant, tuplestore.Origin{}, func(*tuplestore.Tx) (tuplestore.Mutation, error) {
-				f.advance(takes)
-				return mutation(texts...), nil
-			})
+			commit, err := f.Write(
+				t.Context(),
+				f.tenant,
+				tuplestore.Origin{},
+				func(*tuplestore.Tx) (tuplestore.Mutation, error) {
+					f.advance(takes)
+					return mutation(texts...), nil
+				},
+			)
 			sizes[i] = len(commit.Group)
 			return err
 		}
 	}
-	check(errors.Join(f.inOneGroup(write(0, 0), write(1, 0, numbered("-doc:%d#v@user:a", 10_000)...), write(2, 0), write(3, time.Second), write(4, 0))...))
+	check(
+		errors.Join(
+			f.inOneGroup(
+				write(0, 0),
+				write(1, 0, numbered("-doc:%d#v@user:a", 10_000)...),
+				write(2, 0),
+				write(3, time.Second),
+				write(4, 0),
+			)...),
+	)
 	equal(t, sizes, [5]int{2, 2, 2, 2, 1})
 }
 

@@ -22,7 +22,8 @@ func TestLabelsAreKeptWithChangesAndDecisions(t *testing.T) {
 	})
 
 	for header, word := range map[string]string{"session": "key=value", "k=" + strings.Repeat("v", 1023): "1024"} {
-		c.with("Veto-Labels", header).call("TupleService/WriteTuples", `{"writes": [%s]}`, tuple("doc:c", "viewer", "user:bob")).
+		c.with("Veto-Labels", header).
+			call("TupleService/WriteTuples", `{"writes": [%s]}`, tuple("doc:c", "viewer", "user:bob")).
 			fails("invalid_argument", "MALFORMED", "Veto-Labels", word)
 	}
 	c.ok("TupleService/ReadTuples", `{"filter": {"resource": "doc:c"}}`).has("tuples.#", "0")
@@ -34,7 +35,8 @@ func TestChangesByActionAndType(t *testing.T) {
 	c.seed("user:ann")
 	c.ok("TupleService/WriteTuples", `{"deletes": [%s]}`, tuple("doc:a", "viewer", "user:ann"))
 	const list = "AuditService/ListChanges"
-	first := c.ok(list, `{"actions": ["ACTION_REVOKE", "ACTION_SCHEMA"], "pageSize": 1}`).has("changes.0.action", "ACTION_SCHEMA")
+	first := c.ok(list, `{"actions": ["ACTION_REVOKE", "ACTION_SCHEMA"], "pageSize": 1}`).
+		has("changes.0.action", "ACTION_SCHEMA")
 	c.ok(list, `{"actions": ["ACTION_SCHEMA", "ACTION_REVOKE"], "cursor": %q}`, first.at("nextCursor")).
 		has("changes.#", "1", "changes.0.action", "ACTION_REVOKE")
 	c.call(list, `{"cursor": %q}`, first.at("nextCursor")).fails("invalid_argument", "CURSOR_MISMATCH")

@@ -39,7 +39,8 @@ func TestFaultKilledServers(t *testing.T) {
 
 func TestFaultDatabaseRestarts(t *testing.T) {
 	t.Parallel()
-	database := testdb.NewCluster(t, "synchronous_commit=off") // which would lose acknowledged writes, if the servers kept it
+	// This setting would lose acknowledged writes, if the servers kept it.
+	database := testdb.NewCluster(t, "synchronous_commit=off")
 	w := startWorkload(t, startFaultServer(t, database.URL), startFaultServer(t, database.URL))
 	for _, stop := range []func() error{database.Stop, database.Crash} {
 		w.awaitProgress()

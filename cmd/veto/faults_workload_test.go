@@ -71,8 +71,9 @@ func (s *faultServer) write(ctx context.Context, request *vetov1.WriteTuplesRequ
 }
 
 func (s *faultServer) allows(t *vetov1.Tuple) (bool, error) {
+	question := &vetov1.CheckRequest{Resource: t.Resource, Permission: t.Relation, Subject: t.Subject}
 	reply, err := vetov1connect.NewPermissionServiceClient(http.DefaultClient, s.url.Load().(string)).
-		Check(s.t.Context(), connect.NewRequest(&vetov1.CheckRequest{Resource: t.Resource, Permission: t.Relation, Subject: t.Subject}))
+		Check(s.t.Context(), connect.NewRequest(question))
 	return err == nil && reply.Msg.Allowed, err
 }
 
@@ -131,10 +132,17 @@ func workloadWrite(doc string, n int) *vetov1.WriteTuplesRequest {
 	guest := func(n int) *vetov1.Tuple {
 		return &vetov1.Tuple{Resource: "doc:shared", Relation: "guest", Subject: fmt.Sprint("user:", n%4)}
 	}
-	request := &vetov1.WriteTuplesRequest{Reason: doc, Writes: []*vetov1.Tuple{guest(n)}, Deletes: []*vetov1.Tuple{guest(n + 2)}}
+	request := &vetov1.WriteTuplesRequest{
+		Reason:  doc,
+		Writes:  []*vetov1.Tuple{guest(n)},
+		Deletes: []*vetov1.Tuple{guest(n + 2)},
+	}
 	request.Writes[0].ExpiresAt = timestamppb.New(time.Now().Add(time.Hour))
 	for i := range viewersPerWrite {
-		request.Writes = append(request.Writes, &vetov1.Tuple{Resource: doc, Relation: "viewer", Subject: fmt.Sprint("user:", i)})
+		request.Writes = append(
+			request.Writes,
+			&vetov1.Tuple{Resource: doc, Relation: "viewer", Subject: fmt.Sprint("user:", i)},
+		)
 	}
 	return request
 }
@@ -169,7 +177,8 @@ func (w *workload) verify() {
 				w.t.Errorf("the write of %s is half there, with %d tuples", doc, count)
 			}
 		}
-		if replayed := server.replayAudit(zookie); !maps.EqualFunc(replayed, stored, func(a, b *vetov1.Tuple) bool { return proto.Equal(a, b) }) {
+		replayed := server.replayAudit(zookie)
+		if !maps.EqualFunc(replayed, stored, func(a, b *vetov1.Tuple) bool { return proto.Equal(a, b) }) {
 			w.t.Errorf("replaying the audit gives %d tuples that differ from the %d stored", len(replayed), len(stored))
 		}
 	}
@@ -178,7 +187,11 @@ func (w *workload) verify() {
 func identityOf(t *vetov1.Tuple) string { return t.Resource + "#" + t.Relation + "@" + t.Subject }
 
 // onceAvailable repeats a call while the server is unavailable, as after a fault it may be at any moment.
-func onceAvailable[Request, Reply any](t *testing.T, rpc func(context.Context, *connect.Request[Request]) (*connect.Response[Reply], error), request *Request) (reply *connect.Response[Reply]) {
+func onceAvailable[Request, Reply any](
+	t *testing.T,
+	rpc func(context.Context, *connect.Request[Request]) (*connect.Response[Reply], error),
+	request *Request,
+) (reply *connect.Response[Reply]) {
 	t.Helper()
 	var err error
 	awaitCondition(t, "the server is available", func() bool {
@@ -193,13 +206,16 @@ func onceAvailable[Request, Reply any](t *testing.T, rpc func(context.Context, *
 
 func (s *faultServer) readAll() (stored map[string]*vetov1.Tuple, zookie string) {
 	stored = map[string]*vetov1.Tuple{}
-	request := &vetov1.ReadTuplesRequest{Consistency: &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}}}
+	request := &vetov1.ReadTuplesRequest{
+		Consistency: &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}},
+	}
 	for {
 		page := onceAvailable(s.t, s.tuples().ReadTuples, request)
 		for _, tuple := range page.Msg.Tuples {
 			stored[identityOf(tuple)] = tuple
 		}
-		if request.Cursor = page.Msg.NextCursor; request.Cursor == "" {
+		request.Cursor = page.Msg.NextCursor
+		if request.Cursor == "" {
 			return stored, page.Msg.Zookie
 		}
 	}
@@ -208,9 +224,15 @@ func (s *faultServer) readAll() (stored map[string]*vetov1.Tuple, zookie string)
 // replayAudit also fails the test if a change does not fit the state before it, or a write has two revisions.
 func (s *faultServer) replayAudit(zookie string) map[string]*vetov1.Tuple {
 	state, revisionOf := map[string]*vetov1.Tuple{}, map[string]string{}
-	request := &vetov1.ListChangesRequest{Consistency: &vetov1.Consistency{Requirement: &vetov1.Consistency_AtExactSnapshot{AtExactSnapshot: zookie}}}
+	request := &vetov1.ListChangesRequest{
+		Consistency: &vetov1.Consistency{Requirement: &vetov1.Consistency_AtExactSnapshot{AtExactSnapshot: zookie}},
+	}
 	for {
-		page := onceAvailable(s.t, vetov1connect.NewAuditServiceClient(http.DefaultClient, s.url.Load().(string)).ListChanges, request)
+		page := onceAvailable(
+			s.t,
+			vetov1connect.NewAuditServiceClient(http.DefaultClient, s.url.Load().(string)).ListChanges,
+			request,
+		)
 		for _, change := range page.Msg.Changes {
 			if change.Action == vetov1.Action_ACTION_SCHEMA {
 				continue
@@ -223,11 +245,13 @@ func (s *faultServer) replayAudit(zookie string) map[string]*vetov1.Tuple {
 			if !proto.Equal(change.Before, state[key]) {
 				s.t.Errorf("%v does not follow from %v", change, state[key])
 			}
-			if state[key] = change.After; change.After == nil {
+			state[key] = change.After
+			if change.After == nil {
 				delete(state, key)
 			}
 		}
-		if request.Cursor = page.Msg.NextCursor; request.Cursor == "" {
+		request.Cursor = page.Msg.NextCursor
+		if request.Cursor == "" {
 			return state
 		}
 	}

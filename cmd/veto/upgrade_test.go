@@ -194,7 +194,7 @@ func TestUpgradeBesideANewerAudit(t *testing.T) {
 		f := startMixedFleet(t, datastore)
 		start := f.old.zookieOf("tuple", "write", "doc:first#viewer@user:ann")
 		f.upgraded.run("tuple", "write", "doc:labelled#viewer@user:ann", "--audit-labels", "ticket=7")
-		if _, err := f.upgraded.try("tuple", "write", "doc:refused#viewer@user:ann", "--as", "user:eve"); err == nil {
+		if _, err := f.upgraded.try("grant", "doc:refused", "data.read", "user:ann", "--as", "user:eve"); err == nil {
 			t.Fatal("an actor without rights made a write")
 		}
 		if refusals := f.upgraded.run("audit", "changes", "--action", "refused"); !strings.Contains(refusals, "user:eve") {

@@ -164,7 +164,8 @@ func (m *merger) copyStruct(s *types.Struct) *types.Struct {
 func (m *merger) copyInterface(i *types.Interface) *types.Interface {
 	var methods []*types.Func
 	for method := range i.ExplicitMethods() {
-		methods = append(methods, types.NewFunc(token.NoPos, m.into, method.Name(), m.copySignature(method.Signature(), nil)))
+		signature := m.copySignature(method.Signature(), nil)
+		methods = append(methods, types.NewFunc(token.NoPos, m.into, method.Name(), signature))
 	}
 	var embedded []types.Type
 	for t := range i.EmbeddedTypes() {

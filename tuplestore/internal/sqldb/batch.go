@@ -140,7 +140,8 @@ type inputColumns struct{ arrays, names []string }
 // fromClause reads the columns as the table "input".
 func (b *batcher) fromClause(input inputColumns) string {
 	if b.cockroach {
-		return fmt.Sprintf("FROM unnest(%s) AS input (%s)", strings.Join(input.arrays, ", "), strings.Join(input.names, ", "))
+		return fmt.Sprintf("FROM unnest(%s) AS input (%s)",
+			strings.Join(input.arrays, ", "), strings.Join(input.names, ", "))
 	}
 	// PostgreSQL streams an unnest in a select list, where it would copy one in FROM.
 	var selected []string

@@ -37,7 +37,7 @@ func (f *Flags) Register(root *cobra.Command) {
 	set.StringVar(&f.Address, "server", DefaultAddress, "the server, as a URL or host:port")
 	set.StringVar(&f.tenant, "tenant", "", `the tenant (default: the key's own, else "default")`)
 	set.StringVar(&f.key, "key", "", "an API key, the admin key or a JWT")
-	set.StringVar(&f.labels, "audit-labels", "", "keep these `key=value,…` pairs with the changes and checks in the audit")
+	set.StringVar(&f.labels, "audit-labels", "", "keep these `key=value,…` pairs in the audit of changes and checks")
 	set.Var(&f.timeout, "timeout", "how long to wait for each reply of the server")
 	set.StringVar(&f.caCert, "ca-cert", "", "trust the certificates in this PEM `file` for an https server")
 	set.StringVar(&f.clientCert, "client-cert", "", "present the certificate in this PEM `file` to the server")
