@@ -9,8 +9,8 @@ import (
 // The chart's measures, in pixels.
 const (
 	chartWidth = 720
-	barsStart  = 90
-	longestBar = 540.0
+	barsStart  = 130
+	longestBar = 500.0
 	lineHeight = 18
 )
 

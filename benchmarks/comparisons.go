@@ -22,23 +22,25 @@ const (
 
 // mainScenarios run in this order; those that write come late, so that the rest see the data as loaded.
 var mainScenarios = []scenario{
-	{"write", false, (*trial).write},
-	{"startup", true, (*trial).startup},
-	{"check", false, (*trial).check},
-	{"hot", false, (*trial).hot},
-	{"consistent", false, (*trial).consistent},
-	{"batch", false, (*trial).batch},
-	{"lookup", false, (*trial).lookup},
-	{"memory", false, (*trial).memory},
-	{"empty", true, (*trial).empty},
-	{"embedded", true, (*trial).embedded},
-	{"readthrough", true, (*trial).readThrough},
-	{"overload", true, (*trial).overload},
-	{"steady", false, (*trial).steady},
-	{"propagation", true, (*trial).propagation},
-	{"keys", true, (*trial).keys},
-	{"tenants", true, (*trial).idleTenants},
-	{"decisionlog", true, (*trial).decisionLog},
+	{"write", storedEngines, (*trial).write},
+	{"startup", vetoAlone, (*trial).startup},
+	{"check", everyEngine, (*trial).check},
+	{"hot", everyEngine, (*trial).hot},
+	{"consistent", everyEngine, (*trial).consistent},
+	{"batch", everyEngine, (*trial).batch},
+	{"lookup", everyEngine, (*trial).lookup},
+	{"memory", everyEngine, (*trial).memory},
+	{"empty", vetoAlone, (*trial).transports},
+	{"client", vetoAlone, (*trial).goClient},
+	{"embedded", vetoAlone, (*trial).embedded},
+	{"cedar", vetoAlone, (*trial).cedar},
+	{"readthrough", vetoAlone, (*trial).readThrough},
+	{"overload", vetoAlone, (*trial).overload},
+	{"steady", storedEngines, (*trial).steady},
+	{"propagation", vetoAlone, (*trial).propagation},
+	{"keys", vetoAlone, (*trial).keys},
+	{"tenants", vetoAlone, (*trial).idleTenants},
+	{"decisionlog", vetoAlone, (*trial).decisionLog},
 }
 
 func mainNames() (names []string) {
@@ -72,23 +74,23 @@ func checkShape(label string) func(*trial, context.Context) error {
 		if t.organizations != 100 {
 			label += fmt.Sprintf(", at %d%% of that size", t.organizations)
 		}
-		return t.compareRate("Check/s, "+label, 1, 1, t.saturate(ctx, t.server, t.checks(t.server)))
+		return t.compareRate("Check/s, "+label, 1, t.saturate(ctx, t.server, t.checks(t.server)))
 	}
 }
 
 // compareRate reports how many things were done a second, where each call did perCall of them.
-func (t *trial) compareRate(label string, goal, perCall float64, stats load.Stats) error {
-	t.compare(comparison{label: label, goal: goal}, t.engine.Name, stats.Rate()*perCall, describe(stats))
+func (t *trial) compareRate(label string, perCall float64, stats load.Stats) error {
+	t.compare(comparison{label: label}, t.engine, stats.Rate()*perCall, describe(stats))
 	return nil
 }
 
 func (t *trial) write(context.Context) error {
 	perCall := float64(t.organizations*world.TuplesPerOrganization) / float64(len(t.loading.Right))
-	return t.compareRate("Tuples written/s, 1,000 a call, one caller", 2, perCall, t.loading)
+	return t.compareRate("Tuples written/s, 1,000 a call, one caller", perCall, t.loading)
 }
 
 func (t *trial) check(ctx context.Context) error {
-	return t.compareRate("Check/s, uniform", 60, 1, t.saturate(ctx, t.server, t.checks(t.server)))
+	return t.compareRate("Check/s, uniform", 1, t.saturate(ctx, t.server, t.checks(t.server)))
 }
 
 func (t *trial) hot(ctx context.Context) error {
@@ -96,14 +98,14 @@ func (t *trial) hot(ctx context.Context) error {
 	for _, question := range draw(t.world, hotQuestions) {
 		calls = append(calls, t.server.Check(question, false))
 	}
-	return t.compareRate("Check/s, 100 hot questions", 1, 1, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
+	return t.compareRate("Check/s, 100 hot questions", 1, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
 		return calls[random.IntN(len(calls))]
 	}))
 }
 
 func (t *trial) consistent(ctx context.Context) error {
 	source := func(random *rand.Rand) load.Call { return t.server.Check(t.world.Ask(random), true) }
-	return t.compareRate("Check/s, fully consistent", 30, 1, t.saturate(ctx, t.server, source))
+	return t.compareRate("Check/s, fully consistent", 1, t.saturate(ctx, t.server, source))
 }
 
 func (t *trial) batch(ctx context.Context) error {
@@ -114,7 +116,7 @@ func (t *trial) batch(ctx context.Context) error {
 		}
 		return t.server.BatchCheck(questions)
 	}
-	return t.compareRate("Checks/s in batches of 50", 800, batchSize, t.saturate(ctx, t.server, source))
+	return t.compareRate("Checks/s in batches of 50", batchSize, t.saturate(ctx, t.server, source))
 }
 
 // lookups keeps a digest of every answer, to be verified once the timing is over.
@@ -168,7 +170,7 @@ func (t *trial) lookup(ctx context.Context) error {
 	if err := answers.verify(); err != nil {
 		return err
 	}
-	return t.compareRate("LookupResources/s, about 500 results", 30, 1, stats)
+	return t.compareRate("LookupResources/s, about 500 results", 1, stats)
 }
 
 func (t *trial) memory(context.Context) error {
@@ -176,8 +178,8 @@ func (t *trial) memory(context.Context) error {
 	if err != nil {
 		return err
 	}
-	measure := comparison{label: "Resident memory, MB", goal: 2, lowerIsBetter: true}
-	t.compare(measure, t.engine.Name, now, "peak "+number(peak))
+	measure := comparison{label: "Resident memory, MB", lowerIsBetter: true}
+	t.compare(measure, t.engine, now, "peak "+number(peak))
 	return nil
 }
 
@@ -197,9 +199,7 @@ func (t *trial) steady(ctx context.Context) error {
 	before := t.compareP99("Check p99 at a fixed rate, ms", alone, "")
 	after := t.compareP99("The same under 1,000 writes/s, ms", disturbed, "; "+landed+describeErrors(writes))
 	if t.engine.Name == veto {
-		keptUp := float64(len(writes.Right)) >= 0.95*writesPerSecond*t.duration.Seconds()
-		met := verdicts[after <= 2*before && keptUp]
-		t.find("Check p99 with 1,000 writes/s over p99 without", number(after/before)+"×", "≤ 2×", met, landed)
+		t.observe("Check p99 with 1,000 writes/s over p99 without", number(after/before)+"×", landed)
 		if err := t.steadyControl(ctx, rate, before); err != nil {
 			return err
 		}
@@ -238,6 +238,6 @@ func (t *trial) compareP99(label string, stats load.Stats, extraNote string) flo
 	p99 := percentile(stats.Right, 99)
 	note := fmt.Sprintf("p50 %s ms at %s/s", number(percentile(stats.Right, 50)), number(stats.Rate()))
 	note += describeErrors(stats) + extraNote
-	t.compare(comparison{label: label, goal: 1, lowerIsBetter: true}, t.engine.Name, p99, note)
+	t.compare(comparison{label: label, lowerIsBetter: true}, t.engine, p99, note)
 	return p99
 }

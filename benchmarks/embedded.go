@@ -55,35 +55,48 @@ func (t *trial) embedded(ctx context.Context) error {
 		return err
 	}
 	heapPerTuple := (liveHeap() - heapBefore) / float64(t.organizations*world.TuplesPerOrganization)
-	t.atMost("Heap a tuple, the whole engine", heapPerTuple, 100, " bytes", "")
+	t.observe("Heap a tuple, the whole engine", number(heapPerTuple)+" bytes", "")
 
 	questions := draw(t.world, min(uniformQuestions, 5000*t.organizations))
-	if err := t.timeInProcess(ctx, tenant, "uniform", questions, 5); err != nil {
+	check := func(q *world.Question) error { return checkInProcess(ctx, tenant, q) }
+	if err := t.timeInProcess("In-process check, uniform", questions, check); err != nil {
 		return err
 	}
-	return t.timeInProcess(ctx, tenant, "hot", questions[:hotQuestions], 1)
+	return t.timeInProcess("In-process check, hot", questions[:hotQuestions], check)
 }
 
-// timeInProcess asks the questions round and round. goal is in microseconds a check.
-func (t *trial) timeInProcess(
-	ctx context.Context, tenant *engine.Tenant, label string, questions []world.Question, goal float64,
-) error {
+// cedar asks cedar-go the questions that embedded asks Veto.
+func (t *trial) cedar(context.Context) error {
+	heapBefore := liveHeap()
+	cedar, err := target.NewCedar(t.world.Tuples)
+	if err != nil {
+		return err
+	}
+	heapPerTuple := (liveHeap() - heapBefore) / float64(t.organizations*world.TuplesPerOrganization)
+	t.observe("Heap a tuple, cedar-go", number(heapPerTuple)+" bytes", "")
+	questions := draw(t.world, min(uniformQuestions, 5000*t.organizations))
+	return t.timeInProcess("In-process check by cedar-go, uniform", questions, cedar.Check)
+}
+
+// timeInProcess asks the questions round and round.
+func (t *trial) timeInProcess(label string, questions []world.Question, check func(*world.Question) error) error {
+	const checksBetweenClockReads = 1000
 	var before, after runtime.MemStats
 	runtime.GC()
 	runtime.ReadMemStats(&before)
-	checks := 0.0
+	checks := 0
 	began := time.Now()
-	for checks == 0 || time.Since(began) < t.duration/3 {
-		for i := range questions {
-			if err := checkInProcess(ctx, tenant, &questions[i]); err != nil {
+	for checks == 0 || time.Since(began) < t.duration/2 {
+		for range checksBetweenClockReads {
+			if err := check(&questions[checks%len(questions)]); err != nil {
 				return err
 			}
+			checks++
 		}
-		checks += float64(len(questions))
 	}
-	elapsed := time.Since(began)
+	microseconds := 1000 * milliseconds(time.Since(began)) / float64(checks)
 	runtime.ReadMemStats(&after)
-	note := number(float64(after.Mallocs-before.Mallocs)/checks) + " allocations a check"
-	t.atMost("In-process check, "+label, 1000*milliseconds(elapsed)/checks, goal, " µs", note)
+	note := number(float64(after.Mallocs-before.Mallocs)/float64(checks)) + " allocations a check"
+	t.observe(label, number(microseconds)+" µs", note)
 	return nil
 }

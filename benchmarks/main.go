@@ -28,6 +28,7 @@ type options struct {
 	veto, postgres, chart, profile string
 	organizations, callers, rate   int
 	duration                       time.Duration
+	mainPort                       bool
 }
 
 func main() {
@@ -55,8 +56,9 @@ func parseFlags(arguments []string, usage io.Writer) (o options, err error) {
 		strings.Join(mainNames(), ", "), strings.Join(shapeNames, ", ")))
 	flags.StringVar(&o.skip, "skip", "", "scenarios to leave out; leave out write to reuse the data in -postgres")
 	flags.StringVar(&o.engines, "engines", "",
-		"engines to measure, of veto, spicedb and openfga (default veto and the peers on PATH)")
+		"engines to measure, of veto, spicedb, openfga and spicedb-memory (default veto and the peers on PATH)")
 	flags.StringVar(&o.veto, "veto", "", "the veto `binary` (default: build it)")
+	flags.BoolVar(&o.mainPort, "main-port", false, "call Veto on its main port, and not on --grpc-listen")
 	flags.StringVar(&o.postgres, "postgres", "",
 		"a postgres:// URL, or a folder to run PostgreSQL in; the loaded data stays there (default: a throwaway)")
 	flags.StringVar(&o.chart, "chart", "", "SVG `file` to draw the comparison in")
@@ -120,7 +122,7 @@ func expandScenarios(list string) (names []string, err error) {
 }
 
 func (o options) findEngines(ctx context.Context, scratch string) (engines []target.Engine, err error) {
-	found := append([]target.Engine{target.Veto(o.veto)}, target.Peers()...)
+	found := append([]target.Engine{target.Veto(o.veto, o.mainPort)}, target.Peers()...)
 	for _, name := range split(o.engines) {
 		if !slices.ContainsFunc(found, func(e target.Engine) bool { return strings.EqualFold(e.Name, name) }) {
 			return nil, fmt.Errorf("engine %q is neither veto nor a spicedb or openfga on PATH", name)
@@ -180,10 +182,10 @@ func run(ctx context.Context, arguments []string, stdout, progress io.Writer) er
 			world:    platform.World,
 		}
 		base.run(ctx, slices.DeleteFunc(slices.Clone(mainScenarios), func(s scenario) bool {
-			return !chosen[s.name] || (s.vetoOnly && engine.Name != veto)
+			return !chosen[s.name] || !s.isFor(engine)
 		}))
 		for i, shape := range shapes(o.organizations) {
-			if chosen[shapeNames[i]] {
+			if chosen[shapeNames[i]] && !engine.Volatile {
 				base.world = shape
 				base.run(ctx, []scenario{{name: shapeNames[i], measure: checkShape(shapeLabels[i])}})
 			}

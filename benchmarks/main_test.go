@@ -44,8 +44,9 @@ func TestEveryScenarioAtATinySize(t *testing.T) {
 	}
 	for _, row := range append([]string{
 		"Tuples written/s", "Check/s, uniform", "hot questions", "fully consistent", "batches of 50", "LookupResources/s",
-		"Resident memory", "fixed rate", "1,000 writes/s", "Start-up", "empty Connect handler", "In-process check",
-		"reading through", "Overload", "second server", "Cost of a key", "200 tenants", "--decision-log all",
+		"Resident memory", "fixed rate", "1,000 writes/s", "Start-up", "empty grpc-go", "In-process check",
+		"SpiceDB's API", "on the main port", "Go client, 200 goroutines", "check by cedar-go",
+		"reading through", "Overload", "second server", "Cost of a key", "30 tenants", "--decision-log all",
 	}, shapeLabels...) {
 		if !strings.Contains(table.String(), row) {
 			t.Errorf("no row for %q in\n%s", row, &table)
@@ -110,21 +111,21 @@ func TestBadFlagsAreNamed(t *testing.T) {
 
 func TestTheLeadIsOverTheBetterPeer(t *testing.T) {
 	r := report{progress: io.Discard}
-	rate, memory := comparison{label: "rate", goal: 60}, comparison{label: "memory", goal: 2, lowerIsBetter: true}
-	for i, engine := range []string{veto, "A", "B"} {
-		r.compare(rate, engine, []float64{10000, 100, 200}[i], "n")
-		r.compare(memory, engine, []float64{100, 300, 900}[i], "n")
+	rate, memory := comparison{label: "rate"}, comparison{label: "memory", lowerIsBetter: true}
+	for i, engine := range []target.Engine{{Name: veto}, {Name: "A"}, {Name: "B"}, {Name: "C", Volatile: true}} {
+		r.compare(rate, engine, []float64{10000, 100, 200, 400}[i], "n")
+		r.compare(memory, engine, []float64{100, 300, 900, 200}[i], "n")
 	}
-	r.compare(comparison{label: "alone", goal: 1}, veto, 0.5, "n")
+	r.compare(comparison{label: "alone"}, target.Engine{Name: veto}, 0.5, "n")
 	var table strings.Builder
 	r.writeMarkdown(&table, "setting")
 	const want = `setting
 
-|  | Veto | A | B | Lead | Target | Met |
-| --- | --- | --- | --- | --- | --- | --- |
-| rate | **10,000** (n) | **100** (n) | **200** (n) | 50.0× | 60× | **no** |
-| memory | **100** (n) | **300** (n) | **900** (n) | 3.00× | 2× | yes |
-| alone | **0.50** (n) |  |  |  | 1× |  |
+|  | Veto | A | B | C | Lead |
+| --- | --- | --- | --- | --- | --- |
+| rate | **10,000** (n) | **100** (n) | **200** (n) | **400** (n) | 50.0× |
+| memory | **100** (n) | **300** (n) | **900** (n) | **200** (n) | 3.00× |
+| alone | **0.50** (n) |  |  |  |  |
 `
 	if table.String() != want {
 		t.Errorf("got\n%s\nwant\n%s", &table, want)

@@ -6,10 +6,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"regexp"
+	"slices"
 	"strconv"
 	"time"
-
-	"google.golang.org/grpc/metadata"
 
 	"github.com/veto/veto/api/vetov1"
 	"github.com/veto/veto/api/vetov1/vetov1connect"
@@ -49,46 +48,19 @@ func (t *trial) startup(ctx context.Context) error {
 	if resident < float64(t.organizations*world.TuplesPerOrganization) {
 		return fmt.Errorf("the server was ready with only %.0f tuples in memory", resident)
 	}
-	goal := 5 * max(1, float64(t.organizations)/100)
-	t.atMost("Start-up until the index is in memory", t.server.Startup.Seconds(), goal, " s", "")
-	return nil
-}
-
-// alternate measures two sources in short turns, so that a slow spell of the
-// machine falls on both. It gives the first's rate in percent of the second's.
-func (t *trial) alternate(ctx context.Context, first, second load.Source) (percent float64, note string) {
-	const turns = 6
-	takeTurn := func(source load.Source) load.Stats {
-		return t.audit(load.Closed(ctx, t.callers, t.duration/turns, source))
+	// The first start reads pages that the database may not have in memory yet, so two more follow.
+	times := []time.Duration{t.server.Startup}
+	for range 2 {
+		again, err := t.start(ctx)
+		if err != nil {
+			return err
+		}
+		times = append(times, again.Startup)
+		t.stopOthers()
 	}
-	// One turn of each warms up.
-	takeTurn(first)
-	takeTurn(second)
-	var firstTotal, secondTotal load.Stats
-	for range turns {
-		firstTotal.Add(takeTurn(first))
-		secondTotal.Add(takeTurn(second))
-	}
-	note = number(firstTotal.Rate()) + "/s against " + number(secondTotal.Rate()) + "/s"
-	return 100 * firstTotal.Rate() / secondTotal.Rate(), note
-}
-
-func (t *trial) empty(ctx context.Context) error {
-	engine, err := target.Empty()
-	if err != nil {
-		return err
-	}
-	server, err := engine.Start(ctx, "")
-	if err != nil {
-		return err
-	}
-	defer server.Stop()
-	percent, note := t.alternate(ctx, t.checks(t.server), func(random *rand.Rand) load.Call {
-		question := t.world.Ask(random)
-		question.Allowed = false
-		return server.Check(question, false)
-	})
-	t.atLeast("Check/s over an empty Connect handler's", percent, 85, "%", note)
+	slices.Sort(times)
+	note := "the middle of three, from " + number(times[0].Seconds()) + " to " + number(times[2].Seconds()) + " s"
+	t.observe("Start-up until the index is in memory", number(times[1].Seconds())+" s", note)
 	return nil
 }
 
@@ -120,10 +92,14 @@ func (t *trial) keys(ctx context.Context) error {
 			}
 		})
 	}()
-	percent, note := t.alternate(ctx, t.checks(target.VetoClient{Connection: connection}), t.checks(t.server))
+	keyed := &contender{server: server, source: t.checks(target.VetoClient{Connection: connection})}
+	open := &contender{server: t.server, source: t.checks(t.server)}
+	err = t.alternate(ctx, t.callers, keyed, open)
 	t.audit(<-scraped)
-	t.atMost("Cost of a key and scraped metrics, of Check/s", 100-percent, 5, "%", note)
-	return nil
+	cost := 100 - 100*keyed.Rate()/open.Rate()
+	note := number(keyed.Rate()) + "/s against " + number(open.Rate()) + "/s"
+	t.observe("Cost of a key and scraped metrics, of Check/s", number(cost)+"%", note)
+	return err
 }
 
 // decisionLog measures in two long turns, because the log is written behind the checks.
@@ -140,7 +116,7 @@ func (t *trial) decisionLog(ctx context.Context) error {
 	}
 	note := fmt.Sprintf("%s/s against %s/s, %s records dropped",
 		number(with.Rate()), number(without.Rate()), number(dropped))
-	t.atMost("Cost of `--decision-log all`, of Check/s", 100-100*with.Rate()/without.Rate(), 30, "%", note)
+	t.observe("Cost of `--decision-log all`, of Check/s", number(100-100*with.Rate()/without.Rate())+"%", note)
 	return nil
 }
 
@@ -166,7 +142,7 @@ func (t *trial) readThrough(ctx context.Context) error {
 		return errors.New("the tenant fitted in memory")
 	}
 	note := describe(stats) + ", " + number(memory) + " MB resident"
-	t.atLeast("Check/s reading through, cold cache", stats.Rate(), 1000, "", note)
+	t.observe("Check/s reading through, cold cache", number(stats.Rate()), note)
 	return nil
 }
 
@@ -235,7 +211,7 @@ func (t *trial) propagation(ctx context.Context) error {
 			return repeatWhileWrong(ctx, check)
 		}
 	}))
-	t.atMost("A write reaching a second server, p99", percentile(stats.Right, 99), 250, " ms", describe(stats))
+	t.observe("A write reaching a second server, p99", number(percentile(stats.Right, 99))+" ms", describe(stats))
 	return added.remove(ctx, t.server)
 }
 
@@ -246,40 +222,4 @@ func repeatWhileWrong(ctx context.Context, call load.Call) error {
 		}
 		time.Sleep(2 * time.Millisecond)
 	}
-}
-
-// idleTenants compares the transactions of two idle servers: the usual one, and
-// one with 200 tenants in use, on a database of its own.
-func (t *trial) idleTenants(ctx context.Context) error {
-	crowded, server, err := t.emptyTwin(ctx, "tenants")
-	defer crowded.stopOthers()
-	if err != nil {
-		return err
-	}
-	for n := range 200 {
-		if err := t.useNewTenant(ctx, server, fmt.Sprint("idle", n)); err != nil {
-			return err
-		}
-	}
-	time.Sleep(2 * t.duration) // A connection may hold back its counts for ten seconds.
-	rates, err := t.database.transactionRates(ctx, t.duration/2, crowded.databaseName(), t.databaseName())
-	if err != nil {
-		return err
-	}
-	t.observe("Transactions/s of an idle server with 200 tenants", number(rates[0]), number(rates[1])+" with one")
-	return nil
-}
-
-// useNewTenant creates a tenant and asks it one question, so that the server keeps it up to date from then on.
-func (t *trial) useNewTenant(ctx context.Context, server *target.Server, name string) error {
-	request := &vetov1.CreateTenantRequest{Name: name}
-	err := server.Invoke(ctx, vetov1connect.AdminServiceCreateTenantProcedure, request, &vetov1.CreateTenantResponse{})
-	if err != nil {
-		return err
-	}
-	ctx = metadata.AppendToOutgoingContext(ctx, "veto-tenant", name)
-	if err := server.WriteModel(ctx, t.world); err != nil {
-		return err
-	}
-	return server.Check(world.Question{Resource: "team:a", Permission: "member", Subject: "user:b"}, false)(ctx)
 }

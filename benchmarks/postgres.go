@@ -89,31 +89,14 @@ func (p *postgres) execute(ctx context.Context, database string, statements ...s
 	return nil
 }
 
-// transactionRates gives each database's transactions a second.
-func (p *postgres) transactionRates(ctx context.Context, length time.Duration, databases ...string) ([]float64, error) {
-	before, err := p.transactionCounts(ctx, databases)
-	if err != nil {
-		return nil, err
+// transactionRate counts a database's transactions for a while, and gives their number a second.
+func (p *postgres) transactionRate(ctx context.Context, length time.Duration, database string) (float64, error) {
+	statement := "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '" + database + "'"
+	var before, after float64
+	if err := p.query(ctx, "", statement, &before); err != nil {
+		return 0, err
 	}
 	time.Sleep(length)
-	after, err := p.transactionCounts(ctx, databases)
-	if err != nil {
-		return nil, err
-	}
-	rates := make([]float64, len(databases))
-	for i := range rates {
-		rates[i] = (after[i] - before[i]) / length.Seconds()
-	}
-	return rates, nil
-}
-
-func (p *postgres) transactionCounts(ctx context.Context, databases []string) ([]float64, error) {
-	counts := make([]float64, len(databases))
-	for i, database := range databases {
-		statement := "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = '" + database + "'"
-		if err := p.query(ctx, "", statement, &counts[i]); err != nil {
-			return nil, err
-		}
-	}
-	return counts, nil
+	err := p.query(ctx, "", statement, &after)
+	return (after - before) / length.Seconds(), err
 }

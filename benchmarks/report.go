@@ -15,6 +15,7 @@ import (
 	"github.com/dustin/go-humanize"
 
 	"github.com/veto/veto/benchmarks/internal/load"
+	"github.com/veto/veto/benchmarks/internal/target"
 )
 
 // report gathers the figures of one run, and logs each to progress as it comes.
@@ -27,10 +28,9 @@ type report struct {
 	faults      []error
 }
 
-// comparison is one measure of every engine. Veto should be goal times as good as the better peer.
+// comparison is one measure of every engine.
 type comparison struct {
 	label         string
-	goal          float64
 	lowerIsBetter bool
 	figures       map[string]figure
 }
@@ -38,24 +38,26 @@ type comparison struct {
 type figure struct {
 	value float64
 	note  string
+	// volatile marks the figure of an engine that keeps nothing. It is shown for reference, and is no rival.
+	volatile bool
 }
 
 func (r *report) logf(format string, arguments ...any) {
 	fmt.Fprintf(r.progress, "%4.0fs  %s\n", time.Since(r.began).Seconds(), fmt.Sprintf(format, arguments...))
 }
 
-func (r *report) compare(c comparison, engine string, value float64, note string) {
+func (r *report) compare(c comparison, engine target.Engine, value float64, note string) {
 	at := slices.IndexFunc(r.comparisons, func(other comparison) bool { return other.label == c.label })
 	if at < 0 {
 		c.figures = map[string]figure{}
 		at = len(r.comparisons)
 		r.comparisons = append(r.comparisons, c)
 	}
-	r.comparisons[at].figures[engine] = figure{value, note}
-	if !slices.Contains(r.engines, engine) {
-		r.engines = append(r.engines, engine)
+	r.comparisons[at].figures[engine.Name] = figure{value, note, engine.Volatile}
+	if !slices.Contains(r.engines, engine.Name) {
+		r.engines = append(r.engines, engine.Name)
 	}
-	r.logf("%s: %s: %s  %s", engine, c.label, number(value), note)
+	r.logf("%s: %s: %s  %s", engine.Name, c.label, number(value), note)
 }
 
 // lead is how many times better Veto is than the better peer, or 0 if that is not known.
@@ -63,7 +65,7 @@ func (c comparison) lead() (least float64) {
 	own := c.figures[veto].value
 	for engine, peer := range c.figures {
 		hasNoLatency := c.lowerIsBetter && peer.value == 0 // It gave no answer at all.
-		if engine == veto || own == 0 || hasNoLatency {
+		if engine == veto || own == 0 || hasNoLatency || peer.volatile {
 			continue
 		}
 		ratio := own / peer.value // infinite over a peer that gave no answer in time
@@ -77,21 +79,10 @@ func (c comparison) lead() (least float64) {
 	return least
 }
 
-var verdicts = map[bool]string{true: "yes", false: "**no**"}
-
-func (r *report) find(label, value, goal, met, note string) {
-	r.findings = append(r.findings, []string{label, value, goal, met, note})
+// observe records a figure that concerns Veto alone.
+func (r *report) observe(label, value, note string) {
+	r.findings = append(r.findings, []string{label, value, note})
 	r.logf("%s: %s: %s  %s", veto, label, value, note)
-}
-
-func (r *report) observe(label, value, note string) { r.find(label, value, "", "", note) }
-
-func (r *report) atMost(label string, value, goal float64, unit, note string) {
-	r.find(label, number(value)+unit, "≤ "+humanize.Commaf(goal)+unit, verdicts[value <= goal], note)
-}
-
-func (r *report) atLeast(label string, value, goal float64, unit, note string) {
-	r.find(label, number(value)+unit, "≥ "+humanize.Commaf(goal)+unit, verdicts[value >= goal], note)
 }
 
 func (r *report) writeMarkdown(w io.Writer, setting string) {
@@ -106,14 +97,14 @@ func (r *report) writeMarkdown(w io.Writer, setting string) {
 			}
 			row = append(row, cell)
 		}
-		lead, met := "", ""
+		lead := ""
 		if ratio := c.lead(); ratio > 0 {
-			lead, met = number(ratio)+"×", verdicts[ratio >= c.goal]
+			lead = number(ratio) + "×"
 		}
-		rows = append(rows, append(row, lead, fmt.Sprint(c.goal, "×"), met))
+		rows = append(rows, append(row, lead))
 	}
-	writeTable(w, slices.Concat([]string{""}, r.engines, []string{"Lead", "Target", "Met"}), rows)
-	writeTable(w, []string{"Veto alone", "Measured", "Target", "Met", "Detail"}, r.findings)
+	writeTable(w, slices.Concat([]string{""}, r.engines, []string{"Lead"}), rows)
+	writeTable(w, []string{"Veto alone", "Measured", "Detail"}, r.findings)
 	if len(r.faults) > 0 {
 		fmt.Fprintf(w, "\n**This run had %d faults: wrong answers, or parts that failed.**\n", len(r.faults))
 	}

@@ -41,10 +41,14 @@ type trial struct {
 }
 
 type scenario struct {
-	name     string
-	vetoOnly bool
-	measure  func(*trial, context.Context) error
+	name    string
+	isFor   func(target.Engine) bool
+	measure func(*trial, context.Context) error
 }
+
+func everyEngine(target.Engine) bool          { return true }
+func storedEngines(engine target.Engine) bool { return !engine.Volatile }
+func vetoAlone(engine target.Engine) bool     { return engine.Name == veto }
 
 func (t *trial) databaseName() string {
 	return "benchmark_" + strings.ToLower(t.engine.Name) + "_" + t.world.Name
@@ -56,11 +60,8 @@ func (t trial) run(ctx context.Context, scenarios []scenario) {
 		return
 	}
 	t.scenario = scenarios[0].name
-	err := t.loadWorld(ctx, t.scenario == "write")
-	if err == nil {
-		t.server, err = t.start(ctx)
-	}
-	if err != nil {
+	if err := t.startLoaded(ctx); err != nil {
+		t.stopOthers()
 		t.fail(err)
 		return
 	}
@@ -74,6 +75,22 @@ func (t trial) run(ctx context.Context, scenarios []scenario) {
 		t.fail(s.measure(&t, ctx))
 		t.stopOthers()
 	}
+}
+
+// startLoaded gives the trial a server that has the world.
+func (t *trial) startLoaded(ctx context.Context) (err error) {
+	if !t.engine.Volatile {
+		if err := t.loadWorld(ctx, t.scenario == "write"); err != nil {
+			return err
+		}
+	}
+	t.server, err = t.start(ctx)
+	if err != nil || !t.engine.Volatile {
+		return err
+	}
+	err = t.writeWorld(ctx, t.server)
+	time.Sleep(t.engine.Settle)
+	return err
 }
 
 func (t *trial) fail(err error) {
@@ -126,7 +143,6 @@ func (t *trial) loadWorld(ctx context.Context, afresh bool) error {
 	if err != nil || (loaded && !afresh) {
 		return err
 	}
-	t.logf("%s: loading %s", t.engine.Name, t.world.Name)
 	err = t.database.execute(ctx, "", "DROP DATABASE IF EXISTS "+name+" WITH (FORCE)", "CREATE DATABASE "+name)
 	if err != nil {
 		return err
@@ -136,10 +152,21 @@ func (t *trial) loadWorld(ctx context.Context, afresh bool) error {
 	}
 	defer t.stopOthers()
 	server, err := t.start(ctx)
-	if err == nil {
-		err = server.WriteModel(ctx, t.world)
-	}
 	if err != nil {
+		return err
+	}
+	if err := t.writeWorld(ctx, server); err != nil {
+		return err
+	}
+	settled := time.After(t.engine.Settle)
+	err = t.database.execute(ctx, name, "VACUUM ANALYZE", "CHECKPOINT", "COMMENT ON DATABASE "+name+" IS 'loaded'")
+	<-settled
+	return err
+}
+
+func (t *trial) writeWorld(ctx context.Context, server *target.Server) error {
+	t.logf("%s: loading %s", t.engine.Name, t.world.Name)
+	if err := server.WriteModel(ctx, t.world); err != nil {
 		return err
 	}
 	if t.scenario == "write" {
@@ -154,10 +181,7 @@ func (t *trial) loadWorld(ctx context.Context, afresh bool) error {
 		t.loading.Record(time.Since(began), nil)
 		t.loading.Elapsed += time.Since(began)
 	}
-	settled := time.After(t.engine.Settle)
-	err = t.database.execute(ctx, name, "VACUUM ANALYZE", "CHECKPOINT", "COMMENT ON DATABASE "+name+" IS 'loaded'")
-	<-settled
-	return err
+	return nil
 }
 
 func batches[T any](items iter.Seq[T], size int) iter.Seq[[]T] {

@@ -20,7 +20,7 @@ import (
 
 // Peers returns the other engines that are on PATH.
 func Peers() (found []Engine) {
-	for _, engine := range []Engine{spiceDBEngine, openFGAEngine} {
+	for _, engine := range []Engine{spiceDBEngine, openFGAEngine, spiceDBInMemory} {
 		if _, err := exec.LookPath(engine.Binary); err == nil {
 			found = append(found, engine)
 		}
@@ -28,8 +28,7 @@ func Peers() (found []Engine) {
 	return found
 }
 
-// peer calls a server by what its reflection service says, so that none of the
-// peers' code is a dependency.
+// peer calls a server by what its reflection service says, so that it needs none of the peers' code.
 type peer struct {
 	Connection
 	methods map[string]protoreflect.MethodDescriptor

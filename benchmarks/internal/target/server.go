@@ -40,7 +40,9 @@ type Engine struct {
 	Key string
 	// Settle is how long a write may stay unseen at the default consistency.
 	Settle time.Duration
-	// Command lines, in which ADDR and URL stand for the address and the database.
+	// Volatile marks an engine without a database, whose data ends with its process.
+	Volatile bool
+	// Command lines. ADDR stands for the address of gRPC, WEB for that of HTTP, and URL for the database.
 	migrate, serve string
 	connect        func(context.Context, Connection) (Client, error)
 }
@@ -49,7 +51,8 @@ type Engine struct {
 type Server struct {
 	Client
 	Connection
-	Addr string
+	// Addr is where Connection leads. WebAddr is Veto's main port.
+	Addr, WebAddr string
 	// Startup is the time from starting the process to its reporting itself healthy.
 	Startup time.Duration
 	key     string
@@ -57,12 +60,25 @@ type Server struct {
 	exited  chan struct{}
 }
 
-func fillIn(line, addr, url string) []string {
+func fillIn(line string, namesAndValues ...string) []string {
 	arguments := strings.Fields(line)
 	for i, argument := range arguments {
-		arguments[i] = strings.NewReplacer("ADDR", addr, "URL", url).Replace(argument)
+		arguments[i] = strings.NewReplacer(namesAndValues...).Replace(argument)
 	}
 	return arguments
+}
+
+// freeAddresses finds two loopback ports that nothing listens on.
+func freeAddresses() (addresses [2]string, err error) {
+	for i := range addresses {
+		listener, err := net.Listen("tcp", "127.0.0.1:0")
+		if err != nil {
+			return addresses, err
+		}
+		defer listener.Close()
+		addresses[i] = listener.Addr().String()
+	}
+	return addresses, nil
 }
 
 // Migrate prepares an empty database.
@@ -70,7 +86,7 @@ func (e Engine) Migrate(ctx context.Context, url string) error {
 	if e.migrate == "" {
 		return nil
 	}
-	command := exec.CommandContext(ctx, e.Binary, fillIn(e.migrate, "", url)...)
+	command := exec.CommandContext(ctx, e.Binary, fillIn(e.migrate, "URL", url)...)
 	if output, err := command.CombinedOutput(); err != nil {
 		return fmt.Errorf("migrating %s: %w\n%s", e.Name, err, output)
 	}
@@ -79,14 +95,17 @@ func (e Engine) Migrate(ctx context.Context, url string) error {
 
 // Start runs the engine on a loopback port and waits until it is healthy.
 func (e Engine) Start(ctx context.Context, url string, flags ...string) (*Server, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	addresses, err := freeAddresses()
 	if err != nil {
 		return nil, err
 	}
-	s := &Server{Addr: listener.Addr().String(), key: e.Key, exited: make(chan struct{})}
-	listener.Close()
+	s := &Server{Addr: addresses[0], WebAddr: addresses[1], key: e.Key, exited: make(chan struct{})}
+	if !strings.Contains(e.serve, "WEB") {
+		s.WebAddr = s.Addr
+	}
+	arguments := fillIn(e.serve, "ADDR", s.Addr, "WEB", s.WebAddr, "URL", url)
 	var output bytes.Buffer
-	command := exec.Command(e.Binary, append(fillIn(e.serve, s.Addr, url), flags...)...)
+	command := exec.Command(e.Binary, append(arguments, flags...)...)
 	command.Stdout, command.Stderr = &output, &output
 	if s.Connection, err = Dial(s.Addr, e.Key); err != nil {
 		return nil, err
@@ -100,7 +119,8 @@ func (e Engine) Start(ctx context.Context, url string, flags ...string) (*Server
 		_ = command.Wait() // an early exit shows as failed calls
 		close(s.exited)
 	}()
-	if err = s.awaitHealth(ctx); err == nil {
+	err = s.awaitHealth(ctx)
+	if err == nil {
 		s.Startup = time.Since(began)
 		s.Client, err = e.connect(ctx, s.Connection)
 	}
@@ -138,9 +158,9 @@ func (s *Server) Stop() {
 	<-s.exited
 }
 
-// Get fetches a path from the server's port.
+// Get fetches a path from the server's main port.
 func (s *Server) Get(ctx context.Context, path string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+s.Addr+path, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+s.WebAddr+path, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -164,4 +184,19 @@ func (s *Server) Memory() (now, peak float64, err error) {
 		_, err = fmt.Sscanf(figures, "%f kB\nVmRSS: %f kB", &peak, &now)
 	}
 	return now * 1024 / 1e6, peak * 1024 / 1e6, err
+}
+
+// CPU gives the processor time that the server has used so far. It needs Linux.
+func (s *Server) CPU() (time.Duration, error) {
+	stat, err := os.ReadFile(fmt.Sprintf("/proc/%d/stat", s.process.Pid))
+	if err != nil {
+		return 0, err
+	}
+	// After the program's name, in parentheses, come eleven other fields and then the user and system times.
+	afterName := stat[bytes.LastIndexByte(stat, ')')+1:]
+	times := strings.Join(strings.Fields(string(afterName))[11:13], " ")
+	const tick = 10 * time.Millisecond
+	var user, system time.Duration
+	_, err = fmt.Sscan(times, &user, &system)
+	return (user + system) * tick, err
 }

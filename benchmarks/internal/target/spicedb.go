@@ -22,15 +22,37 @@ var spiceDBEngine = Engine{
 	Name: "SpiceDB", Binary: "spicedb", Key: "benchmark",
 	Settle:  6 * time.Second, // it rounds revisions to five seconds
 	migrate: "datastore migrate head --skip-release-check --datastore-engine postgres --datastore-conn-uri URL",
-	serve: `serve --skip-release-check --telemetry-endpoint= --metrics-enabled=false --log-level error
-		--grpc-addr ADDR --grpc-preshared-key benchmark --datastore-engine postgres --datastore-conn-uri URL`,
-	connect: func(ctx context.Context, c Connection) (Client, error) {
-		p, err := discover(ctx, c, "authzed.api.v1.PermissionsService", "authzed.api.v1.SchemaService")
-		return spiceDB{p}, err
-	},
+	serve:   spiceDBServe + " --datastore-engine postgres --datastore-conn-uri URL",
+	connect: connectToSpiceDB,
 }
 
-type spiceDB struct{ peer }
+// spiceDBInMemory shows how much of Veto's lead is the database that it does not ask.
+var spiceDBInMemory = Engine{
+	Name: "SpiceDB-memory", Binary: "spicedb", Key: "benchmark", Volatile: true,
+	Settle:  spiceDBEngine.Settle,
+	serve:   spiceDBServe + " --datastore-engine memory",
+	connect: connectToSpiceDB,
+}
+
+const spiceDBServe = `serve --skip-release-check --telemetry-endpoint= --metrics-enabled=false --log-level error
+	--grpc-addr ADDR --grpc-preshared-key benchmark`
+
+type spiceDB struct {
+	peer
+	// permission gives the server's name for one of the world's permissions.
+	permission func(string) string
+}
+
+func connectToSpiceDB(ctx context.Context, c Connection) (Client, error) {
+	p, err := discover(ctx, c, "authzed.api.v1.PermissionsService", "authzed.api.v1.SchemaService")
+	return spiceDB{p, plainPermission}, err
+}
+
+// VetoAsSpiceDB asks Veto through SpiceDB's API, with the client that SpiceDB itself is measured with. It only reads.
+func VetoAsSpiceDB(ctx context.Context, c Connection) (Client, error) {
+	p, err := discover(ctx, c, "authzed.api.v1.PermissionsService")
+	return spiceDB{p, strings.NewReplacer(".", "__").Replace}, err
+}
 
 func spiceObject(name string) object {
 	kind, id, _ := strings.Cut(name, ":")
@@ -42,10 +64,10 @@ func spiceSubject(subject string) object {
 	return object{"object": spiceObject(name), "optionalRelation": relation}
 }
 
-func spiceQuestion(q world.Question) object {
+func (s spiceDB) question(q world.Question) object {
 	return object{
 		"resource":   spiceObject(q.Resource),
-		"permission": plainPermission(q.Permission),
+		"permission": s.permission(q.Permission),
 		"subject":    spiceSubject(q.Subject),
 		"context":    q.Context,
 	}
@@ -86,7 +108,7 @@ func spiceRelationship(t tuplestore.Tuple) object {
 }
 
 func (s spiceDB) Check(q world.Question, fullyConsistent bool) load.Call {
-	request := spiceQuestion(q)
+	request := s.question(q)
 	request["consistency"] = minimizeLatency
 	if fullyConsistent {
 		request["consistency"] = object{"fullyConsistent": true}
@@ -99,7 +121,7 @@ func (s spiceDB) Check(q world.Question, fullyConsistent bool) load.Call {
 func (s spiceDB) BatchCheck(questions []world.Question) load.Call {
 	var items []object
 	for _, q := range questions {
-		items = append(items, spiceQuestion(q))
+		items = append(items, s.question(q))
 	}
 	request := object{"consistency": minimizeLatency, "items": items}
 	return s.call("CheckBulkPermissions", request, func(reply *dynamicpb.Message) error {
@@ -116,7 +138,7 @@ func (s spiceDB) BatchCheck(questions []world.Question) load.Call {
 func (s spiceDB) Lookup(ctx context.Context, lookup world.Lookup) (ids []string, err error) {
 	path, request, newReply, err := s.request("LookupResources", object{
 		"consistency": minimizeLatency, "resourceObjectType": lookup.ResourceType,
-		"permission": plainPermission(lookup.Permission), "subject": spiceSubject(lookup.Subject),
+		"permission": s.permission(lookup.Permission), "subject": spiceSubject(lookup.Subject),
 	})
 	if err != nil {
 		return nil, err

@@ -3,11 +3,7 @@ package target
 import (
 	"context"
 	"errors"
-	"net/http"
-	"os"
 
-	"connectrpc.com/connect"
-	"connectrpc.com/grpchealth"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/veto/veto/api/vetov1"
@@ -18,10 +14,14 @@ import (
 	"github.com/veto/veto/tuplestore"
 )
 
-// Veto runs the given binary with its default settings.
-func Veto(binary string) Engine {
+// Veto runs the given binary with its default settings. It is called on its port for plain gRPC, or on its main port.
+func Veto(binary string, onMainPort bool) Engine {
+	serve := "serve --listen WEB --grpc-listen ADDR --datastore URL"
+	if onMainPort {
+		serve = "serve --listen ADDR --datastore URL"
+	}
 	return Engine{
-		Name: "Veto", Binary: binary, serve: "serve --listen ADDR --datastore URL",
+		Name: "Veto", Binary: binary, serve: serve,
 		connect: func(_ context.Context, c Connection) (Client, error) { return VetoClient{c}, nil },
 	}
 }
@@ -103,33 +103,4 @@ func (v VetoClient) Lookup(ctx context.Context, lookup world.Lookup) (ids []stri
 	const procedure = vetov1connect.PermissionServiceLookupResourcesProcedure
 	err = prepare(v.Connection, procedure, request, newMessage[vetov1.LookupResourcesResponse], keepIDs)(ctx)
 	return ids, err
-}
-
-const emptyCommand = "serve-empty-handler"
-
-// Empty runs this program again as a Connect server whose Check does nothing
-// and always says no: the ceiling that the transport sets.
-func Empty() (engine Engine, err error) {
-	engine = Veto("")
-	engine.Name, engine.serve = "the empty handler", emptyCommand+" ADDR"
-	engine.Binary, err = os.Executable()
-	return engine, err
-}
-
-// ServeEmptyIfAsked returns nil at once, unless this process was started by
-// Empty. Call it first in main.
-func ServeEmptyIfAsked() error {
-	if len(os.Args) != 3 || os.Args[1] != emptyCommand {
-		return nil
-	}
-	const procedure = vetov1connect.PermissionServiceCheckProcedure
-	mux := http.NewServeMux()
-	mux.Handle(grpchealth.NewHandler(grpchealth.NewStaticChecker()))
-	mux.Handle(procedure, connect.NewUnaryHandler(procedure,
-		func(context.Context, *connect.Request[vetov1.CheckRequest]) (*connect.Response[vetov1.CheckResponse], error) {
-			return connect.NewResponse(&vetov1.CheckResponse{}), nil
-		}))
-	server := &http.Server{Addr: os.Args[2], Handler: mux, Protocols: new(http.Protocols)}
-	server.Protocols.SetUnencryptedHTTP2(true)
-	return server.ListenAndServe()
 }
