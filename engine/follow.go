@@ -54,7 +54,9 @@ func (r *replica) seenBeyondHead(had *snapshot) []committedRevision {
 	if had != nil && r.confirmedAt.load() >= r.refreshAfter.load() {
 		return nil
 	}
-	return slices.DeleteFunc(r.engine.rewinds.listUnchecked(), func(c committedRevision) bool { return c.tenant != r.id })
+	polled, seen := r.engine.rewinds.unchecked()
+	seen = append(seen, revisionOf(polled.of(r.id)))
+	return slices.DeleteFunc(seen, func(c committedRevision) bool { return c.tenant != r.id })
 }
 
 func (r *replica) readHead() (tuplestore.Head, error) {

@@ -35,18 +35,20 @@ func (r *replica) markUsed(head *snapshot) {
 	}
 }
 
-// keepMemoryBudget runs at each poll, since writes make indexes grow and leave waste in them.
-func (e *Engine) keepMemoryBudget(now uptime) {
-	for r := range e.replicas() {
-		if r.residency.used.Swap(false) {
-			r.residency.lastUsedAt.store(now)
-		}
-		if head := r.head.Load(); head.resident() && head.graph.Wasteful() {
-			r.startLoad()
-		}
+// reviewIndex runs at each poll, since writes make an index grow and leave waste in it. It returns the index's size.
+func (r *replica) reviewIndex(now uptime) (bytes int64) {
+	if r.residency.used.Load() {
+		r.residency.used.Store(false)
+		r.residency.lastUsedAt.store(now)
 	}
-	indexes := e.residentIndexes(nil)
-	evictOldest(indexes, totalBytes(indexes)-e.config.MaxMemory)
+	head := r.head.Load()
+	if !head.resident() {
+		return 0
+	}
+	if head.graph.Wasteful() {
+		r.startLoad()
+	}
+	return head.graph.Bytes()
 }
 
 // makeRoom evicts idle tenants until an index of that many bytes fits for r, and

@@ -20,8 +20,9 @@ import (
 // not opened, and commits that it could not apply.
 type rewindDetector struct {
 	mu sync.Mutex
-	// unchecked holds committed revisions. The next poll checks that the store still has them.
-	unchecked map[committedRevision]bool
+	// polled and remembered hold committed revisions. The next poll checks that the store still has them.
+	polled     *polledHeads
+	remembered map[committedRevision]bool
 	// polledEpoch is the store's epoch at the last poll.
 	polledEpoch int64
 	// endedAt holds the epochs that must not be served again, with when that became known.
@@ -47,9 +48,10 @@ func (c committedRevision) head() tuplestore.Head {
 
 func newRewindDetector() *rewindDetector {
 	return &rewindDetector{
-		unchecked: map[committedRevision]bool{},
-		endedAt:   map[int64]uptime{},
-		rewound:   map[int64]bool{},
+		polled:     new(polledHeads),
+		remembered: map[committedRevision]bool{},
+		endedAt:    map[int64]uptime{},
+		rewound:    map[int64]bool{},
 	}
 }
 
@@ -57,25 +59,23 @@ func newRewindDetector() *rewindDetector {
 func (d *rewindDetector) remember(c committedRevision) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.unchecked[c] = true
+	d.remembered[c] = true
 }
 
-func (d *rewindDetector) listUnchecked() []committedRevision {
+func (d *rewindDetector) unchecked() (polled *polledHeads, remembered []committedRevision) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	return slices.Collect(maps.Keys(d.unchecked))
+	return d.polled, slices.Collect(maps.Keys(d.remembered))
 }
 
 // notePoll replaces the revisions that a poll has checked with the heads that it found.
-func (d *rewindDetector) notePoll(epoch int64, checked []committedRevision, heads []tuplestore.Head) {
+func (d *rewindDetector) notePoll(epoch int64, checked []committedRevision, heads *polledHeads) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	for _, c := range checked {
-		delete(d.unchecked, c)
+		delete(d.remembered, c)
 	}
-	for _, head := range heads {
-		d.unchecked[revisionOf(head)] = true
-	}
+	d.polled = heads
 	if d.polledEpoch != 0 && d.polledEpoch != epoch {
 		// A rewind may take back the change of epoch too, and must not revive the old one.
 		d.end(d.polledEpoch)

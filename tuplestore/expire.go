@@ -21,6 +21,9 @@ const (
 	fullSweepInterval = 5 * time.Minute
 )
 
+// A sweep that finds no expiry within sweepLookahead is not repeated for that long, unless something is written.
+const sweepLookahead = time.Minute
+
 var errNoneExpired = errors.New("no tuple has expired")
 
 // expiring repeats the predicate of the index veto_tuples_by_expiry.
@@ -34,8 +37,23 @@ const expiring = ` FROM veto_tuples
 // It passes over a tenant with a bulk change under way, which may be about to renew those tuples.
 func (s *Store) Expire(ctx context.Context) (int, error) {
 	now := s.now()
+	digest, err := s.readHeadsDigest(ctx)
+	if err != nil || s.sweeps.isQuiet(digest, now) {
+		return 0, err
+	}
 	from := s.sweeps.lowerBound(s.db.Kind, now)
-	tenants, skipped, err := s.tenantsWithExpired(ctx, from, now)
+	candidates, skipped, err := s.tenantsWithoutBulkChange(ctx)
+	if err != nil {
+		return 0, err
+	}
+	expiringSoon, err := s.tenantsWithExpiry(ctx, candidates, from, now.Add(sweepLookahead))
+	if err != nil {
+		return 0, err
+	}
+	if len(expiringSoon) == 0 && !skipped {
+		s.sweeps.noteQuiet(digest, now.Add(sweepLookahead))
+	}
+	tenants, err := s.tenantsWithExpiry(ctx, expiringSoon, from, now)
 	if err != nil {
 		return 0, err
 	}
@@ -43,7 +61,7 @@ func (s *Store) Expire(ctx context.Context) (int, error) {
 	for len(tenants) > 0 {
 		tenant := tenants[0]
 		tenants = tenants[1:]
-		count, err := s.expireSome(ctx, tenant, from)
+		count, err := s.expireSome(ctx, TenantID(tenant), from)
 		if err != nil {
 			return expired, err
 		}
@@ -58,24 +76,31 @@ func (s *Store) Expire(ctx context.Context) (int, error) {
 	return expired, nil
 }
 
-// tenantsWithExpired also reports whether it passed over any for a bulk change.
-func (s *Store) tenantsWithExpired(ctx context.Context, from int64, now time.Time) ([]TenantID, bool, error) {
+// tenantsWithoutBulkChange also reports whether there are others.
+func (s *Store) tenantsWithoutBulkChange(ctx context.Context) (tenants []int64, othersExist bool, err error) {
 	var heads [][2]int64
 	if err := s.read(ctx, sqldb.Query(&heads, pair, `SELECT tenant, reserved FROM veto_heads`)); err != nil {
 		return nil, false, err
 	}
-	var candidates []int64
 	for _, head := range heads {
 		if reserved := head[1]; reserved == 0 {
-			candidates = append(candidates, head[0])
+			tenants = append(tenants, head[0])
 		}
 	}
-	var tenants []TenantID
+	return tenants, len(tenants) < len(heads), nil
+}
+
+// tenantsWithExpiry returns those of the candidates that have a tuple which expires after from, and by until.
+func (s *Store) tenantsWithExpiry(ctx context.Context, candidates []int64, from int64, until time.Time) ([]int64, error) {
+	if len(candidates) == 0 {
+		return nil, nil
+	}
+	var tenants []int64
 	// A LIMIT would cost CockroachDB a statement for each tenant, where this is one lookup join.
 	err := s.read(ctx, sqldb.Query(&tenants, sqldb.Column,
 		`SELECT /*cockroach DISTINCT */ tenant`+expiring+` /*sqlite,postgres ORDER BY expires_at LIMIT 1 */`,
-		candidates, from, now.UnixMicro()))
-	return tenants, len(candidates) < len(heads), err
+		candidates, from, until.UnixMicro()))
+	return tenants, err
 }
 
 func (s *Store) expireSome(ctx context.Context, tenant TenantID, from int64) (int, error) {
@@ -100,6 +125,23 @@ func (s *Store) expireSome(ctx context.Context, tenant TenantID, from int64) (in
 type sweepTimes struct {
 	mu             sync.Mutex
 	last, lastFull time.Time
+	// While the heads have quietDigest, nothing expires before quietUntil.
+	quietDigest headsDigest
+	quietUntil  time.Time
+}
+
+func (t *sweepTimes) noteQuiet(digest headsDigest, until time.Time) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.quietDigest = digest
+	t.quietUntil = until
+}
+
+func (t *sweepTimes) isQuiet(digest headsDigest, now time.Time) bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	// Round drops the monotonic reading: expiries follow the wall clock, also when it jumps.
+	return digest == t.quietDigest && now.Round(0).Before(t.quietUntil)
 }
 
 // lowerBound returns the expiry, in microseconds, after which the next sweep must look.
