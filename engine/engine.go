@@ -46,6 +46,8 @@ type Engine struct {
 	maxHeldChanges int
 	// beforeBulkCommit, which only tests set, runs when a bulk change is about to take the tenant's lock.
 	beforeBulkCommit func()
+	// beforeFetch, which only tests set, runs before each round of queries of a call that reads through.
+	beforeFetch func()
 	// lineages counts the values of snapshot.lineage that have been given out.
 	lineages         atomic.Uint64
 	loads, evictions atomic.Uint64

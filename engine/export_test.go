@@ -45,3 +45,6 @@ func (e *Engine) StageEveryBulkChange() { e.maxHeldChanges = 0 }
 
 // BeforeBulkCommit has hook run each time that a bulk change is about to take the tenant's lock.
 func (e *Engine) BeforeBulkCommit(hook func()) { e.beforeBulkCommit = hook }
+
+// BeforeFetch has hook run before each round of queries of a call that reads through.
+func (e *Engine) BeforeFetch(hook func()) { e.beforeFetch = hook }

@@ -166,6 +166,9 @@ var errIndexLoaded = errors.New("the index has loaded")
 // load would otherwise go on with a query for each level until its deadline.
 func (r *replica) fetchUntilLoaded(fetch probes.Fetch, canServe func(head *snapshot) bool) probes.Fetch {
 	return func(ctx context.Context, batch []tuplestore.Probe) ([]Tuple, error) {
+		if r.engine.beforeFetch != nil {
+			r.engine.beforeFetch()
+		}
 		if head := r.head.Load(); head.resident() && canServe(head) {
 			return nil, errIndexLoaded
 		}

@@ -155,14 +155,6 @@ func TestIdleTenantsShareThePoll(t *testing.T) {
 	}
 }
 
-// watched runs a function each time a call looks whether it was cancelled, as it does before each query.
-type watched struct {
-	context.Context
-	look func()
-}
-
-func (c watched) Err() error { c.look(); return c.Context.Err() }
-
 func TestACallMovesToTheIndexWhenItArrives(t *testing.T) {
 	const depth = 60 // too shallow for reading ahead, so each level is a query
 	q := question("doc:a view user:ann")
@@ -176,7 +168,8 @@ func TestACallMovesToTheIndexWhenItArrives(t *testing.T) {
 		seed(t, writer, lines...)
 		e, tenant := open(t, file, engine.Config{})
 		release, looks := e.HoldLoads(), 0
-		ctx := watched{t.Context(), func() {
+		ctx := t.Context()
+		e.BeforeFetch(func() {
 			if looks++; looks != 10 {
 				return
 			}
@@ -185,7 +178,7 @@ func TestACallMovesToTheIndexWhenItArrives(t *testing.T) {
 			}
 			release()
 			noError(t, tenant.Warm(t.Context()))
-		}}
+		})
 		if inWrite {
 			must(tenant.Write(ctx, engine.Write{Preconditions: []engine.Precondition{{MustBeAllowed: &q}}}))
 		} else if !must(tenant.Check(ctx, q, engine.Options{})).Allowed {
