@@ -1,14 +1,12 @@
 package server
 
 import (
-	"compress/gzip"
 	"context"
 	"encoding/binary"
 	"errors"
 	"io"
 	"net/http"
 	"os"
-	"sync"
 
 	"connectrpc.com/connect"
 
@@ -52,48 +50,32 @@ func (b *requestBody) next(ctx context.Context) ([]byte, error) {
 
 func (b *requestBody) readWhole(ctx context.Context) ([]byte, error) {
 	b.ended = true
-	r := b.request
-	if r.Header.Get("Content-Encoding") == "gzip" && r.ContentLength != 0 {
-		return b.inflate(ctx, io.LimitReader(b.source, gate.MaxMessageBytes))
-	}
-	size := r.ContentLength
+	size := b.request.ContentLength
 	if size == 0 {
 		size = -1 // A request that was made in process may have a body all the same.
 	}
-	return b.call.ReadMessage(ctx, b.source, size)
+	return b.read(ctx, size, b.request.Header.Get("Content-Encoding") == "gzip")
 }
 
 func (b *requestBody) readEnveloped(ctx context.Context) ([]byte, error) {
-	body := b.source
-	if _, err := io.ReadFull(body, b.envelope[:]); err != nil {
+	if _, err := io.ReadFull(b.source, b.envelope[:]); err != nil {
 		b.ended = errors.Is(err, io.EOF)
 		return nil, err
 	}
 	flags := b.envelope[0]
-	size := int64(binary.BigEndian.Uint32(b.envelope[1:]))
-	switch {
-	case flags != 0 && flags != compressedFlag:
+	if flags != 0 && flags != compressedFlag {
 		return nil, brokenStream(connect.CodeInvalidArgument, "a message has the unknown flags %d", flags)
-	case size > gate.MaxMessageBytes:
-		return nil, gate.ErrTooLarge
-	case flags == compressedFlag && size > 0:
-		return b.inflate(ctx, io.LimitReader(body, size))
 	}
-	return b.call.ReadMessage(ctx, body, size)
+	return b.read(ctx, int64(binary.BigEndian.Uint32(b.envelope[1:])), flags == compressedFlag)
 }
 
-var gzipReaders = sync.Pool{New: func() any { return new(gzip.Reader) }}
-
-// inflate reads gzip, which is the only encoding that Connect lets through.
-func (b *requestBody) inflate(ctx context.Context, compressed io.Reader) ([]byte, error) {
-	inflated := gzipReaders.Get().(*gzip.Reader)
-	defer gzipReaders.Put(inflated)
-	if err := inflated.Reset(compressed); errors.Is(err, io.EOF) {
-		return nil, io.ErrUnexpectedEOF
-	} else if err != nil {
-		return nil, err
+// read takes a compressed message for gzip, which is the only encoding that the transports let through.
+func (b *requestBody) read(ctx context.Context, size int64, compressed bool) ([]byte, error) {
+	message, err := b.call.ReadMessage(ctx, b.source, size)
+	if err != nil || !compressed || len(message) == 0 {
+		return message, err
 	}
-	return b.call.ReadMessage(ctx, inflated, -1)
+	return b.call.Inflate(ctx, message)
 }
 
 // explain turns a failure to read into the caller's error.
@@ -101,6 +83,7 @@ func (b *requestBody) explain(ctx context.Context, err error) error {
 	if refusal, ok := errors.AsType[*gate.Error](err); ok {
 		// Read on, or a client that is still sending would see a broken pipe in place of the reason.
 		b.call.ReleaseMemory()
+		b.call.EndHeavyTurn()
 		_, _ = io.CopyN(io.Discard, b.source, 8*gate.MaxMessageBytes)
 		return refusal
 	}

@@ -113,6 +113,9 @@ func readRequest(r *http.Request, call *gate.Call, readBody func(context.Context
 	if err != nil {
 		return nil, err
 	}
+	if err := call.AwaitTurnToDecode(r.Context(), len(text)); err != nil {
+		return nil, err
+	}
 	size, err := measure.JSON(text, requestShape)
 	if err != nil {
 		return nil, err

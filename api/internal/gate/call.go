@@ -53,7 +53,7 @@ type Call struct {
 	code connect.Code
 
 	// What the call holds of the limits. See the type limits.
-	place, upload, queued, turn, rawBytes, decodedBytes claim
+	place, upload, queued, turn, heavyTurn, rawBytes, decodedBytes claim
 }
 
 // Admit decides whether a call may run. If it may, the caller must Finish it.
@@ -167,6 +167,7 @@ func (c *Call) Fail(err error) *Error {
 func (c *Call) Finish() {
 	c.ReleaseMemory()
 	c.releaseTurn()
+	c.EndHeavyTurn()
 	c.upload.release()
 	c.place.release()
 	if c.route.Name != "" {

@@ -27,7 +27,7 @@ func TestEveryOperationChecksTheScopeItself(t *testing.T) {
 	}
 	defer call.Finish()
 
-	forTransports := []string{"AwaitUploadTurn", "ReadMessage", "Recheck", "ReserveDecoded"}
+	forTransports := []string{"AwaitUploadTurn", "AwaitTurnToDecode", "Inflate", "ReadMessage", "Recheck", "ReserveDecoded"}
 	operations := 0
 	for method, function := range reflect.ValueOf(call).Methods() {
 		signature := function.Type()

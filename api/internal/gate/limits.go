@@ -14,8 +14,8 @@ const (
 	uploadsPerTenant = 4
 	// rawBytesPerCall, times the cap on calls, is the limit on raw bytes.
 	rawBytesPerCall = 128 << 10
-	// decodedBytesLimit must be at least MaxDecodedBytes.
-	decodedBytesLimit = 128 << 20
+	// decodedBytesLimit lets the largest message be decoded.
+	decodedBytesLimit = MaxDecodedBytes
 	// sharedFor is how long the server counts as shared after it served two tenants.
 	sharedFor = 10 * time.Second
 )
@@ -30,6 +30,8 @@ type limits struct {
 	queued *share
 	// searches and listings hold the turns for those kinds of work.
 	searches, listings *share
+	// heavy holds the turns for all else that keeps a processor busy: large requests, previews and schemas.
+	heavy *share
 	// rawBytes counts large messages as they are on the wire, and decodedBytes as they are in memory.
 	rawBytes, decodedBytes *share
 
@@ -46,18 +48,22 @@ func newLimits(maxConcurrent int) *limits {
 		queued:       newShare(max(256, int64(maxConcurrent)/4)),
 		searches:     newShare(turns),
 		listings:     newShare(turns),
+		heavy:        newShare(turns),
 		rawBytes:     newShare(max(int64(maxConcurrent)*rawBytesPerCall, 2*MaxMessageBytes)),
 		decodedBytes: newShare(decodedBytesLimit),
 	}
 	l.uploads.ownerLimit = func() int64 { return uploadsPerTenant }
-	// More searches than processors help while they wait for the datastore. But
-	// those that compute delay every check, which other tenants must not pay for.
-	l.searches.ownerLimit = func() int64 {
+	// More turns than processors help while calls wait for the datastore. But
+	// calls that compute delay every check, which other tenants must not pay for.
+	turnsPerTenant := func() int64 {
 		if l.tenants.areSeveral() {
 			return max(2, processors)
 		}
 		return turns
 	}
+	l.searches.ownerLimit = turnsPerTenant
+	l.listings.ownerLimit = turnsPerTenant
+	l.heavy.ownerLimit = turnsPerTenant
 	return l
 }
 
@@ -107,19 +113,55 @@ func (c *Call) AwaitUploadTurn(ctx context.Context) error {
 
 // takeTurn does nothing for work that needs no turn, or if the call has one already.
 func (c *Call) takeTurn(ctx context.Context, kind work) error {
+	if kind == preview || kind == schemaWrite {
+		return c.takeHeavyTurn(ctx)
+	}
 	if kind != search && kind != listing || c.turn.amount > 0 {
 		return nil
 	}
-	limits := c.gate.limits
-	if c.queued.amount == 0 && !c.queued.tryAdd(limits.queued, c.tenantName, 1) {
-		return overloaded("the server is at its limit of %d concurrent lookups, explanations and lists"+
-			" (--max-concurrent)", limits.queued.limit)
+	if err := c.joinQueue(); err != nil {
+		return err
 	}
+	limits := c.gate.limits
 	turns := limits.searches
 	if kind == listing {
 		turns = limits.listings
 	}
 	return c.turn.add(ctx, turns, c.tenantName, 1)
+}
+
+// AwaitTurnToDecode must precede any work on a request of this size. It waits only if the request is large.
+func (c *Call) AwaitTurnToDecode(ctx context.Context, size int) error {
+	const smallRequestBytes = 16 << 10
+	if size <= smallRequestBytes {
+		return nil
+	}
+	return c.takeHeavyTurn(ctx)
+}
+
+func (c *Call) takeHeavyTurn(ctx context.Context) error {
+	if c.heavyTurn.amount > 0 {
+		return nil
+	}
+	// A client stream is spared, because it would lose all that it has sent. There are only a few of those.
+	if c.route.Kind != ClientStream {
+		if err := c.joinQueue(); err != nil {
+			return err
+		}
+	}
+	return c.await(ctx, &c.heavyTurn, c.gate.limits.heavy, 1)
+}
+
+// EndHeavyTurn is for a stream, once it has decoded a request. A unary call keeps the turn to its end.
+func (c *Call) EndHeavyTurn() { c.heavyTurn.release() }
+
+func (c *Call) joinQueue() error {
+	queued := c.gate.limits.queued
+	if c.queued.amount == 0 && !c.queued.tryAdd(queued, c.tenantName, 1) {
+		return overloaded("the server is at its limit of %d concurrent lookups, lists and large requests"+
+			" (--max-concurrent)", queued.limit)
+	}
+	return nil
 }
 
 func (c *Call) releaseTurn() {
@@ -129,5 +171,5 @@ func (c *Call) releaseTurn() {
 
 // HoldsResources reports whether other calls may be waiting for this one to finish.
 func (c *Call) HoldsResources() bool {
-	return c.turn.amount+c.rawBytes.amount+c.decodedBytes.amount > 0
+	return c.turn.amount+c.heavyTurn.amount+c.rawBytes.amount+c.decodedBytes.amount > 0
 }

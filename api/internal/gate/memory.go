@@ -100,13 +100,13 @@ func (c *Call) ReserveDecoded(ctx context.Context, size int64) error {
 	return nil
 }
 
-// await bounds a wait for memory. The calls that hold the memory may be waiting for more themselves.
-func (c *Call) await(ctx context.Context, held *claim, memory *share, size int64) error {
+// await bounds a wait, because the calls that hold what it waits for may be waiting for more themselves.
+func (c *Call) await(ctx context.Context, held *claim, s *share, amount int64) error {
 	bounded, cancel := context.WithTimeout(ctx, c.gate.timeout(write))
 	defer cancel()
-	err := held.add(bounded, memory, c.tenantName, size)
+	err := held.add(bounded, s, c.tenantName, amount)
 	if err != nil && ctx.Err() == nil {
-		return overloaded("the server's memory for large requests and replies is in use by other calls")
+		return overloaded("the server is busy with other large requests and replies")
 	}
 	return err
 }

@@ -19,11 +19,23 @@ const (
 	search
 	// write changes a bounded number of tuples.
 	write
+	// preview is the dry run of a write. It takes no lock, so only its turn keeps many from running at once.
+	preview
 	// bulkWrite may change any number of tuples.
 	bulkWrite
+	// schemaWrite is a bulkWrite that first compiles a schema, for which it waits for a turn.
+	schemaWrite
 	// stream has no default deadline. It is dropped if the other side stalls.
 	stream
 )
+
+// writeOrPreview is the kind of an ordinary write that may be a dry run.
+func writeOrPreview(dryRun bool) work {
+	if dryRun {
+		return preview
+	}
+	return write
+}
 
 const (
 	minWriteTimeout  = 30 * time.Second
@@ -35,9 +47,9 @@ func (g *Gate) timeout(kind work) time.Duration {
 	switch kind {
 	case cheapRead, listing, search:
 		return g.config.RequestTimeout
-	case write:
+	case write, preview:
 		return max(minWriteTimeout, g.config.RequestTimeout)
-	case bulkWrite:
+	case bulkWrite, schemaWrite:
 		return max(bulkWriteTimeout, g.config.RequestTimeout)
 	case stream:
 	}
@@ -92,7 +104,7 @@ func (c *Call) defaultDeadline(ctx context.Context, kind work) (time.Time, bool)
 	if _, brought := ctx.Deadline(); brought || timeout == 0 {
 		return time.Time{}, false
 	}
-	isRead := kind != write && kind != bulkWrite
+	isRead := kind == cheapRead || kind == listing || kind == search
 	if c.route.Kind != Unary || !isRead {
 		return time.Now().Add(timeout), true
 	}

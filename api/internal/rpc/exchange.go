@@ -64,6 +64,12 @@ func (x exchange) sendChecked(ctx context.Context, reply proto.Message) error {
 
 // decode first measures a request, and waits for the memory that it will take.
 func (x exchange) decode(ctx context.Context, data []byte) (proto.Message, error) {
+	if err := x.call.AwaitTurnToDecode(ctx, len(data)); err != nil {
+		return nil, err
+	}
+	if x.method.Route.Kind != gate.Unary {
+		defer x.call.EndHeavyTurn()
+	}
 	size, err := x.measure(data)
 	if err != nil {
 		return nil, err

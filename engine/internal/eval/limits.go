@@ -3,6 +3,7 @@ package eval
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"unsafe"
 )
@@ -23,6 +24,9 @@ const (
 	freeBytes = 256 << 10
 	// stepsPerLook is how many steps of work pass between two looks at the context.
 	stepsPerLook = 1024
+	// stepsPerYield is how often a call lets others run. Go would let it keep the processor
+	// for 10 ms, so a cheap check would wait that long for each costly call ahead of it.
+	stepsPerYield = 2 * stepsPerLook
 	// mapEntryBytes is about what a map with small keys and values takes for each, growth included.
 	mapEntryBytes = 64
 )
@@ -36,7 +40,8 @@ type limits struct {
 	ctx    context.Context
 	budget Budget
 	err    error
-	steps  int
+	// steps counts the work since the last look at the context.
+	steps, stepsSinceYield int
 	// used counts what the call has allocated, and reserved what it has taken from the budget.
 	used, reserved int64
 }
@@ -52,7 +57,12 @@ func (l *limits) stoppedAfter(steps int) bool {
 
 // cancelled looks at the context now.
 func (l *limits) cancelled() bool {
+	l.stepsSinceYield += l.steps
 	l.steps = 0
+	if l.stepsSinceYield >= stepsPerYield {
+		l.stepsSinceYield = 0
+		runtime.Gosched()
+	}
 	if l.err == nil {
 		l.err = l.ctx.Err()
 	}

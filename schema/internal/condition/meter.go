@@ -2,6 +2,7 @@ package condition
 
 import (
 	"context"
+	"runtime"
 
 	"cel.dev/cel-go/common/operators"
 	"cel.dev/cel-go/common/overloads"
@@ -40,6 +41,9 @@ func (m *meter) charge(steps int64) {
 	m.steps += min(steps, maxSteps+1)
 	if m.steps < m.nextLook {
 		return
+	}
+	if m.steps >= stepsPerLook {
+		runtime.Gosched() // A long run must not keep cheap checks from the processor.
 	}
 	m.nextLook = min(m.steps+stepsPerLook, maxSteps+1)
 	m.err = m.ctx.Err()
