@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -12,6 +13,15 @@ import (
 // Deletion deletes the tuples that match a filter, which may not be empty.
 type Deletion struct {
 	Filter Filter
+	// Where, if set, spares the matches for which it is false, and lets Filter be empty.
+	// It may be asked more than once about a tuple, while other writes wait.
+	Where func(Tuple) bool
+	// Preconditions are as in Write. They cannot go with InBatches.
+	Preconditions []Precondition
+	// Limit, if set, is the most tuples to delete, up to MaxChanges. It cannot go with InBatches.
+	// If more match, the deletion is refused, or with Partial it deletes that many of them.
+	Limit   int
+	Partial bool
 	// InBatches allows more than MaxChanges tuples. They are still deleted all at once,
 	// except for those that an ordinary write names while the deletion is under way.
 	InBatches bool
@@ -34,18 +44,16 @@ func (t *Tenant) DeleteTuples(ctx context.Context, f Filter, inBatches bool, ori
 
 // Delete deletes all that matches in one revision, or nothing.
 func (t *Tenant) Delete(ctx context.Context, d Deletion) (Written, error) {
+	switch {
+	case d.InBatches && (d.Limit != 0 || d.Partial || len(d.Preconditions) > 0):
+		return Written{}, malformed("a deletion in batches takes no limit and no preconditions")
+	case d.Limit < 0 || d.Limit > MaxChanges:
+		return Written{}, overLimit("the limit of a deletion", d.Limit, MaxChanges)
+	case len(d.Preconditions) > MaxChecks:
+		return Written{}, overLimit("preconditions in a write", len(d.Preconditions), MaxChecks)
+	}
 	options := writeOptions{origin: d.Origin, actor: d.Actor, dryRun: d.DryRun, noNewAccess: d.NoNewAccess}
-	written, err := t.commit(ctx, options, func(tx transaction) (draft, error) {
-		var found draft
-		err := d.eachMatch(ctx, tx, func(match Tuple) error {
-			if len(found.Deletes) == MaxChanges {
-				return errTooManyMatches
-			}
-			found.Deletes = append(found.Deletes, named(match.Identity()))
-			return nil
-		})
-		return found, err
-	})
+	written, err := t.commit(ctx, options, func(tx transaction) (draft, error) { return d.decide(ctx, tx) })
 	if !d.InBatches || !errors.Is(err, errTooManyMatches) {
 		return written, err
 	}
@@ -60,12 +68,39 @@ func (t *Tenant) Delete(ctx context.Context, d Deletion) (Written, error) {
 	return result.Written, err
 }
 
-func (d Deletion) eachMatch(ctx context.Context, tx transaction, each func(Tuple) error) error {
-	filter, err := tx.currentFilter(d.Filter)
-	if err != nil {
-		return err
+func (d Deletion) decide(ctx context.Context, tx transaction) (draft, error) {
+	if err := tx.requireAll(ctx, d.Preconditions); err != nil {
+		return draft{}, err
 	}
-	return tx.state.stored.Scan(ctx, filter, tx.now, func(match Tuple) error {
+	var found draft
+	collect := func(ctx context.Context) error {
+		return d.eachMatch(ctx, tx, func(match Tuple) error {
+			if len(found.Deletes) == cmp.Or(d.Limit, MaxChanges) {
+				return errScanDone
+			}
+			found.Deletes = append(found.Deletes, named(match.Identity()))
+			return nil
+		})
+	}
+	var err error
+	if d.Where != nil {
+		err = tx.briefly(ctx, collect) // It may read any number of tuples for each that it keeps.
+	} else {
+		err = collect(ctx)
+	}
+	switch {
+	case !errors.Is(err, errScanDone):
+		return found, err
+	case d.Partial:
+		return found, nil
+	case d.Limit > 0:
+		return draft{}, newError(Invalid, ReasonLimitExceeded, "the filter matches more than the limit of %d", d.Limit)
+	}
+	return draft{}, errTooManyMatches
+}
+
+func (d Deletion) eachMatch(ctx context.Context, tx transaction, each func(Tuple) error) error {
+	return tx.scanWhere(ctx, d.Filter, d.Where, func(match Tuple) error {
 		if d.KeepDenies && onlyDenies(tx.state.schema, match) {
 			return nil
 		}

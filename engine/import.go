@@ -7,6 +7,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/spool"
 	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -14,6 +15,8 @@ import (
 type Import struct {
 	// Tuples is read once. If it yields an error, nothing is written.
 	Tuples iter.Seq2[Tuple, error]
+	// MustBeNew refuses the import if one of the tuples is stored when it begins.
+	MustBeNew bool
 	// DryRun and NoNewAccess are as in Write.
 	DryRun, NoNewAccess bool
 	Origin              Origin
@@ -30,7 +33,7 @@ func (t *Tenant) Import(ctx context.Context, tuples iter.Seq2[Tuple, error], ori
 //
 // Changed counts the tuples given, whether or not they were already stored.
 func (t *Tenant) ImportTuples(ctx context.Context, i Import) (Written, error) {
-	input := tupleInput{tuples: i.Tuples}
+	input := tupleInput{tuples: i.Tuples, mustBeNew: i.MustBeNew}
 	defer input.sorted.Close()
 	result, err := t.runBulk(ctx, bulkJob{
 		writeOptions: writeOptions{origin: i.Origin, dryRun: i.DryRun, noNewAccess: i.NoNewAccess},
@@ -48,7 +51,8 @@ func (t *Tenant) ImportTuples(ctx context.Context, i Import) (Written, error) {
 type tupleInput struct {
 	tuples iter.Seq2[Tuple, error]
 	// within, unless it is empty, must match each of them.
-	within Filter
+	within    Filter
+	mustBeNew bool
 
 	sorted spool.Spool
 	count  int
@@ -89,8 +93,31 @@ func (in *tupleInput) planImport(ctx context.Context, tx transaction) (changeChu
 		return nil, err
 	}
 	return sortedChanges(ctx, &in.sorted, func(changes []tuplestore.Change) ([]tuplestore.Change, error) {
+		if in.mustBeNew {
+			return changes, tx.requireNewInImport(ctx, changes)
+		}
 		return tx.againstStored(ctx, changes)
 	}), nil
+}
+
+// requireNewInImport also gives each change the expired tuple that it replaces, if there is one.
+func (tx transaction) requireNewInImport(ctx context.Context, changes []tuplestore.Change) error {
+	ids := make([]tuple.Identity, len(changes))
+	for i, change := range changes {
+		ids[i] = change.After.Identity()
+	}
+	stored, err := tx.state.stored.Find(ctx, ids)
+	if err != nil {
+		return err
+	}
+	for i, id := range ids {
+		old := stored[id]
+		if old != nil && !old.Expired(tx.now) {
+			return newError(AlreadyExists, ReasonTupleExists, "the tuple %.300q already exists", id)
+		}
+		changes[i].Before = old
+	}
+	return nil
 }
 
 func revalidateWrites(ctx context.Context, s *schema.Schema, changes changeChunks) error {

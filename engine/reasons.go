@@ -40,6 +40,7 @@ const (
 
 	// With AlreadyExists.
 
+	ReasonTupleExists  = "TUPLE_EXISTS"  // a tuple that was to be new is stored already
 	ReasonTenantExists = "TENANT_EXISTS" // the tenant's name is taken
 	ReasonObjectExists = "OBJECT_EXISTS" // the object was to be new
 

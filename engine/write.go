@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"github.com/veto/veto/tuplestore"
 )
@@ -11,6 +12,8 @@ import (
 // replaces its caveat and times, and deleting an absent one is fine.
 type Write struct {
 	Writes, Deletes []Tuple
+	// Creates are written too, but the change is refused if one of them is stored already.
+	Creates []Tuple
 	// Preconditions are judged on the state just before the write.
 	Preconditions []Precondition
 	// Actor, if set, is the subject who must be allowed to make the change.
@@ -41,7 +44,7 @@ func (t *Tenant) Write(ctx context.Context, w Write) (zookie string, err error) 
 
 // Apply makes up to MaxChanges changes in one revision, and returns once it is durable.
 func (t *Tenant) Apply(ctx context.Context, w Write) (Written, error) {
-	if changes := len(w.Writes) + len(w.Deletes); changes > MaxChanges {
+	if changes := len(w.Writes) + len(w.Creates) + len(w.Deletes); changes > MaxChanges {
 		return Written{}, overLimit("changes in a write", changes, MaxChanges)
 	}
 	if len(w.Preconditions) > MaxChecks {
@@ -49,11 +52,14 @@ func (t *Tenant) Apply(ctx context.Context, w Write) (Written, error) {
 	}
 	options := writeOptions{origin: w.Origin, actor: w.Actor, dryRun: w.DryRun, noNewAccess: w.NoNewAccess}
 	return t.commit(ctx, options, func(tx transaction) (draft, error) {
-		d, err := tx.draftOf(w.Writes, w.Deletes)
+		d, err := tx.draftOf(slices.Concat(w.Writes, w.Creates), w.Deletes)
 		if err != nil {
 			return d, err
 		}
-		return d, tx.requireAll(ctx, w.Preconditions)
+		if err := tx.requireAll(ctx, w.Preconditions); err != nil {
+			return d, err
+		}
+		return d, tx.requireNew(ctx, d.Writes[len(w.Writes):])
 	})
 }
 

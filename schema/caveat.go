@@ -3,8 +3,10 @@ package schema
 import (
 	"context"
 	"fmt"
+	"iter"
 	"maps"
 	"slices"
+	"strings"
 	"time"
 
 	"cel.dev/cel-go/common/types"
@@ -43,6 +45,20 @@ func ParseContext(json string) (map[string]any, error) { return condition.ParseC
 // ReadsClock reports whether the expression uses a parameter declared "= now()".
 // Its answer may then change at any moment.
 func (c *Caveat) ReadsClock() bool { return c.readsClock }
+
+// Expression returns the caveat's CEL as the schema spells it.
+func (c *Caveat) Expression() string { return strings.TrimSpace(c.code) }
+
+// Parameters yields the name and the type of each parameter, in the order declared.
+func (c *Caveat) Parameters() iter.Seq2[string, string] {
+	return func(yield func(name, typeName string) bool) {
+		for _, p := range c.parameters {
+			if !yield(p.Name, p.Type.String()) {
+				return
+			}
+		}
+	}
+}
 
 // Equal reports whether two caveats have the same parameters and, layout aside, the same expression.
 func (c *Caveat) Equal(other *Caveat) bool {
