@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -70,25 +71,92 @@ var rpcs = map[protoreflect.Name]usualRequest{
 	"DeleteTenant": {scope: "server"},
 }
 
-// everyRPC walks the descriptors, so that a new RPC fails the tests until rpcs lists it.
-func everyRPC(t *testing.T) (methods []protoreflect.MethodDescriptor) {
-	protoregistry.GlobalFiles.RangeFilesByPackage("veto.v1", func(file protoreflect.FileDescriptor) bool {
+const (
+	spiceDoc  = `"resource": {"objectType": "doc", "objectId": "a"}, "permission": "view"`
+	spiceAnn  = `"subject": {"object": {"objectType": "user", "objectId": "ann"}}`
+	spiceDocs = `"relationshipFilter": {"resourceType": "doc"}`
+)
+
+// spiceRPCs is rpcs for the calls of SpiceDB's API that are served.
+var spiceRPCs = map[protoreflect.Name]usualRequest{
+	"CheckPermission":      {"check", spiceDoc + "," + spiceAnn},
+	"CheckBulkPermissions": {"check", `"items": [{` + spiceDoc + "," + spiceAnn + `}]`},
+	"LookupResources":      {"check", `"resourceObjectType": "doc", "permission": "view", ` + spiceAnn},
+	"LookupSubjects":       {"check", spiceDoc + `, "subjectObjectType": "user"`},
+
+	"ExpandPermissionTree":    {"read", spiceDoc},
+	"ReadRelationships":       {"read", spiceDocs},
+	"ExportBulkRelationships": {scope: "read"},
+	"Watch":                   {"read", `"optionalUpdateKinds": ["WATCH_KIND_INCLUDE_CHECKPOINTS"]`},
+	"ReadSchema":              {scope: "read"},
+	"ReflectSchema":           {scope: "read"},
+	"DiffSchema":              {"read", `"comparisonSchema": "definition user {}"`},
+
+	"WriteRelationships":      {scope: "write"},
+	"DeleteRelationships":     {"write", `"relationshipFilter": {"resourceType": "doc", "optionalResourceId": "none"}`},
+	"ImportBulkRelationships": {scope: "write"},
+	"WriteSchema":             {"admin", fmt.Sprintf(`"schema": %q`, model)},
+}
+
+func methodsOf(pkg protoreflect.FullName) (methods []protoreflect.MethodDescriptor) {
+	protoregistry.GlobalFiles.RangeFilesByPackage(pkg, func(file protoreflect.FileDescriptor) bool {
 		for i := range file.Services().Len() {
-			for j, all := 0, file.Services().Get(i).Methods(); j < all.Len(); j++ {
-				if methods = append(methods, all.Get(j)); rpcs[all.Get(j).Name()].scope == "" {
-					t.Fatalf("rpcs lacks %s", all.Get(j).Name())
-				}
+			all := file.Services().Get(i).Methods()
+			for j := range all.Len() {
+				methods = append(methods, all.Get(j))
 			}
 		}
 		return true
 	})
-	if len(methods) != len(rpcs) {
-		t.Fatalf("found %d RPCs, want %d", len(methods), len(rpcs))
+	return methods
+}
+
+// everyRPC walks the descriptors, so that a new RPC fails the tests until rpcs lists it.
+// TestTheRestOfSpiceDBsAPIIsUnimplemented does the same for spiceRPCs.
+func everyRPC(t *testing.T) []protoreflect.MethodDescriptor {
+	methods := methodsOf("veto.v1")
+	for _, method := range methods {
+		if rpcOf(method).scope == "" {
+			t.Fatalf("rpcs lacks %s", method.Name())
+		}
+	}
+	for _, method := range methodsOf("authzed.api.v1") {
+		if rpcOf(method).scope != "" {
+			methods = append(methods, method)
+		}
+	}
+	if want := len(rpcs) + len(spiceRPCs); len(methods) != want {
+		t.Fatalf("found %d RPCs, want %d", len(methods), want)
 	}
 	return methods
 }
 
-func rpcOf(method protoreflect.MethodDescriptor) usualRequest { return rpcs[method.Name()] }
+func isSpiceDBs(method protoreflect.MethodDescriptor) bool {
+	return method.ParentFile().Package() == "authzed.api.v1"
+}
+
+func rpcOf(method protoreflect.MethodDescriptor) usualRequest {
+	if isSpiceDBs(method) {
+		return spiceRPCs[method.Name()]
+	}
+	return rpcs[method.Name()]
+}
+
+func TestTheRestOfSpiceDBsAPIIsUnimplemented(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{AdminKey: adminKey})
+	for _, method := range methodsOf("authzed.api.v1") {
+		if rpcOf(method).scope != "" {
+			continue
+		}
+		if _, got := c.invoke(method, ""); got.Code() != codes.Unimplemented || !strings.Contains(got.Message(), pathOf(method)[1:]) {
+			t.Errorf("%s gave %v", method.FullName(), got)
+		}
+		if _, got := c.as("").invoke(method, ""); got.Code() != codes.Unauthenticated {
+			t.Errorf("%s without a key gave %v", method.FullName(), got)
+		}
+	}
+}
 
 func rpcNamed(t *testing.T, name protoreflect.FullName) protoreflect.MethodDescriptor {
 	method, err := protoregistry.GlobalFiles.FindDescriptorByName(name)
@@ -197,13 +265,28 @@ func TestNothingCrossesTenants(t *testing.T) {
 		}
 		has := func(field protoreflect.Name) bool { return method.Input().Fields().ByName(field) != nil }
 		mine, _ := home.invoke(method, "")
-		if theirs, _ := rival.invoke(method, ""); strings.Contains(theirs.body, "bob") || strings.Contains(theirs.body, "doc:b") || strings.Contains(theirs.body, "key:"+key.at("key.id")) ||
+		theirs, _ := rival.invoke(method, "")
+		if strings.Contains(theirs.body, "bob") || strings.Contains(theirs.body, "doc:b") || strings.Contains(theirs.body, "key:"+key.at("key.id")) ||
 			theirs.at("allowed")+theirs.at("results.0.allowed")+theirs.at("resourceIds")+theirs.at("filter.idIn")+theirs.at("permissions") != "" {
 			t.Errorf("%s shows a rival %s\nof %s", method.Name(), theirs.body, mine.body)
 		}
+		token := strconv.Quote(zookie)
+		if isSpiceDBs(method) {
+			token = `{"token": ` + token + `}`
+		}
 		if has("consistency") {
-			refused(fmt.Sprintf(`"consistency": {"atLeastAsFresh": %q}`, zookie), "tenant")
-			refused(fmt.Sprintf(`"consistency": {"atExactSnapshot": %q}`, zookie), "tenant")
+			refused(`"consistency": {"atLeastAsFresh": `+token+`}`, "tenant")
+			refused(`"consistency": {"atExactSnapshot": `+token+`}`, "tenant")
+		}
+		if has("optional_start_cursor") {
+			refused(`"optionalStartCursor": `+token, "tenant")
+		}
+		if has("optional_cursor") && has("optional_limit") && method.IsStreamingServer() {
+			page, _ := home.invoke(method, `"optionalLimit": 1`)
+			refused(fmt.Sprintf(`"optionalCursor": {"token": %q}`, page.at("afterResultCursor.token")), "")
+		}
+		if strings.Contains(theirs.body, "HAS_PERMISSION") && !strings.Contains(theirs.body, "eve") {
+			t.Errorf("%s answers a rival %s", method.FullName(), theirs.body)
 		}
 		for _, field := range []protoreflect.Name{"after", "expected_zookie", "plan_zookie"} {
 			if has(field) {

@@ -28,7 +28,18 @@ var sampleItems = map[protoreflect.FullName]string{
 	"veto.v1.Question":     `{"resource": "doc:####", "permission": "view", "subject": "user:ann"}`,
 	"veto.v1.Object":       `{"object": "doc:####", "name": "####"}`,
 	"veto.v1.Precondition": `{"mustNotExist": {"resource": "team:none####"}}`,
+
+	"authzed.api.v1.Relationship":       sampleRelationship,
+	"authzed.api.v1.RelationshipUpdate": `{"operation": "OPERATION_CREATE", "relationship": ` + sampleRelationship + `}`,
+	"authzed.api.v1.RelationshipFilter": `{"resourceType": "doc", "optionalResourceId": "####"}`,
+	"authzed.api.v1.Precondition": `{"operation": "OPERATION_MUST_NOT_MATCH",
+		"filter": {"resourceType": "team", "optionalResourceId": "none####"}}`,
+	"authzed.api.v1.CheckBulkPermissionsRequestItem": `{"resource": {"objectType": "doc", "objectId": "####"},
+		"permission": "view", ` + spiceAnn + `}`,
 }
+
+const sampleRelationship = `{"resource": {"objectType": "doc", "objectId": "####"}, "relation": "viewer",
+	"subject": {"object": {"objectType": "user", "objectId": "####"}}}`
 
 // A fieldPath leads from a request to one of its fields, at any depth.
 type fieldPath []protoreflect.FieldDescriptor
@@ -102,6 +113,10 @@ func listOf(t *testing.T, field protoreflect.FieldDescriptor, count int, valid b
 		item = cmp.Or(sampleItems[field.Message().FullName()], "{}")
 	case field.Message() != nil:
 		item = "{}"
+	case field.Enum() != nil && valid:
+		// The last kind of a SpiceDB watch asks for checkpoints, without which it would never reply.
+		values := field.Enum().Values()
+		item = fmt.Sprint(values.Get(values.Len() - 1).Number())
 	case field.Kind() == protoreflect.StringKind && valid:
 		item = `"doc:####"`
 	case field.Kind() == protoreflect.StringKind:

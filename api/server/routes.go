@@ -15,6 +15,7 @@ import (
 	"github.com/veto/veto/api/internal/console"
 	"github.com/veto/veto/api/internal/gate"
 	"github.com/veto/veto/api/internal/rpc"
+	"github.com/veto/veto/api/internal/spicedb"
 	"github.com/veto/veto/api/internal/vetoapi"
 )
 
@@ -23,7 +24,7 @@ const maxKeylessRequestBytes = 4 << 10
 
 // protobufAPIs lists the APIs that are served over Connect, gRPC and gRPC-Web.
 func protobufAPIs() []*rpc.API {
-	return []*rpc.API{vetoapi.API()}
+	return []*rpc.API{vetoapi.API(), spicedb.API()}
 }
 
 // A route is what a path leads to, and who may follow it.

@@ -21,6 +21,8 @@ type Error struct {
 	Reason, Message string
 	// SchemaErrors lists the faults of a schema that does not compile.
 	SchemaErrors schema.Errors
+	// Metadata names what is at fault, for an API whose errors can carry that.
+	Metadata map[string]string
 }
 
 func (e *Error) Error() string { return e.Message }
@@ -69,7 +71,12 @@ func (c *Call) Classify(err error) *Error {
 			logger.Warn("call failed", "path", c.route.Name, "reason", refused.Reason, "error", refused.Err)
 		}
 		schemaErrors, _ := errors.AsType[schema.Errors](err)
-		return &Error{codeOf(refused.Kind), refused.Reason, refused.Message, schemaErrors}
+		return &Error{
+			Code:         codeOf(refused.Kind),
+			Reason:       refused.Reason,
+			Message:      refused.Message,
+			SchemaErrors: schemaErrors,
+		}
 	}
 	switch {
 	case errors.Is(err, tuplestore.ErrInvalid):

@@ -17,7 +17,11 @@ type StoredSchema struct {
 func (c *Call) ReadSchema(ctx context.Context, consistency engine.Consistency) (StoredSchema, error) {
 	return run(ctx, c, ScopeRead, listing, func(ctx context.Context, t *engine.Tenant) (StoredSchema, error) {
 		compiled, zookie, err := t.ReadSchema(ctx, consistency)
-		return StoredSchema{compiled, zookie}, err
+		if err != nil {
+			return StoredSchema{}, err
+		}
+		// An outline of the schema is no larger than the schema.
+		return StoredSchema{compiled, zookie}, c.ReserveDecoded(ctx, compiled.Size())
 	})
 }
 
@@ -32,9 +36,34 @@ func (c *Call) SchemaForNames(ctx context.Context, consistency engine.Consistenc
 
 // WriteSchema is Tenant.ApplySchema.
 func (c *Call) WriteSchema(ctx context.Context, change engine.SchemaWrite) (engine.SchemaWritten, error) {
-	return run(ctx, c, ScopeAdmin, bulkWrite,
+	return run(ctx, c, ScopeAdmin, schemaWrite,
 		func(ctx context.Context, t *engine.Tenant) (engine.SchemaWritten, error) {
+			if err := c.reserveToCompile(ctx, change.Source); err != nil {
+				return engine.SchemaWritten{}, err
+			}
 			change.Origin = c.origin(change.Origin)
 			return t.ApplySchema(ctx, change)
 		})
+}
+
+// CompileSchema compiles a caller's schema, to compare it with the stored one.
+func (c *Call) CompileSchema(ctx context.Context, source string) (*schema.Schema, error) {
+	if len(source) > engine.MaxSchemaBytes {
+		return nil, OverLimit("the schema has %d bytes; the limit is %d", len(source), engine.MaxSchemaBytes)
+	}
+	return run(ctx, c, ScopeRead, search, func(ctx context.Context, _ *engine.Tenant) (*schema.Schema, error) {
+		if err := c.reserveToCompile(ctx, source); err != nil {
+			return nil, err
+		}
+		compiled, err := schema.Compile("schema", source)
+		if err != nil {
+			return nil, &engine.Error{Kind: engine.Invalid, Reason: engine.ReasonInvalidSchema, Message: err.Error(), Err: err}
+		}
+		return compiled, nil
+	})
+}
+
+func (c *Call) reserveToCompile(ctx context.Context, source string) error {
+	const growth = 100 // about how much more memory compiling takes than the text
+	return c.ReserveDecoded(ctx, growth*int64(len(source)))
 }

@@ -14,7 +14,8 @@ func (c *Call) Write(ctx context.Context, change engine.Write) (engine.Written, 
 	if err := checkPreconditions(change.Preconditions); err != nil {
 		return engine.Written{}, err
 	}
-	return run(ctx, c, ScopeWrite, write, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
+	kind := writeOrPreview(change.DryRun)
+	return run(ctx, c, ScopeWrite, kind, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
 		change.Origin = c.origin(change.Origin)
 		return t.Apply(ctx, change)
 	})
@@ -31,8 +32,11 @@ func checkPreconditions(preconditions []engine.Precondition) error {
 
 // Delete is Tenant.Delete.
 func (c *Call) Delete(ctx context.Context, deletion engine.Deletion) (engine.Written, error) {
-	kind := write
-	if deletion.InBatches {
+	if err := checkPreconditions(deletion.Preconditions); err != nil {
+		return engine.Written{}, err
+	}
+	kind := writeOrPreview(deletion.DryRun)
+	if deletion.InBatches && !deletion.DryRun {
 		kind = bulkWrite
 	}
 	return run(ctx, c, ScopeWrite, kind, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
@@ -88,7 +92,8 @@ func (c *Call) reportInParts(
 
 // Grant is Tenant.Grant.
 func (c *Call) Grant(ctx context.Context, grant engine.Grant) (engine.Written, error) {
-	return run(ctx, c, ScopeWrite, write, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
+	kind := writeOrPreview(grant.DryRun)
+	return run(ctx, c, ScopeWrite, kind, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
 		grant.Origin = c.origin(grant.Origin)
 		return t.Grant(ctx, grant)
 	})
@@ -96,7 +101,8 @@ func (c *Call) Grant(ctx context.Context, grant engine.Grant) (engine.Written, e
 
 // Revoke is Tenant.Revoke.
 func (c *Call) Revoke(ctx context.Context, grant engine.Grant) (engine.Written, error) {
-	return run(ctx, c, ScopeWrite, write, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
+	kind := writeOrPreview(grant.DryRun)
+	return run(ctx, c, ScopeWrite, kind, func(ctx context.Context, t *engine.Tenant) (engine.Written, error) {
 		grant.Origin = c.origin(grant.Origin)
 		return t.Revoke(ctx, grant)
 	})

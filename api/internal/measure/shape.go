@@ -192,7 +192,9 @@ func (t *tally) measureContext(field *Field, used int, measure func() error) err
 }
 
 func tooManyItems(field *Field) error {
-	return gate.OverLimit("%s has more items than the limit of %d", field.Name, field.MaxItems)
+	failure := gate.OverLimit("%s has more items than the limit of %d", field.Name, field.MaxItems)
+	failure.Metadata = map[string]string{"field": field.Name}
+	return failure
 }
 
 // A nullError is a refused null, with the path to it so far.

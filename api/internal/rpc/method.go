@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime/debug"
 
+	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 
@@ -159,5 +160,15 @@ func receiver[Request proto.Message](ctx context.Context, x exchange) func() (Re
 		next, err := x.receiveNext(ctx)
 		request, _ := next.(Request)
 		return request, err
+	}
+}
+
+// Unimplemented makes a method that refuses every call, and says which it was.
+func Unimplemented(path string) *Method {
+	return &Method{
+		Route: gate.Route{Name: path, Scope: gate.ScopeCheck, Kind: gate.ServerStream},
+		handle: func(context.Context, exchange) error {
+			return gate.Errorf(connect.CodeUnimplemented, "UNIMPLEMENTED", "Veto does not implement %s", path[1:])
+		},
 	}
 }

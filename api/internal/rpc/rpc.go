@@ -43,6 +43,9 @@ func NewAPI(api API) *API {
 	for _, method := range api.Methods {
 		method.API = &api
 		method.Descriptor = findMethod(method.Route.Name)
+		if method.newRequest == nil {
+			continue // It is unimplemented, and reads no request.
+		}
 		input := method.newRequest().ProtoReflect().Descriptor()
 		if method.Descriptor.Input() != input {
 			panic(fmt.Sprintf("the handler of %s takes a %s", method.Route.Name, input.FullName()))
@@ -52,11 +55,13 @@ func NewAPI(api API) *API {
 	return &api
 }
 
-// Services returns the full names of the API's services.
+// Services returns the full names of the services that have a method with a handler.
 func (a *API) Services() []string {
 	var names []string
 	for _, method := range a.Methods {
-		names = append(names, string(method.Descriptor.Parent().FullName()))
+		if method.newRequest != nil {
+			names = append(names, string(method.Descriptor.Parent().FullName()))
+		}
 	}
 	slices.Sort(names)
 	return slices.Compact(names)
