@@ -56,6 +56,7 @@ type converter struct {
 	links   map[member][]rule // the g lines, by who gets the role
 	roles   map[member]bool
 	clauses []string
+	renames []string               // a note for each action whose permission has another name
 	tuples  map[string]tuple.Tuple // by their text
 }
 
@@ -92,6 +93,9 @@ func Convert(policy File, options Options) (*conversion.Result, error) {
 		return nil, fmt.Errorf("%s: no line is in the domain %q", policy.Name, options.Domain)
 	case len(c.actions) == 0:
 		return nil, fmt.Errorf("%s: no p lines", policy.Name)
+	}
+	for _, rename := range c.renames {
+		notes = append(notes, policy.Name+": "+rename)
 	}
 	result := &conversion.Result{Schema: schemaHead + strings.Join(c.clauses, "") + "}\n", Notes: notes}
 	for _, text := range slices.Sorted(maps.Keys(c.tuples)) {
@@ -171,6 +175,9 @@ func (c *converter) declare(action string) error {
 		c.actions[name] = action
 	}
 	c.clauses = append(c.clauses, clauses)
+	if name != action {
+		c.renames = append(c.renames, fmt.Sprintf("check the action %q as %s", action, name))
+	}
 	return nil
 }
 
