@@ -70,7 +70,7 @@ func (r *race) finish(ctx context.Context) (Written, error) {
 		if hook := r.tenant.engine.beforeBulkCommit; hook != nil {
 			hook()
 		}
-		_, zookie, err := r.tenant.store(ctx, func() (tuplestore.Commit, error) {
+		_, zookie, err := r.tenant.commitAndApply(ctx, func() (tuplestore.Commit, error) {
 			return r.staged.Commit(ctx, func(locked *tuplestore.Tx) (tuplestore.Amendment, tuplestore.Mutation, error) {
 				amendment, err := r.lastStep(ctx, locked)
 				return amendment, r.job.mutation, err
@@ -221,7 +221,7 @@ func (r *race) outcomeOf(ctx context.Context, tx transaction, a tuplestore.Amend
 		case stored[id] != nil:
 			outcome.writes = append(outcome.writes, *stored[id])
 		default:
-			outcome.deletes = append(outcome.deletes, named(id))
+			outcome.deletes = append(outcome.deletes, identityOnly(id))
 		}
 	}
 	records, err := tx.state.stored.Records(ctx, objects)

@@ -13,7 +13,7 @@ type (
 	Tuple = tuple.Tuple
 	// Filter selects the tuples that match all of its non-empty fields. See [tuple.Filter].
 	Filter = tuple.Filter
-	// Origin says who made a change and why: Actor, Caller, Reason, IP and UserAgent, all strings.
+	// Origin says who made a change and why: Actor, Caller, Reason, IP, UserAgent and Labels, all strings.
 	Origin = tuplestore.Origin
 )
 

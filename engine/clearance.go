@@ -25,8 +25,8 @@ type clearance struct {
 	timeout time.Duration
 }
 
-// commitCleared is commit for a write that may give no new access.
-func (t *Tenant) commitCleared(
+// commitWithoutGain is commit for a write that may give no new access.
+func (t *Tenant) commitWithoutGain(
 	ctx context.Context, options writeOptions, decide func(transaction) (draft, error),
 ) (Written, error) {
 	timeout := firstConfirmTimeout
@@ -82,7 +82,7 @@ func (p *proposal) compareRaced(ctx context.Context) (compare.Result, error) {
 	}
 	touched := func(yield func(Tuple, error) bool) {
 		for _, id := range raced {
-			if !yield(named(id), nil) {
+			if !yield(identityOnly(id), nil) {
 				return
 			}
 		}

@@ -44,7 +44,7 @@ func (r *replica) resolve(ctx context.Context, c Consistency) (*snapshot, time.T
 			return nil, time.Time{}, err
 		}
 	}
-	head, now, err := r.current(ctx)
+	head, now, err := r.freshHead(ctx)
 	if err != nil {
 		return nil, now, err
 	}
@@ -77,8 +77,8 @@ func (r *replica) reachZookie(
 		return nil, 0, errZookieMalformed
 	}
 	if r.checkReached(head, z) != nil {
-		// The zookie may know more than the head does. Even one of another tenant
-		// may mean that this one was deleted, and its name taken.
+		// This server may be behind. That holds even for a zookie of another tenant:
+		// this one may have been deleted, and a new one may have its name.
 		if err := r.refresh(ctx); err != nil {
 			return nil, 0, err
 		}

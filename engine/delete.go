@@ -78,13 +78,13 @@ func (d Deletion) decide(ctx context.Context, tx transaction) (draft, error) {
 			if len(found.Deletes) == cmp.Or(d.Limit, MaxChanges) {
 				return errScanDone
 			}
-			found.Deletes = append(found.Deletes, named(match.Identity()))
+			found.Deletes = append(found.Deletes, identityOnly(match.Identity()))
 			return nil
 		})
 	}
 	var err error
 	if d.Where != nil {
-		err = tx.briefly(ctx, collect) // It may read any number of tuples for each that it keeps.
+		err = tx.runOrGiveWay(ctx, collect) // It may read any number of tuples for each that it keeps.
 	} else {
 		err = collect(ctx)
 	}

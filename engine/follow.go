@@ -81,7 +81,7 @@ func (r *replica) moveTo(had *snapshot, head tuplestore.Head) error {
 	switch {
 	case had == nil || had.epoch != head.Epoch:
 		return r.restart(head)
-	case had.is(head):
+	case had.isAt(head):
 		return nil
 	case had.revision >= head.Revision:
 		return tuplestore.ErrLost

@@ -46,16 +46,16 @@ type proposal struct {
 	after *eval.View // built on first use
 	// records holds what the change does to records, the latest last. For a bulk change it is filled with after.
 	records []recordEdits
-	// fetchBeneath, if set, reads the stored tuples that lie beneath the edits in a read-through after.
+	// fetchBeneath, if set, reads the stored tuples on which the edits are laid when the tenant has no index.
 	fetchBeneath probes.Fetch
 }
 
 // propose makes the proposal of an ordinary write.
 func (tx transaction) propose(options writeOptions, d draft) *proposal {
-	whole := edit{writes: d.Writes, deletes: d.Deletes, records: recordEditsOf(d.Records)}
-	p := &proposal{writeOptions: options, transaction: tx, edits: editsOf(whole), mutation: &d.Mutation}
-	if whole.records != nil {
-		p.records = []recordEdits{whole.records}
+	only := edit{writes: d.Writes, deletes: d.Deletes, records: recordEditsOf(d.Records)}
+	p := &proposal{writeOptions: options, transaction: tx, edits: editsOf(only), mutation: &d.Mutation}
+	if only.records != nil {
+		p.records = []recordEdits{only.records}
 	}
 	return p
 }
@@ -84,7 +84,7 @@ func (p *proposal) judge(ctx context.Context) (*Access, error) {
 	p.record = p.names.Name(p.record)
 	p.deletedObject = p.names.Name(p.deletedObject)
 	var access *Access
-	err := p.briefly(ctx, func(ctx context.Context) (err error) {
+	err := p.runOrGiveWay(ctx, func(ctx context.Context) (err error) {
 		if err := p.judgeActor(ctx); err != nil {
 			return err
 		}

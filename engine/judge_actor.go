@@ -19,7 +19,7 @@ func (p *proposal) judgeActor(ctx context.Context) error {
 	if err := p.state.requireSchema(); err != nil {
 		return err
 	}
-	return actorError(p.briefly(ctx, p.approve))
+	return actorError(p.runOrGiveWay(ctx, p.approve))
 }
 
 func (p *proposal) approve(ctx context.Context) error {
@@ -73,7 +73,7 @@ func (t *Tenant) auditRefusal(ctx context.Context, options writeOptions, err err
 	}
 	refused := &tuplestore.Change{Action: tuplestore.ActionRefused, About: refusal.Identity, Detail: refusal.Message}
 	record := func(*tuplestore.Tx) (tuplestore.Mutation, error) { return tuplestore.Mutation{Refused: refused}, nil }
-	_, _, err = t.store(ctx, func() (tuplestore.Commit, error) {
+	_, _, err = t.commitAndApply(ctx, func() (tuplestore.Commit, error) {
 		return t.engine.store.Write(ctx, t.id, options.auditOrigin(), record)
 	})
 	if err != nil {

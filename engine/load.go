@@ -64,7 +64,7 @@ func (r *replica) loadInTurn(turns chan struct{}, maxTuples int) error {
 func (r *replica) warm(ctx context.Context) error {
 	for {
 		// This starts a load if one is needed and the last did not fail.
-		if _, _, err := r.current(ctx); err != nil {
+		if _, _, err := r.freshHead(ctx); err != nil {
 			return err
 		}
 		done := r.residency.loading.Load()

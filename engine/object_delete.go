@@ -147,7 +147,7 @@ func (c *cascade) draft(ctx context.Context, tx transaction, d ObjectDeletion) (
 			return errCascadeTooLarge
 		}
 		seen[naming.Identity()] = true
-		whole.Deletes = append(whole.Deletes, named(naming.Identity()))
+		whole.Deletes = append(whole.Deletes, identityOnly(naming.Identity()))
 		return nil
 	})
 	if err != nil {
@@ -200,7 +200,7 @@ func (c *cascade) amend(ctx context.Context, tx transaction, raced []tuple.Ident
 		current := stored[id]
 		isStored := current != nil && !current.Expired(tx.now)
 		// An object that was moved in or out changes what the cascade reaches.
-		if c.leadsOn(tx, named(id)) && isStored != c.reached[id.Resource] {
+		if c.leadsOn(tx, identityOnly(id)) && isStored != c.reached[id.Resource] {
 			return amendment, errCascadeRaced
 		}
 		if isStored {

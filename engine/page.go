@@ -133,7 +133,7 @@ func (p *pager) begin(ctx context.Context, question string, c Consistency) error
 
 func (p *pager) resume(ctx context.Context, question, cursor string) error {
 	var err error
-	p.base, _, err = p.replica.current(ctx)
+	p.base, _, err = p.replica.freshHead(ctx)
 	if err != nil {
 		return err
 	}

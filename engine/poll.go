@@ -92,7 +92,7 @@ func superseded(previous *polledHeads, remembered []committedRevision, heads *po
 // notePoll takes the tenant's head as a poll found it, or the zero Head if the tenant is gone.
 func (r *replica) notePoll(head tuplestore.Head, sentAt uptime) {
 	r.polledRevision.Store(int64(head.Revision))
-	if r.head.Load().is(head) {
+	if r.head.Load().isAt(head) {
 		r.confirmedAt.raise(sentAt)
 	} else {
 		r.catchUps.Start()

@@ -20,7 +20,7 @@ func (tx transaction) requireAll(ctx context.Context, preconditions []Preconditi
 	if len(preconditions) == 0 {
 		return nil
 	}
-	return tx.briefly(ctx, func(ctx context.Context) error {
+	return tx.runOrGiveWay(ctx, func(ctx context.Context) error {
 		for i, p := range preconditions {
 			if err := ctx.Err(); err != nil {
 				return err

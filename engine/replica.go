@@ -68,9 +68,9 @@ func (r *replica) refresh(ctx context.Context) error { return r.catchUps.Do(ctx)
 // requireRefreshAfter makes reads wait for a head that was asked for after that moment.
 func (r *replica) requireRefreshAfter(moment uptime) { r.refreshAfter.raise(moment) }
 
-// current returns the head if it is within the staleness bound, and the time
+// freshHead returns the head if it is within the staleness bound, and the time
 // on the engine's clock. While the bound holds it neither locks nor allocates.
-func (r *replica) current(ctx context.Context) (*snapshot, time.Time, error) {
+func (r *replica) freshHead(ctx context.Context) (*snapshot, time.Time, error) {
 	config := &r.engine.config
 	now := time.Now()
 	confirmedAt := r.confirmedAt.load()

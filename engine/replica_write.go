@@ -26,7 +26,7 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 	// Under the lock only tx may be read, and it sees writes that are not committed yet.
 	state.stored = tx.Snapshot
 	state.memory = r.memory.WithMaxWait(maxLockedMemoryWait)
-	if state.resident() && state.is(tx.Head) {
+	if state.resident() && state.isAt(tx.Head) {
 		return &state, nil
 	}
 	state.epoch = tx.Head.Epoch
@@ -34,7 +34,7 @@ func (r *replica) lockedState(ctx context.Context, tx *tuplestore.Tx) (*snapshot
 	state.writeID = tx.Head.WriteID
 	state.zookie = r.zookie(state.epoch, state.revision)
 	state.graph = nil
-	state.fetch = r.fetchUntilLoaded(state.fetchStored, func(head *snapshot) bool { return head.is(tx.Head) })
+	state.fetch = r.fetchUntilLoaded(state.fetchStored, func(head *snapshot) bool { return head.isAt(tx.Head) })
 	if state.schemaID != tx.Head.SchemaID {
 		// The schema may yet be rolled back, so its shapes stay out of the index's table.
 		state.shapes = graph.NewShapes()

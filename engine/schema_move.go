@@ -157,7 +157,7 @@ func (m *schemaMove) amend(ctx context.Context, tx transaction, raced []tuple.Id
 	}
 	var refused orphans
 	for _, id := range raced {
-		if moved := renamed(m.next, named(id)).Identity(); moved != id {
+		if moved := renamed(m.next, identityOnly(id)).Identity(); moved != id {
 			amendment.Withdraw = append(amendment.Withdraw, moved)
 		}
 		current := stored[id]

@@ -54,8 +54,8 @@ type snapshot struct {
 
 func (s *snapshot) resident() bool { return s.graph != nil }
 
-// is reports whether s is that very state of the datastore.
-func (s *snapshot) is(head tuplestore.Head) bool {
+// isAt reports whether s is that very state of the datastore.
+func (s *snapshot) isAt(head tuplestore.Head) bool {
 	return s.epoch == head.Epoch && s.revision == head.Revision && s.writeID == head.WriteID
 }
 

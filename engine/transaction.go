@@ -14,8 +14,8 @@ import (
 	"github.com/veto/veto/tuplestore"
 )
 
-// transaction is the state that a write is decided on. Under the tenant's lock
-// it is the state just before the write, and must be the only one that is read.
+// transaction is the state that a write is decided on. Under the tenant's lock it is the state
+// just before the write. No other snapshot may be read then: it would lack the writes that share the commit.
 type transaction struct {
 	tenant *Tenant
 	state  *snapshot
@@ -36,12 +36,13 @@ func (t *Tenant) lockedTransaction(ctx context.Context, locked *tuplestore.Tx) (
 	return tx, nil
 }
 
-// briefly runs work whose cost the caller controls. Under the lock, it gives way if it keeps others waiting.
-func (tx transaction) briefly(ctx context.Context, work func(context.Context) error) error {
+// runOrGiveWay runs work that a request can make as slow as it likes. Under the lock,
+// the work is cancelled if it keeps other writes waiting.
+func (tx transaction) runOrGiveWay(ctx context.Context, work func(context.Context) error) error {
 	if tx.locked == nil {
 		return work(ctx)
 	}
-	return tx.locked.Briefly(ctx, work)
+	return tx.locked.RunOrGiveWay(ctx, work)
 }
 
 func (t *Tenant) transactionOn(state *snapshot, now time.Time) transaction {
@@ -77,13 +78,13 @@ func (tx transaction) draftOf(writes, deletes []Tuple) (draft, error) {
 		if err := validateTuple(tx.state.schema, deleted, true); err != nil {
 			return d, atTuple(err, "deletes", i, deleted)
 		}
-		d.Deletes = append(d.Deletes, named(deleted.Canonical().Identity()))
+		d.Deletes = append(d.Deletes, identityOnly(deleted.Canonical().Identity()))
 	}
 	return d, d.refuseContradiction()
 }
 
-// named returns a tuple that only names an identity, as a delete does.
-func named(id tuple.Identity) Tuple {
+// identityOnly returns a tuple without a caveat or times, as a delete takes it.
+func identityOnly(id tuple.Identity) Tuple {
 	return Tuple{Resource: id.Resource, Relation: id.Relation, Subject: id.Subject}
 }
 
@@ -162,7 +163,8 @@ func (tx transaction) check(ctx context.Context, q Question, o Options) (Decisio
 		if !errors.Is(err, errIndexLoaded) {
 			return decisionOf(decision), err
 		}
-		// Only this very state will do: the revision before the write may not be committed yet.
+		// An index has loaded meanwhile. It can serve only if it is at this very state, which may be
+		// that of a write in the same commit. Otherwise the check reads through to its end.
 		if head := tx.tenant.replica.head.Load(); head.resident() && head.writeID == state.writeID {
 			state = head
 			continue

@@ -88,7 +88,7 @@ func (w *watcher) step(ctx context.Context) error {
 			return err
 		}
 	}
-	head, _, err := w.replica.current(ctx)
+	head, _, err := w.replica.freshHead(ctx)
 	if err != nil {
 		return err
 	}

@@ -72,7 +72,7 @@ type writeOptions struct {
 	// record is the object whose record is written, and deletedObject the one that is deleted with
 	// all that goes with it. Their definition says what an actor must hold.
 	record, deletedObject string
-	// cleared is set once an ordinary write is known to give no new access on an earlier state.
+	// cleared is set if the write was compared on an earlier state, and gave no new access there.
 	cleared *clearance
 }
 
@@ -103,20 +103,22 @@ func (t *Tenant) commit(
 	if options.dryRun {
 		run = t.tryWrite
 	} else if options.noNewAccess {
-		run = t.commitCleared
+		run = t.commitWithoutGain
 	}
 	written, err := run(ctx, options, decide)
 	t.auditRefusal(ctx, options, err)
 	return written, translate(err)
 }
 
+// commitLocked joins the tenant's queue of writes. The store calls decideLocked once it holds the lock.
 func (t *Tenant) commitLocked(
 	ctx context.Context, options writeOptions, decide func(transaction) (draft, error),
 ) (Written, error) {
-	commit, zookie, err := t.store(ctx, func() (tuplestore.Commit, error) {
-		return t.engine.store.Write(ctx, t.id, options.auditOrigin(), func(locked *tuplestore.Tx) (tuplestore.Mutation, error) {
-			return t.decideLocked(ctx, locked, options, decide)
-		})
+	underLock := func(locked *tuplestore.Tx) (tuplestore.Mutation, error) {
+		return t.decideLocked(ctx, locked, options, decide)
+	}
+	commit, zookie, err := t.commitAndApply(ctx, func() (tuplestore.Commit, error) {
+		return t.engine.store.Write(ctx, t.id, options.auditOrigin(), underLock)
 	})
 	if err != nil {
 		return Written{}, err
@@ -144,6 +146,7 @@ func (t *Tenant) decideLocked(
 	if _, err := tx.propose(options, d).judge(ctx); err != nil {
 		return tuplestore.Mutation{}, err
 	}
+	// These deletes change nothing, but the log names them, so a running bulk change leaves them out.
 	d.Deletes = append(d.Deletes, d.absent...)
 	return d.Mutation, nil
 }
@@ -171,18 +174,20 @@ func (t *Tenant) tryWrite(
 	return Written{Changed: changed, Zookie: tx.state.zookie, Access: access}, nil
 }
 
-// store runs a commit of the datastore, and makes the reads that follow see it.
-func (t *Tenant) store(ctx context.Context, run func() (tuplestore.Commit, error)) (tuplestore.Commit, string, error) {
+// commitAndApply runs a commit of the datastore, makes the reads that follow see it, and returns its zookie.
+func (t *Tenant) commitAndApply(
+	ctx context.Context, run func() (tuplestore.Commit, error),
+) (tuplestore.Commit, string, error) {
 	before := t.replica.beforeWrite()
 	commit, err := run()
 	if errors.Is(err, tuplestore.ErrNotFound) {
-		t.engine.forget(t.replica)
+		t.engine.forget(t.replica) // The tenant has been deleted.
 	}
 	if err != nil {
 		return commit, "", err
 	}
 	if commit.More {
-		commit.Group = nil // its changes must be read from the log
+		commit.Group = nil // The commit holds only some of its changes, so all are read from the log.
 	}
 	zookie, err := t.replica.afterCommit(ctx, before, commit)
 	return commit, zookie, err

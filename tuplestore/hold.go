@@ -20,10 +20,10 @@ const (
 // ErrHeldTooLong is a write that took so long to decide that it had to give way to others.
 var ErrHeldTooLong = errors.New("the write held the lock for too long while other writes waited")
 
-// Briefly runs a part of deciding whose cost the caller controls. If the write has held
+// RunOrGiveWay runs a part of deciding whose cost the caller controls. If the write has held
 // the lock for long, and others wait for it, work's context ends and the result is
 // ErrHeldTooLong. A write that nobody waits for may take as long as it needs.
-func (tx *Tx) Briefly(ctx context.Context, work func(context.Context) error) error {
+func (tx *Tx) RunOrGiveWay(ctx context.Context, work func(context.Context) error) error {
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	watch := time.AfterFunc(maxHoldAgainstOtherTenants-time.Since(tx.hold.began), func() {

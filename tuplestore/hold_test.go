@@ -20,7 +20,7 @@ func TestASlowWriteGivesWayToAnotherTenantOnSQLite(t *testing.T) {
 	go func() {
 		outcome <- errorOf(f.Write(t.Context(), f.tenant, nobody, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
 			close(searching)
-			return mutation("doc:2#v@user:a"), tx.Briefly(t.Context(), func(ctx context.Context) error {
+			return mutation("doc:2#v@user:a"), tx.RunOrGiveWay(t.Context(), func(ctx context.Context) error {
 				for {
 					if _, err := tx.Read(ctx, tuplestore.Query{Filter: tuplestore.Filter{Relation: "other"}}); err != nil {
 						return err
@@ -40,7 +40,7 @@ func TestASlowWriteThatNobodyWaitsForIsMade(t *testing.T) {
 	t.Parallel()
 	f := open(t, tuplestore.Memory)
 	must(f.Write(t.Context(), f.tenant, nobody, func(tx *tuplestore.Tx) (tuplestore.Mutation, error) {
-		return mutation("doc:1#v@user:a"), tx.Briefly(t.Context(), func(ctx context.Context) error {
+		return mutation("doc:1#v@user:a"), tx.RunOrGiveWay(t.Context(), func(ctx context.Context) error {
 			time.Sleep(1500 * time.Millisecond)
 			return ctx.Err()
 		})

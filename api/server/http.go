@@ -67,7 +67,7 @@ func mediaType(r *http.Request) string {
 	return strings.ToLower(strings.TrimSpace(name))
 }
 
-// These two fail only for a ResponseWriter that has no deadlines, or whose client has gone.
+// Setting a deadline fails only for a ResponseWriter that has no deadlines, or whose client has gone.
 
 func setReadDeadline(w http.ResponseWriter, deadline time.Time) {
 	_ = http.NewResponseController(w).SetReadDeadline(deadline)
