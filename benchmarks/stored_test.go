@@ -1,6 +1,7 @@
 package main
 
 import (
+	"iter"
 	"path/filepath"
 	"testing"
 
@@ -17,6 +18,12 @@ func onEachDatastore(b *testing.B, benchmark func(b *testing.B, datastore string
 
 // storePlatform returns a tenant with a datastore, since an offline one takes no writes.
 func storePlatform(b *testing.B, datastore string, platform *world.Platform) *engine.Tenant {
+	_, tenant := store(b, datastore, platform.Schema, platform.Tuples)
+	return tenant
+}
+
+// store opens an engine, and gives its default tenant a schema and tuples.
+func store(b *testing.B, datastore, source string, tuples iter.Seq[engine.Tuple]) (*engine.Engine, *engine.Tenant) {
 	ctx := b.Context()
 	e, err := engine.Open(ctx, datastore, engine.Config{})
 	if err != nil {
@@ -31,17 +38,17 @@ func storePlatform(b *testing.B, datastore string, platform *world.Platform) *en
 	if err != nil {
 		b.Fatal(err)
 	}
-	if _, err := tenant.WriteSchema(ctx, engine.SchemaWrite{Source: platform.Schema}); err != nil {
+	if _, err := tenant.WriteSchema(ctx, engine.SchemaWrite{Source: source}); err != nil {
 		b.Fatal(err)
 	}
-	tuples := func(yield func(engine.Tuple, error) bool) {
-		platform.Tuples(func(t engine.Tuple) bool { return yield(t, nil) })
+	stream := func(yield func(engine.Tuple, error) bool) {
+		tuples(func(t engine.Tuple) bool { return yield(t, nil) })
 	}
-	if _, err := tenant.Import(ctx, tuples, engine.Origin{}); err != nil {
+	if _, err := tenant.Import(ctx, stream, engine.Origin{}); err != nil {
 		b.Fatal(err)
 	}
 	if err := tenant.Warm(ctx); err != nil {
 		b.Fatal(err)
 	}
-	return tenant
+	return e, tenant
 }

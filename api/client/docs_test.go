@@ -63,7 +63,7 @@ func TestTheManualsPrograms(t *testing.T) {
 		`http.ListenAndServe("127.0.0.1:8651", nil)`, "serveOnAnyPort()")
 	for page, names := range map[string][]string{
 		"go.md":              {"guard/main.go", "client/main.go", "embed/main.go", "tested/main_test.go"},
-		"filtering-lists.md": {"lists/main.go"},
+		"filtering-lists.md": {"search/main.go", "lists/main.go"},
 	} {
 		blocks := regexp.MustCompile("(?s)```go\n(.*?)```").FindAllStringSubmatch(read("docs/"+page), -1)
 		if len(blocks) != len(names) {
@@ -96,8 +96,9 @@ func TestTheManualsPrograms(t *testing.T) {
 	})
 	t.Run("lists", func(t *testing.T) {
 		t.Setenv("DATABASE_URL", testdb.Postgres(t))
-		prints(t, `(\[staging prod\] <nil>\n){2}`, "run", "./lists")
+		prints(t, `(\[staging prod\] <nil>\n){3}`, "run", "./lists")
 	})
+	t.Run("search", func(t *testing.T) { prints(t, `\{"terms":\{"project":\["ml"\]\}\}\n`, "run", "./search") })
 	t.Run("guard", func(t *testing.T) {
 		prints(t, "", "build", "-o", "guard.exe", "./guard")
 		guard := exec.CommandContext(t.Context(), filepath.Join(folder, "guard.exe"))

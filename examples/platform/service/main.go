@@ -1,6 +1,6 @@
 // Command service is a small web service on the platform model. It guards its
-// routes with the middleware, filters a list with LookupResources, and stores a
-// zookie beside each workspace's notes.
+// routes with the middleware, filters a list with LookupFilter, stores a zookie
+// beside each workspace's notes, and manages teams on behalf of its caller.
 package main
 
 import (
@@ -47,7 +47,14 @@ func openDatabase(ctx context.Context) (*sql.DB, error) {
 	}
 	db.SetMaxOpenConns(1) // each connection would have a database of its own
 	_, err = db.ExecContext(ctx, `
-		CREATE TABLE workspaces (id TEXT PRIMARY KEY, notes TEXT NOT NULL DEFAULT '', zookie TEXT NOT NULL DEFAULT '');
-		INSERT INTO workspaces (id) VALUES ('archive'), ('prod'), ('site'), ('staging')`)
+		CREATE TABLE workspaces (
+			id TEXT PRIMARY KEY, project_id TEXT NOT NULL, name TEXT NOT NULL, created TEXT NOT NULL,
+			notes TEXT NOT NULL DEFAULT '', zookie TEXT NOT NULL DEFAULT '');
+		CREATE INDEX workspaces_by_project ON workspaces (project_id);
+		INSERT INTO workspaces (id, project_id, name, created) VALUES
+			('archive', 'ml', 'Retired models', '2027-03-01'),
+			('prod', 'ml', 'Live models', '2028-05-01'),
+			('site', 'web', 'Home page', '2028-09-01'),
+			('staging', 'ml', 'Candidate models', '2029-01-01')`)
 	return db, err
 }

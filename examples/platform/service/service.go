@@ -28,29 +28,11 @@ func (s service) routes() http.Handler {
 	mux := http.NewServeMux()
 	mux.Handle("GET /workspaces", handler(s.list))
 	mux.Handle("GET /workspaces/{id}/notes", guard.Require("task_data.read", "workspace:{id}", handler(s.readNotes)))
-	mux.Handle("PUT /workspaces/{id}/notes", guard.Require("task_data.write", "workspace:{id}", handler(s.writeNotes)))
+	mux.Handle("PUT /workspaces/{id}/notes", guard.Require("change_task_data", "workspace:{id}", handler(s.writeNotes)))
 	mux.Handle("POST /workspaces/{id}/runs", guard.Require("run", "workspace:{id}", handler(s.run)))
+	mux.Handle("POST /organizations/{organization}/teams/{team}", handler(s.createTeam))
+	mux.Handle("PUT /teams/{team}/members/{user}", handler(s.addMember))
 	return mux
-}
-
-// list joins the ids that the caller may read with the application's own rows.
-func (s service) list(r *http.Request) (any, error) {
-	if r.Header.Get("X-User") == "" {
-		return nil, status(http.StatusUnauthorized)
-	}
-	allowed := []string{}
-	lookup := &vetov1.LookupResourcesRequest{ResourceType: "workspace", Permission: "task_data.read", Subject: caller(r)}
-	for id, err := range s.veto.ResourceIDs(r.Context(), lookup) {
-		if err != nil {
-			return nil, err
-		}
-		allowed = append(allowed, id)
-	}
-	ids, _ := json.Marshal(allowed)
-	var rows []byte
-	err := s.db.QueryRowContext(r.Context(), `SELECT json_group_array(id ORDER BY id) FROM workspaces
-		WHERE id IN (SELECT value FROM json_each(?))`, string(ids)).Scan(&rows)
-	return json.RawMessage(rows), err
 }
 
 // writeNotes stores the zookie of a fully consistent check with the new notes.
@@ -60,7 +42,7 @@ func (s service) writeNotes(r *http.Request) (any, error) {
 		return nil, status(http.StatusRequestEntityTooLarge)
 	}
 	newest := &vetov1.Consistency{Requirement: &vetov1.Consistency_FullyConsistent{FullyConsistent: true}}
-	zookie, err := s.recheck(r, "task_data.write", newest)
+	zookie, err := s.recheck(r, "change_task_data", newest)
 	if err != nil {
 		return nil, err
 	}
@@ -108,6 +90,15 @@ type status int
 
 func (s status) Error() string { return http.StatusText(int(s)) }
 
+// refusals maps the reasons of Veto's errors that are the caller's fault to a status.
+var refusals = map[string]status{
+	"MALFORMED":         http.StatusForbidden,
+	"ACTOR_NOT_ALLOWED": http.StatusForbidden,
+	"INVALID_TUPLE":     http.StatusBadRequest,
+	"OBJECT_EXISTS":     http.StatusConflict,
+	"RULE_VIOLATED":     http.StatusConflict,
+}
+
 // handler answers with its result as JSON, or else with its error's status.
 type handler func(*http.Request) (any, error)
 
@@ -121,8 +112,8 @@ func (h handler) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 		return
 	case errors.Is(err, sql.ErrNoRows):
 		code = http.StatusNotFound
-	case client.Reason(err) == "MALFORMED":
-		code = http.StatusForbidden
+	case refusals[client.Reason(err)] != 0:
+		code = refusals[client.Reason(err)]
 	case !known:
 		log.Printf("%s: %q", r.Pattern, err)
 		code = http.StatusServiceUnavailable

@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/server"
@@ -21,7 +22,8 @@ func must[T any](value T, err error) T {
 }
 
 func TestService(t *testing.T) {
-	opened, _ := enginetest.Open(t, engine.Config{}, string(must(os.ReadFile("../schema.veto"))), string(must(os.ReadFile("../tuples.txt"))))
+	schema, tuples := must(os.ReadFile("../schema.veto")), must(os.ReadFile("../tuples.txt"))
+	opened, tenant := enginetest.Open(t, engine.Config{MaxStaleness: time.Hour}, string(schema), string(tuples))
 	api := must(server.New(opened, server.Config{}))
 	defer api.Close()
 	web := httptest.NewServer(api)
@@ -32,7 +34,8 @@ func TestService(t *testing.T) {
 		t.Helper()
 		request, reply := httptest.NewRequest(method, path, strings.NewReader("ship it")), httptest.NewRecorder()
 		request.Header.Set("X-User", user)
-		if s.routes().ServeHTTP(reply, request); reply.Code != status || !strings.Contains(reply.Body.String(), body) {
+		s.routes().ServeHTTP(reply, request)
+		if reply.Code != status || !strings.Contains(reply.Body.String(), body) {
 			t.Errorf("%s %s as %q: %d %s, want %d %s", method, path, user, reply.Code, reply.Body, status, body)
 		}
 	}
@@ -40,11 +43,31 @@ func TestService(t *testing.T) {
 	expect("mallory", "GET", "/workspaces", 200, `["staging"]`)
 	expect("nobody", "GET", "/workspaces", 200, `[]`)
 	expect("", "GET", "/workspaces", 401, "")
+	expect("olivia", "GET", "/workspaces?sort=name", 200, `["staging","site","prod","archive"]`)
+	expect("olivia", "GET", "/workspaces?q=MODELS&sort=created&limit=2", 200, `["staging","prod"]`)
+	expect("olivia", "GET", "/workspaces?q=MODELS&sort=created&limit=2&offset=2", 200, `["archive"]`)
+	expect("mallory", "GET", "/workspaces?q=live", 200, `[]`)
+	expect("olivia", "GET", "/workspaces?sort=notes", 400, "")
+	expect("olivia", "GET", "/workspaces?limit=-1", 400, "")
 	expect("bob", "POST", "/workspaces/prod/runs", 200, "prod")
 	expect("bob", "POST", "/workspaces/archive/runs", 403, "")
 	expect("alice", "PUT", "/workspaces/staging/notes", 403, "")
+	expect("bob", "PUT", "/workspaces/archive/notes", 403, "")
 
-	zookie := must(s.veto.Delete(t.Context(), &vetov1.Tuple{Resource: "team:research", Relation: "member", Subject: "user:rita"}))
+	expect("alice", "POST", "/organizations/acme/teams/data?name=Data", 403, "")
+	expect("olivia", "POST", "/organizations/acme/teams/data?name=Data", 200, "zookie")
+	expect("olivia", "POST", "/organizations/acme/teams/data?name=Again", 409, "")
+	expect("alice", "PUT", "/teams/data/members/erin", 403, "")
+	expect("", "PUT", "/teams/data/members/erin", 403, "")
+	expect("olivia", "PUT", "/teams/data/members/erin", 200, "zookie")
+	expect("maria", "PUT", "/teams/ml/members/erin", 200, "zookie")
+	expect("erin", "GET", "/workspaces", 200, `["prod","staging"]`)
+	if isMember, err := tenant.Allowed(t.Context(), "team:data", "member", "user:erin", nil); !isMember {
+		t.Errorf("erin is not in the new team: %v", err)
+	}
+
+	rita := &vetov1.Tuple{Resource: "team:research", Relation: "member", Subject: "user:rita"}
+	zookie := must(s.veto.Delete(t.Context(), rita))
 	expect("alice", "PUT", "/workspaces/prod/notes", 200, zookie)
 	expect("bob", "GET", "/workspaces/prod/notes", 200, "ship it")
 	expect("rita", "GET", "/workspaces/prod/notes", 403, "")
