@@ -2,12 +2,15 @@ package review
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 	"time"
 
 	"github.com/veto/veto/api/internal/decisionlog"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/schema"
+	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -36,77 +39,42 @@ func (r *review) findIneffective(ctx context.Context) error {
 	}
 }
 
-// findExpiringAndUnused serves both from one pass over the tuples.
-func (r *review) findExpiringAndUnused(ctx context.Context) error {
-	noteIfUnused, err := r.unusedFinder(ctx)
+func (r *review) findExpiring(ctx context.Context) error {
+	s, _, err := r.tenant.ReadSchema(ctx, r.Consistency)
 	if err != nil {
-		return err
+		return ignoreNoSchema(err)
 	}
 	return r.tenant.Export(ctx, engine.Filter{}, r.Consistency, func(batch []engine.Tuple, _ string) error {
 		for _, t := range batch {
-			detail := "the grant is about to expire"
-			if strings.HasSuffix(t.Relation, ".none") {
-				detail = "the deny is about to expire, and what it blocks will be allowed"
-			} else if !t.StartsAt.After(r.Now) {
-				noteIfUnused(t.Subject)
+			if t.ExpiresAt.IsZero() || t.ExpiresAt.Sub(r.Now) > r.ExpiringWithin {
+				continue
 			}
-			if !t.ExpiresAt.IsZero() && t.ExpiresAt.Sub(r.Now) <= r.ExpiringWithin {
-				finding := aboutTuple(Expiring, t, detail)
-				finding.Time = t.ExpiresAt
-				r.add(finding)
+			finding := aboutTuple(Expiring, t, "the grant is about to expire")
+			if denies(s, t) {
+				finding.Detail = "the deny is about to expire, and what it blocks will be allowed"
 			}
+			finding.Time = t.ExpiresAt
+			r.add(finding)
 		}
 		return ctx.Err()
 	})
 }
 
-// unusedFinder returns a function to call with the subject of each live grant or membership.
-func (r *review) unusedFinder(ctx context.Context) (func(subject string), error) {
-	if r.logMode != decisionlog.All {
-		r.note(false, "Unused subjects were not reviewed: that needs --decision-log all.")
-		return func(string) {}, nil
+// ignoreNoSchema lets a tenant without a schema pass: it has no tuples to review.
+func ignoreNoSchema(err error) error {
+	if refusal, isRefusal := errors.AsType[*engine.Error](err); isRefusal && refusal.Reason == engine.ReasonNoSchema {
+		return nil
 	}
-	id := tuplestore.TenantID(r.tenant.ID())
-	first, _, err := r.store.Decisions(ctx, id, tuplestore.DecisionQuery{Limit: 1})
-	if err != nil {
-		return nil, err
+	return err
+}
+
+func denies(s *schema.Schema, t engine.Tuple) bool {
+	definition := s.Definition(tuple.TypeOf(t.Resource))
+	if definition == nil {
+		return false
 	}
-	if len(first) == 0 {
-		r.note(false, "Unused subjects were not reviewed: no decision has been logged yet.")
-		return func(string) {}, nil
-	}
-	since := r.Now.Add(-r.UnusedFor)
-	if first[0].Time.After(since) {
-		since = first[0].Time
-		r.note(false, "The decision log only goes back to %s, so unused means unused since then.", instant(since))
-	}
-	lastUse, err := r.store.LastAllowed(ctx, id, time.Time{})
-	if err != nil {
-		return nil, err
-	}
-	schema, _, err := r.tenant.ReadSchema(ctx, r.Consistency)
-	if err != nil {
-		return nil, err
-	}
-	// Parents and teams are subjects of tuples too, but nobody asks on their behalf.
-	asks := map[string]bool{}
-	for _, definition := range schema.Definitions {
-		asks[definition.Name] = len(definition.Relations) == 0
-	}
-	for subject := range lastUse {
-		if typ, _, relation, _ := tuplestore.SplitSubject(subject); relation == "" {
-			asks[typ] = true
-		}
-	}
-	seen := map[string]bool{}
-	return func(subject string) {
-		typ, id, relation, _ := tuplestore.SplitSubject(subject)
-		if asks[typ] && id != "*" && relation == "" && !seen[subject] && lastUse[subject].Before(since) {
-			subject = strings.Clone(subject)
-			seen[subject] = true
-			r.add(Finding{Kind: Unused, Subject: subject, Detail: "no allowed check since " + instant(since), Time: lastUse[subject]})
-		}
-	}, nil
+	relation := definition.Relation(t.Relation)
+	return relation != nil && relation.OnlyDenies()
 }
 
 // findBursts reports, for each subject, the window of the last day that holds the most denials.

@@ -83,9 +83,10 @@ func Run(ctx context.Context, store *tuplestore.Store, tenant *engine.Tenant, lo
 	}
 	parts, partsCtx := errgroup.WithContext(budget)
 	for name, find := range map[string]func(context.Context) error{
-		"redundant and beaten grants":         r.findIneffective,
-		"expiring grants and unused subjects": r.findExpiringAndUnused,
-		"bursts of denials":                   r.findBursts,
+		"redundant and beaten grants": r.findIneffective,
+		"expiring grants":             r.findExpiring,
+		"unused subjects":             r.findUnused,
+		"bursts of denials":           r.findBursts,
 	} {
 		parts.Go(func() error {
 			err := find(partsCtx)

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -26,6 +27,8 @@ definition team { relation member: user }
 definition folder { capability files: user | team#member }
 definition doc {
   relation folder: folder
+  relation banned: user
+  permission open = text.read - banned
   capability text: user | user:* | team#member inherits folder->files
 }`
 
@@ -41,7 +44,8 @@ doc:2#text.write@user:bob[expiration:2030-03-03T00:00:00Z]
 doc:3#text.write@user:bob[expiration:2030-04-01T00:00:00Z]
 doc:3#text.none@user:banned[expiration:2030-03-02T00:00:00Z]
 doc:3#text.read@user:starter[start:2030-05-01T00:00:00Z]
-doc:4#text.read@user:*`
+doc:4#text.read@user:*
+doc:5#banned@user:outlaw`
 
 type fixture struct {
 	t      *testing.T
@@ -50,7 +54,16 @@ type fixture struct {
 }
 
 func open(t *testing.T) fixture {
-	opened, tenant := enginetest.Open(t, engine.Config{Now: func() time.Time { return now }}, schema, tuples)
+	// The tuples are stored long before the review.
+	var hasOpened atomic.Bool
+	clock := func() time.Time {
+		if hasOpened.Load() {
+			return now
+		}
+		return now.Add(-100 * day)
+	}
+	opened, tenant := enginetest.Open(t, engine.Config{Now: clock, MaxStaleness: 200 * day}, schema, tuples)
+	hasOpened.Store(true)
 	return fixture{t, opened.Store(), tenant}
 }
 
@@ -123,6 +136,25 @@ func TestWhatTheLogCannotTellIsSaid(t *testing.T) {
 		f.decided(subject, true, day, 1, 0)
 	}
 	f.expect("all", review.Options{}, []string{"only goes back to 2030-02-28"}, append(slices.Clone(ofTuples), "unused user:idle 0")...)
+}
+
+func TestNewcomersAndTheBannedAreNotUnused(t *testing.T) {
+	f := open(t)
+	for _, subject := range []string{"user:ann", "user:bob", "user:eve"} {
+		f.decided(subject, true, day, 2, -40*day)
+	}
+	_, err := f.tenant.Write(t.Context(), engine.Write{Writes: []engine.Tuple{
+		{Resource: "team:ml", Relation: "member", Subject: "user:newcomer"},
+		{Resource: "doc:9", Relation: "banned", Subject: "user:ann", ExpiresAt: now.Add(5 * day)},
+	}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	want := append(slices.Clone(ofTuples), "expiring doc:9 user:ann 0", "unused user:idle 0")
+	report := f.expect("all", review.Options{}, nil, want...)
+	if detail := report.Findings[len(ofTuples)].Detail; !strings.HasPrefix(detail, "the deny is") {
+		t.Errorf("the expiring ban's detail is %q", detail)
+	}
 }
 
 // dueNow has no time left, but has not yet been cancelled.
