@@ -135,12 +135,12 @@ func changeOf(record tuplestore.AuditRecord, zookie string) Change {
 	}
 }
 
-// StoredTuple is a tuple and the write that stored it. Time, Actor and Reason
+// StoredTuple is a tuple and the write that stored it. The other fields
 // are zero once the audit no longer has that write.
 type StoredTuple struct {
-	Tuple         Tuple
-	Time          time.Time
-	Actor, Reason string
+	Tuple                 Tuple
+	Time                  time.Time
+	Actor, Caller, Reason string
 }
 
 // ReadTuplesWithOrigin is [Tenant.ReadTuples] with the write that stored each tuple.
@@ -158,7 +158,9 @@ func (t *Tenant) ReadTuplesWithOrigin(
 	}
 	list := List[StoredTuple]{NextCursor: tuples.NextCursor, Zookie: tuples.Zookie}
 	for i, origin := range origins {
-		stored := StoredTuple{Tuple: tuples.Items[i], Time: origin.Time, Actor: origin.Actor, Reason: origin.Reason}
+		stored := StoredTuple{
+			Tuple: tuples.Items[i], Time: origin.Time, Actor: origin.Actor, Caller: origin.Caller, Reason: origin.Reason,
+		}
 		list.Items = append(list.Items, stored)
 	}
 	if len(origins) < len(tuples.Items) { // long reasons have filled the page

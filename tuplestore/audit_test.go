@@ -51,7 +51,7 @@ func TestLabelsAndOrigins(t *testing.T) {
 		f, ctx := open(t, location), t.Context()
 		f.write("doc:1#v@user:a", "doc:2#v@user:a")
 		f.advance(time.Hour)
-		labelled := tuplestore.Origin{Actor: "user:ann", Reason: "why", Labels: "ip=192.0.2.1, note='; --"}
+		labelled := tuplestore.Origin{Actor: "user:ann", Caller: "key:k", Reason: "why", Labels: "ip=192.0.2.1, note='; --"}
 		f.writeAs(labelled, "doc:1#v@user:a", "doc:2#v@user:a[c]") // the first is there already
 		bulk := must(f.BeginBulk(ctx, f.tenant, labelled))
 		defer bulk.Close()
@@ -70,8 +70,8 @@ func TestLabelsAndOrigins(t *testing.T) {
 
 		want := []tuplestore.TupleOrigin{
 			{Time: epoch},
-			{Time: epoch.Add(time.Hour), Actor: "user:ann", Reason: "why"},
-			{Time: epoch.Add(2 * time.Hour), Actor: "user:ann", Reason: "why"},
+			{Time: epoch.Add(time.Hour), Actor: "user:ann", Caller: "key:k", Reason: "why"},
+			{Time: epoch.Add(2 * time.Hour), Actor: "user:ann", Caller: "key:k", Reason: "why"},
 		}
 		equal(t, must(f.At(f.tenant, head).Origins(ctx, f.tuplesAt(head))), want)
 		check(f.Collect(ctx, tuplestore.Retention{Snapshots: 90 * time.Minute, Audit: 90 * time.Minute}))

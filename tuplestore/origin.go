@@ -62,8 +62,8 @@ func (r *logRow) takeLabels() {
 
 // TupleOrigin describes the write that stored a tuple. It is zero once the audit no longer has that write.
 type TupleOrigin struct {
-	Time          time.Time
-	Actor, Reason string
+	Time                  time.Time
+	Actor, Caller, Reason string
 }
 
 // originsAtOnce bounds one query, since an actor and a reason can each have 64 KiB.
@@ -101,7 +101,7 @@ func (s Snapshot) Origins(ctx context.Context, tuples []Tuple) ([]TupleOrigin, e
 		}
 		origin := known[revision]
 		origins = append(origins, origin)
-		bytes += tupleBytes(&tuples[i]) + len(origin.Actor) + len(origin.Reason)
+		bytes += tupleBytes(&tuples[i]) + len(origin.Actor) + len(origin.Caller) + len(origin.Reason)
 	}
 	return origins, nil
 }
@@ -121,9 +121,9 @@ func (s Snapshot) loadOrigins(ctx context.Context, known map[Revision]TupleOrigi
 		TupleOrigin
 	}
 	var headers []header
-	fields := func(h *header) []any { return []any{&h.revision, micros{&h.Time}, &h.Actor, &h.Reason} }
+	fields := func(h *header) []any { return []any{&h.revision, micros{&h.Time}, &h.Actor, &h.Caller, &h.Reason} }
 	err := s.run(ctx, sqldb.Query(&headers, fields,
-		`SELECT revision, written_at, actor, reason FROM veto_log /*cockroach @veto_log_pkey */
+		`SELECT revision, written_at, actor, caller, reason FROM veto_log /*cockroach @veto_log_pkey */
 		WHERE tenant = ? AND revision = ? AND part = 0`, s.tenant, wanted))
 	for _, h := range headers {
 		known[h.revision] = h.TupleOrigin

@@ -54,7 +54,7 @@ func TestReadTuplesWithOrigin(t *testing.T) {
 	read := c.ok("TupleService/ReadTuples", `{"withOrigin": true}`).
 		has("tuples.1.resource", "doc:b", "origins.#", "2", "origins.0.reason", "", "origins.1.reason", "on call")
 	written := c.ok("AuditService/ListChanges", `{"resource": "doc:b"}`)
-	read.has("origins.1.time", written.at("changes.0.time"))
+	read.has("origins.1.time", written.at("changes.0.time"), "origins.1.caller", "loopback")
 	c.ok("TupleService/ReadTuples", `{}`).has("origins.#", "0")
 }
 

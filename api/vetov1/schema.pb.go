@@ -465,9 +465,11 @@ type Definition struct {
 	PermissionDocs map[string]string `protobuf:"bytes,7,rep,name=permission_docs,json=permissionDocs,proto3" json:"permission_docs,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
 	Rules          []*Rule           `protobuf:"bytes,8,rep,name=rules,proto3" json:"rules,omitempty"`
 	// What an actor must hold to change an object's record or delete it. Empty if no actor may.
-	ManagedBy     string `protobuf:"bytes,9,opt,name=managed_by,json=managedBy,proto3" json:"managed_by,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	ManagedBy string `protobuf:"bytes,9,opt,name=managed_by,json=managedBy,proto3" json:"managed_by,omitempty"`
+	// The permissions that the schema only ever subtracts, so that to hold one is to be denied.
+	DenyingPermissions []string `protobuf:"bytes,10,rep,name=denying_permissions,json=denyingPermissions,proto3" json:"denying_permissions,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *Definition) Reset() {
@@ -561,6 +563,13 @@ func (x *Definition) GetManagedBy() string {
 		return x.ManagedBy
 	}
 	return ""
+}
+
+func (x *Definition) GetDenyingPermissions() []string {
+	if x != nil {
+		return x.DenyingPermissions
+	}
+	return nil
 }
 
 // Rule is a "require" statement.
@@ -905,7 +914,7 @@ const file_veto_v1_schema_proto_rawDesc = "" +
 	"caveatDocs\x1a=\n" +
 	"\x0fCaveatDocsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xc2\x03\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"\xf3\x03\n" +
 	"\n" +
 	"Definition\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12/\n" +
@@ -917,7 +926,9 @@ const file_veto_v1_schema_proto_rawDesc = "" +
 	"\x0fpermission_docs\x18\a \x03(\v2'.veto.v1.Definition.PermissionDocsEntryR\x0epermissionDocs\x12#\n" +
 	"\x05rules\x18\b \x03(\v2\r.veto.v1.RuleR\x05rules\x12\x1d\n" +
 	"\n" +
-	"managed_by\x18\t \x01(\tR\tmanagedBy\x1aA\n" +
+	"managed_by\x18\t \x01(\tR\tmanagedBy\x12/\n" +
+	"\x13denying_permissions\x18\n" +
+	" \x03(\tR\x12denyingPermissions\x1aA\n" +
 	"\x13PermissionDocsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01\"L\n" +

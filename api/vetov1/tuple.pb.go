@@ -523,10 +523,12 @@ func (x *ReadTuplesResponse) GetOrigins() []*TupleOrigin {
 
 // TupleOrigin is the write that stored a tuple. It is empty once the audit no longer has that write.
 type TupleOrigin struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Time          *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
-	Actor         string                 `protobuf:"bytes,2,opt,name=actor,proto3" json:"actor,omitempty"`
-	Reason        string                 `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Time   *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=time,proto3" json:"time,omitempty"`
+	Actor  string                 `protobuf:"bytes,2,opt,name=actor,proto3" json:"actor,omitempty"`
+	Reason string                 `protobuf:"bytes,3,opt,name=reason,proto3" json:"reason,omitempty"`
+	// The key or token that made the call.
+	Caller        string `protobuf:"bytes,4,opt,name=caller,proto3" json:"caller,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -578,6 +580,13 @@ func (x *TupleOrigin) GetActor() string {
 func (x *TupleOrigin) GetReason() string {
 	if x != nil {
 		return x.Reason
+	}
+	return ""
+}
+
+func (x *TupleOrigin) GetCaller() string {
+	if x != nil {
+		return x.Caller
 	}
 	return ""
 }
@@ -1596,11 +1605,12 @@ const file_veto_v1_tuple_proto_rawDesc = "" +
 	"\vnext_cursor\x18\x02 \x01(\tR\n" +
 	"nextCursor\x12\x16\n" +
 	"\x06zookie\x18\x03 \x01(\tR\x06zookie\x12.\n" +
-	"\aorigins\x18\x04 \x03(\v2\x14.veto.v1.TupleOriginR\aorigins\"k\n" +
+	"\aorigins\x18\x04 \x03(\v2\x14.veto.v1.TupleOriginR\aorigins\"\x83\x01\n" +
 	"\vTupleOrigin\x12.\n" +
 	"\x04time\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x14\n" +
 	"\x05actor\x18\x02 \x01(\tR\x05actor\x12\x16\n" +
-	"\x06reason\x18\x03 \x01(\tR\x06reason\"\xf8\x01\n" +
+	"\x06reason\x18\x03 \x01(\tR\x06reason\x12\x16\n" +
+	"\x06caller\x18\x04 \x01(\tR\x06caller\"\xf8\x01\n" +
 	"\x13DeleteTuplesRequest\x12'\n" +
 	"\x06filter\x18\x01 \x01(\v2\x0f.veto.v1.FilterR\x06filter\x12\x1d\n" +
 	"\n" +

@@ -48,7 +48,7 @@ func (c *tupleRead) run(ctx context.Context, server *remote.Server, _ []string) 
 	}
 	var list output.List
 	if c.withOrigin {
-		list.Header = []string{"tuple", "time", "actor", "reason"}
+		list.Header = []string{"tuple", "time", "actor", "reason", "caller"}
 	}
 	pages := client.Pages(ctx, server.Tuple.ReadTuples, request)
 	return output.PrintList(c.Out, list, pages, func(rows output.Rows, page *vetov1.ReadTuplesResponse) {
@@ -56,7 +56,7 @@ func (c *tupleRead) run(ctx context.Context, server *remote.Server, _ []string) 
 			cells := []string{output.Tuple(tuple)}
 			if i < len(page.Origins) {
 				origin := page.Origins[i]
-				cells = append(cells, output.Time(origin.Time), origin.Actor, origin.Reason)
+				cells = append(cells, output.Time(origin.Time), origin.Actor, origin.Reason, origin.Caller)
 			}
 			rows.Add(cells...)
 		}

@@ -125,7 +125,9 @@ func EncodeStoredTuples(list engine.List[engine.StoredTuple]) (*vetov1.ReadTuple
 		if err != nil {
 			return nil, err
 		}
-		origin := &vetov1.TupleOrigin{Time: EncodeTime(stored.Time), Actor: stored.Actor, Reason: stored.Reason}
+		origin := &vetov1.TupleOrigin{
+			Time: EncodeTime(stored.Time), Actor: stored.Actor, Caller: stored.Caller, Reason: stored.Reason,
+		}
 		response.Tuples = append(response.Tuples, message)
 		response.Origins = append(response.Origins, origin)
 	}

@@ -42,6 +42,9 @@ func encodeDefinition(definition *schema.Definition) *vetov1.Definition {
 			// A level is listed with its capability, below.
 		case len(relation.Subjects) == 0:
 			message.Permissions = append(message.Permissions, relation.Name)
+			if relation.OnlyDenies() {
+				message.DenyingPermissions = append(message.DenyingPermissions, relation.Name)
+			}
 			if relation.Doc != "" {
 				message.PermissionDocs[relation.Name] = relation.Doc
 			}

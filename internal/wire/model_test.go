@@ -25,8 +25,9 @@ definition doc managed by view {
   // All of it.
   preset all = data.admin
   // May see it.
-  permission view = data.read - banned
+  permission view = data.read - blocked
   require one up
+  permission blocked = banned
 }`)
 	if err != nil {
 		t.Fatal(err)
@@ -39,7 +40,7 @@ definition doc managed by view {
     "relations": [
       {"name": "up", "subjectTypes": ["doc"], "managedBy": "view", "onSubject": true, "cascade": true},
       {"name": "banned", "subjectTypes": ["doc"], "doc": "Kept out.", "denies": true}],
-    "permissions": ["view"], "permissionDocs": {"view": "May see it."},
+    "permissions": ["view", "blocked"], "denyingPermissions": ["blocked"], "permissionDocs": {"view": "May see it."},
     "capabilities": [{"name": "data", "subjectTypes": ["doc"], "doc": "Its text.", "managedBy": "data.admin"}],
     "presets": [{"name": "all", "permissions": ["data.admin"], "doc": "All of it."}],
     "rules": [{"text": "require one up", "relations": ["up"], "line": 15}]}]}`), &want)
