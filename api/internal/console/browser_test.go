@@ -16,8 +16,10 @@ import (
 	"time"
 
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
+	"github.com/chromedp/chromedp/kb"
 
 	"github.com/veto/veto/api/server"
 	"github.com/veto/veto/engine"
@@ -56,7 +58,7 @@ var startBrowser = sync.OnceValues(func() (context.Context, error) {
 	return browser, chromedp.Do(browser)
 })
 
-// A site is a real server with the platform example's schema.
+// A site is a real server.
 type site struct {
 	*httptest.Server
 	engine *engine.Engine
@@ -71,7 +73,12 @@ func (s site) intercept(handler http.HandlerFunc) { s.front.Store(&handler) }
 // example reads the platform without its rules, so that a test can store any few tuples.
 func example(t *testing.T, name string) string {
 	t.Helper()
-	text, err := os.ReadFile("../../../examples/testdata/released-platform/" + name)
+	return exampleFile(t, "testdata/released-platform/"+name)
+}
+
+func exampleFile(t *testing.T, path string) string {
+	t.Helper()
+	text, err := os.ReadFile("../../../examples/" + path)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -79,6 +86,11 @@ func example(t *testing.T, name string) string {
 }
 
 func newSite(t *testing.T, config server.Config, tuples string) site {
+	t.Helper()
+	return newSiteOf(t, config, example(t, "schema.veto"), tuples)
+}
+
+func newSiteOf(t *testing.T, config server.Config, schema, tuples string) site {
 	t.Helper()
 	if findBrowser() == "" {
 		if os.Getenv("VETO_REQUIRE_BROWSER") != "" {
@@ -88,7 +100,7 @@ func newSite(t *testing.T, config server.Config, tuples string) site {
 		t.Skip("no browser")
 	}
 	config.RequestTimeout = patience
-	opened, tenant := enginetest.Open(t, engine.Config{MaxStaleness: patience}, example(t, "schema.veto"), tuples)
+	opened, tenant := enginetest.Open(t, engine.Config{MaxStaleness: patience}, schema, tuples)
 	handler, err := server.New(opened, config)
 	if err != nil {
 		t.Fatal(err)
@@ -184,7 +196,7 @@ func (b tab) until(condition string) {
 const trackURL = `var announced = location.href; addEventListener('hashchange', event => announced = event.newURL || announced)`
 
 // settled holds when the view of the current URL is drawn, and nothing in it is loading.
-const settled = `announced === location.href && document.querySelector('main > *:not(noscript)') && !document.querySelector('.loading, [aria-busy]')`
+const settled = `announced === location.href && document.querySelector('main > *:not(noscript)') && !document.querySelector('.loading, [aria-busy], [data-pending]')`
 
 func (b tab) settle() {
 	b.t.Helper()
@@ -235,7 +247,7 @@ func (b tab) click(selector string, texts ...string) {
 
 // control finds a form's control, in the open dialog if there is one.
 func control(name string) string {
-	return script(`(document.querySelector('dialog[open]') ?? document).querySelector(%s)`, "[name="+name+"]")
+	return script(`(document.querySelector('dialog[open]') ?? document).querySelector(%s)`, "[name='"+name+"']")
 }
 
 func (b tab) press(keys string) {
@@ -252,7 +264,29 @@ func (b tab) write(name, text string) {
 
 func (b tab) choose(name, value string) {
 	b.t.Helper()
-	b.until(settled + ` && ` + control(name) + ` && (select => { select.value = ` + script("%s", value) + `; select.dispatchEvent(new Event('change')); return select.selectedIndex >= 0 })(` + control(name) + `)`)
+	b.until(settled + ` && ` + control(name) + ` && (select => { select.value = ` + script("%s", value) + `; select.dispatchEvent(new Event('change', {bubbles: true})); return select.selectedIndex >= 0 })(` + control(name) + `)`)
+}
+
+// confirm gives a reason and presses Enter, once the dialog has its preview.
+func (b tab) confirm(reason string) {
+	b.t.Helper()
+	b.write("reason", reason+kb.Enter)
+	b.until(`!document.querySelector('dialog') && ` + settled)
+}
+
+// cannotConfirm holds once the dialog has settled with its button disabled.
+func (b tab) cannotConfirm() {
+	b.t.Helper()
+	b.until(settled + ` && document.querySelector('dialog .actions > :last-child').disabled`)
+}
+
+// replaceText pastes over a field's text.
+func (b tab) replaceText(name, text string) {
+	b.t.Helper()
+	b.write(name, "")
+	if _, err := chromedp.Call(b.ctx, input.InsertText, input.InsertTextParams{Text: text}); err != nil {
+		b.t.Fatal(err)
+	}
 }
 
 // looksRight checks that the view fits its window in light, dark and narrow, and saves

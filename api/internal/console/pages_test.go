@@ -35,12 +35,12 @@ team:ml#member@user:alice
 
 func TestGrantCheckDenyRevokeAndAudit(t *testing.T) {
 	b := newSite(t, server.Config{}, scopes).open(t, "#/resource?resource=workspace:prod")
-	b.sees(".trail", "organization:acme", "project:ml", "workspace:prod")
+	b.sees(".trail", "organization:acme", "project:ml")
 	b.sees("main", "Nobody has access")
 
 	b.click(".trail a", "project:ml")
 	b.sees(".chips", "workspace:prod")
-	b.click(".heading button", "Grant")
+	b.click(".toolbar button", "Grant")
 	b.write("subject", "team:ml#member")
 	b.choose("access", "workspaces.write")
 	b.write("reason", "launch week"+kb.Enter)
@@ -56,8 +56,9 @@ func TestGrantCheckDenyRevokeAndAudit(t *testing.T) {
 
 	b.click(".path a", "workspace:prod")
 	b.sees(".matrix tr", "user:alice", "write", "inherited from project:ml")
-	b.click(".heading button", "Deny")
+	b.click(".toolbar button", "Deny")
 	b.write("subject", "user:alice")
+	b.choose("access", "task_data.none")
 	b.choose("hours", "72")
 	b.write("reason", "incident 7"+kb.Enter)
 	b.sees(".matrix tr", "user:alice", "denied", "direct", "expires in 3 days")
@@ -71,7 +72,7 @@ func TestGrantCheckDenyRevokeAndAudit(t *testing.T) {
 	b.looksRight("steps")
 
 	b.visit("#/subject?subject=user:alice")
-	b.sees("[aria-label=Teams] tr", "team:ml#member", "direct")
+	b.sees("[aria-label='Member of'] tr", "team:ml", "member")
 	b.sees("[aria-label='Can reach'] tr", "workspace:prod", "state: write", "task_data: denied")
 	b.click("td button", "Lift deny")
 	b.write("reason", "resolved"+kb.Enter)
@@ -83,7 +84,7 @@ func TestGrantCheckDenyRevokeAndAudit(t *testing.T) {
 	b.sees("main", "Nobody has access")
 
 	b.click("nav a", "Audit")
-	b.sees("tbody", "revoke", "workspaces.write", "launch over", "revoke", "task_data.none", "resolved", "deny", "incident 7", "grant", "team:ml#member", "launch week")
+	b.sees("tbody", "revoke", "workspaces.write", "launch over", "lift deny", "task_data.none", "resolved", "deny", "incident 7", "grant", "team:ml#member", "launch week")
 	b.write("subject", "user:alice"+kb.Enter)
 	b.lacks("tbody", "launch")
 	b.sees("tbody", "incident 7")
@@ -91,26 +92,22 @@ func TestGrantCheckDenyRevokeAndAudit(t *testing.T) {
 
 func TestPresetsAndRefusedChanges(t *testing.T) {
 	b := newSite(t, server.Config{}, scopes).open(t, "#/resource?resource=workspace:prod")
-	b.click(".heading button", "Grant")
+	b.click(".toolbar button", "Grant")
 	b.choose("access", "preset write")
-	b.write("subject", "application:ci"+kb.Enter)
+	b.write("subject", "application:ci")
 	b.sees("dialog [role=alert]", "application")
 	b.looksRight("grant")
-	b.write("subject", "user:bob"+kb.Enter)
+	b.write("subject", "user:bob")
+	b.confirm("")
 	b.sees(".matrix tr", "user:bob", "write", "write", "write", "no access", "yes")
 
-	b.click(".heading button", "Revoke")
+	b.click(".toolbar button", "Revoke")
 	b.choose("access", "preset write")
-	b.write("subject", "user:alice"+kb.Enter)
-	b.sees("dialog [role=alert]", "Nothing was revoked")
-	b.write("subject", "user:bob"+kb.Enter)
+	b.write("subject", "user:alice")
+	b.sees("dialog [role=alert]", "not stored here")
+	b.write("subject", "user:bob")
+	b.confirm("")
 	b.sees("main", "Nobody has access")
-
-	b.visit("#/resource?resource=team:ml")
-	b.click(".heading button", "Grant")
-	b.choose("access", "member")
-	b.write("subject", "user:bob"+kb.Enter)
-	b.sees(".matrix tr", "user:bob", "yes", "direct")
 }
 
 func TestCompletionByKeyboard(t *testing.T) {
@@ -157,17 +154,12 @@ func TestLateSuggestionsKeepTheChoice(t *testing.T) {
 
 func TestEditingTheSchema(t *testing.T) {
 	s := newSite(t, server.Config{}, scopes)
-	b := s.open(t, "")
+	b := s.open(t, "#/model")
 	b.sees(".definition", "workspace", "task_data", "run", "task_data.read + state.read")
 	b.until(`document.querySelectorAll('.edges .parent').length === 3`)
 	b.sees(".source .keyword", "capability")
 	b.click("a", "Edit schema")
-	replace := func(source string) {
-		b.write("schema", "")
-		if _, err := chromedp.Call(b.ctx, input.InsertText, input.InsertTextParams{Text: source}); err != nil {
-			t.Fatal(err)
-		}
-	}
+	replace := func(source string) { b.replaceText("schema", source) }
 	source := example(t, "schema.veto")
 	replace("definition doc {\n  relation owner: usr\n}\n" + source)
 	b.sees(".line:nth-child(2) mark", "usr")
@@ -181,7 +173,7 @@ func TestEditingTheSchema(t *testing.T) {
 
 	replace("definition doc {}\n" + source)
 	b.click("nav a", "Check")
-	b.visit("#/?edit=1")
+	b.visit("#/model?edit=1")
 	b.click("button", "Review changes")
 	b.sees("dialog ins", "+ definition doc {}")
 	b.sees("dialog .impacts", "safe", "doc")
@@ -195,7 +187,7 @@ func TestEditingTheSchema(t *testing.T) {
 	b.click("a", "Edit schema")
 	replace("definition mine {}\n" + source)
 	b.click("button", "Review changes")
-	b.sees("dialog ins", "mine")
+	b.sees("dialog .impacts", "mine")
 	if _, err := s.tenant.WriteSchema(t.Context(), engine.SchemaWrite{Source: "definition theirs {}\n" + source}); err != nil {
 		t.Fatal(err)
 	}
@@ -206,22 +198,38 @@ func TestEditingTheSchema(t *testing.T) {
 func TestMarkupIsShownAsText(t *testing.T) {
 	const user, workspace = `user:<img/src=x/onerror=alert(1)>`, `workspace:<b>"&amp;?a=%zz</b>`
 	const reason = `=1+1,"<script>alert(2)</script>"`
+	const name = `<img src=x onerror=alert(3)> & <b>Co</b>`
 	b := newSite(t, server.Config{}, "").open(t, "#/resource?resource="+url.QueryEscape(workspace))
 	shows := func(selector string, texts ...string) {
 		t.Helper()
 		b.sees(selector, texts...)
-		b.until(`!document.querySelector('main :is(img, b, script), #toast :is(img, b, script)')`)
+		b.until(`!document.querySelector(':is(main, dialog, #toast) :is(img, b, script)')`)
 	}
-	b.click(".heading button", "Grant")
-	b.write("subject", user)
-	b.write("reason", reason+kb.Enter)
+	shows(".missing", workspace, "does not exist")
+	b.click("button", "Create it")
+	b.replaceText("name", name)
+	b.replaceText("description", name)
+	b.replaceText("labels", "<b>key</b>="+name)
+	b.confirm("")
+	shows(".heading", name, workspace, name, "<b>key</b>", name)
+	b.click(".toolbar button", "Grant")
+	b.replaceText("subject", user)
+	b.choose("access", "state.read")
+	shows(".preview", user, "does not exist yet", "gains", user, name, workspace)
+	b.confirm(reason)
+	shows("#toast", user, name)
+	shows("[aria-label='Stored here'] tr", user, reason)
 	shows("main", workspace, user, "direct")
 	b.click(".matrix a", "direct")
-	shows(".path", user, workspace)
+	shows(".path", user, name, workspace)
 	b.click(".path a", user)
 	shows("main", user, workspace)
+	b.click("nav a", "Browse")
+	shows("tbody tr", name, workspace, name, "<b>key</b>")
 	b.click("nav a", "Audit")
-	shows("tbody tr", workspace, user, reason)
+	b.write("resource", "onerror")
+	shows("[role=option]", name, workspace)
+	shows("tbody tr", name, workspace, user, reason)
 
 	if rows := b.download("veto-changes.csv"); !slices.Contains(rows[1], "'"+reason) || !slices.Contains(rows[1], workspace) {
 		t.Errorf("the newest row is %q", rows[1])
@@ -296,7 +304,7 @@ func TestCaveatsWildcardsAndCycles(t *testing.T) {
 		t.Fatal(err)
 	}
 	b := s.open(t, "#/resource?resource=folder:a")
-	b.sees(".trail", "folder:b", "folder:a")
+	b.sees(".trail", "folder:b")
 	b.sees(".matrix tr", "user:*", "yes", "inherited from folder:b")
 	b.click(".matrix tr:first-child a", "no access")
 	b.sees(".path", "The deny that won", "user:eve", "banned", "folder:a")
@@ -331,7 +339,7 @@ func TestKeysAndTenants(t *testing.T) {
 	b.click("#session button", "Tenant")
 	b.write("tenant", "globex"+kb.Enter)
 	b.sees("#session", "globex")
-	b.click("nav a", "Model")
+	b.click("nav a", "Browse")
 	b.sees("main", "no schema yet")
 
 	other := s.open(t, "#/check?resource=workspace:prod&permission=state.read&subject=user:alice")
@@ -352,6 +360,7 @@ func TestKeysAndTenants(t *testing.T) {
 	other.sees(".matrix", "user:alice")
 	other.lacks("button", "Grant")
 	other.lacks("button", "Revoke")
+	other.lacks("button", "Delete")
 }
 
 func TestARateLimitOnlySlowsTheConsole(t *testing.T) {
@@ -372,8 +381,10 @@ func TestARateLimitOnlySlowsTheConsole(t *testing.T) {
 		}
 	})
 	b := s.open(t, "#/resource?resource=workspace:prod")
-	b.click(".heading button", "Grant")
-	b.write("subject", "team:ml#member"+kb.Enter)
+	b.click(".toolbar button", "Grant")
+	b.write("subject", "team:ml#member")
+	b.choose("access", "state.read")
+	b.confirm("")
 	b.sees(".matrix tr", "user:alice", "read", "through team:ml")
 }
 
@@ -439,17 +450,19 @@ func TestEveryViewInLightDarkAndNarrow(t *testing.T) {
 		return run(b, chromedp.Evaluate[int](`document.querySelectorAll('tbody tr').length`)) == 11
 	})
 	for _, view := range [][]string{
-		{"model", "#/", "Definitions", "Source"},
+		{"model", "#/model", "Definitions", "Source"},
 		{"allowed", "#/check?resource=workspace:staging&permission=state.write&subject=user:olivia", "Allowed", "team:owners", "organization:acme"},
 		{"denied", "#/check?resource=workspace:prod&permission=task_data.write&subject=user:sam", "Denied", "The deny that won", "suspended"},
 		{"too-low", "#/check?resource=workspace:prod&permission=task_data.admin&subject=user:rita", "too low"},
-		{"browse", "#/resource", "workspace:archive"},
+		{"browse", "#/", "workspace:archive"},
+		{"missing", "#/resource?resource=workspace:prdo", "does not exist", "Did you mean", "workspace:prod"},
 		{"resource", "#/resource?resource=workspace:prod", "user:mallory", "denied"},
-		{"subject", "#/subject?subject=user:rita", "team:ml#member", "indirect", "workspace:staging"},
+		{"subject", "#/subject?subject=user:rita", "team:research", "team:ml", "indirect", "workspace:staging"},
 		{"holding", "#/subject?subject=user:bob&holding=workspace%23run", "workspace:prod", "workspace:staging", "2 allowed"},
 		{"changes", "#/audit", "grant"},
 		{"decisions", "#/audit?tab=decisions", "allowed", "user:alice", "denied", "user:mallory"},
-		{"review", "#/audit?tab=review", "redundant", "user:bob", "beaten", "user:sam", "expiring", "user:alice", "unused", "denial burst", "user:mallory"},
+		{"usage", "#/audit?tab=usage", "Checks 11", "Allowed 1", "Not allowed 10", "task_data.read"},
+		{"review", "#/audit?tab=review", "redundant", "user:bob", "beaten", "user:sam", "expiring", "user:alice", "denial burst", "user:mallory"},
 	} {
 		b.visit(view[1])
 		b.sees("main", view[2:]...)

@@ -4,6 +4,7 @@ import { currentRoute } from './route.js';
 /** @import {Caller, SchemaError} from './types.js' */
 
 const maxTries = 8;
+const defaultPageSize = 200;
 const keyName = 'veto.key';
 const scopes = ['SCOPE_CHECK', 'SCOPE_READ', 'SCOPE_WRITE', 'SCOPE_ADMIN'];
 
@@ -42,27 +43,33 @@ export function abandonReads() {
 }
 
 /** Whether a read failed only because its view is being left. */
-export const isAbandoned = (/** @type {unknown} */ error) => error instanceof DOMException && error.name === 'AbortError';
+export const isAbandoned = (/** @type {unknown} */ error) =>
+  error instanceof DOMException && error.name === 'AbortError';
 
 /**
  * A view makes many calls at once. One that is turned away for load has not run, so it waits and tries again.
  * @param {string} method such as "TupleService/Grant"
  * @param {object} request
- * @param {AbortSignal} [signal]
+ * @param {{signal?: AbortSignal, timeoutMs?: number}} [limits]
  * @returns {Promise<any>}
  */
-export async function call(method, request, signal) {
-  const [secret, { tenant }] = [key.get(), currentRoute().params];
+export async function call(method, request, { signal, timeoutMs } = {}) {
+  const secret = key.get();
+  const { tenant } = currentRoute().params;
   const headers = new Headers({ 'Content-Type': 'application/json' });
   if (secret) headers.set('Authorization', `Bearer ${secret}`);
+  if (timeoutMs) headers.set('Connect-Timeout-Ms', String(timeoutMs));
   // A header holds bytes, so a name outside ASCII goes as its UTF-8.
   if (tenant) headers.set('Veto-Tenant', String.fromCharCode(...new TextEncoder().encode(tenant)));
   for (let tries = 1; ; tries++) {
-    const response = await fetch(`veto.v1.${method}`, { method: 'POST', headers, body: JSON.stringify(request), signal }).catch(
-      (error) => {
-        throw signal?.aborted ? error : new ApiError({ code: 'unavailable', message: 'The server cannot be reached.' });
-      },
-    );
+    const response = await fetch(`veto.v1.${method}`, {
+      method: 'POST',
+      headers,
+      body: JSON.stringify(request),
+      signal,
+    }).catch((error) => {
+      throw signal?.aborted ? error : new ApiError({ code: 'unavailable', message: 'The server cannot be reached.' });
+    });
     if (response.ok) return response.json();
     const reply = await response.json().catch(() => ({}));
     const refusal = new ApiError({ code: 'unknown', message: `The server answered ${response.status}.`, ...reply });
@@ -78,7 +85,7 @@ export async function call(method, request, signal) {
  * @param {AbortSignal} [signal]
  */
 export function read(method, request = {}, signal = viewReads.signal) {
-  return call(method, { consistency: { fullyConsistent: true }, ...request }, signal);
+  return call(method, { consistency: { fullyConsistent: true }, ...request }, { signal });
 }
 
 /**
@@ -93,7 +100,7 @@ export async function* list(method, request, items) {
   const { signal } = viewReads;
   let cursor = '';
   do {
-    const reply = await read(method, { pageSize: 200, ...request, cursor }, signal);
+    const reply = await read(method, { pageSize: defaultPageSize, ...request, cursor }, signal);
     yield* items(reply) ?? [];
     cursor = reply.nextCursor;
   } while (cursor);
@@ -101,10 +108,21 @@ export async function* list(method, request, items) {
 
 /**
  * @param {Record<string, string>} filter
+ * @param {number} [pageSize]
  * @returns {AsyncGenerator<import('./types.js').Tuple>}
  */
-export function readTuples(filter) {
-  return list('TupleService/ReadTuples', { filter }, (reply) => reply.tuples);
+export function readTuples(filter, pageSize = defaultPageSize) {
+  return list('TupleService/ReadTuples', { filter, pageSize }, (reply) => reply.tuples);
+}
+
+/**
+ * @param {Record<string, string | undefined>} filter
+ * @returns {AsyncGenerator<import('./types.js').StoredTuple>}
+ */
+export function readStoredTuples(filter) {
+  return list('TupleService/ReadTuples', { filter, withOrigin: true }, ({ tuples = [], origins }) =>
+    tuples.map((/** @type {object} */ tuple, /** @type {number} */ index) => ({ tuple, origin: origins[index] })),
+  );
 }
 
 /**

@@ -1,65 +1,59 @@
-// Fields that complete the names of objects, from the schema and the stored tuples.
-import { read } from './api.js';
+// Fields that complete objects from a part of their name or id.
 import { combobox, input } from './forms.js';
+import { objectLabel, rememberNames } from './labels.js';
 import { isResource, subjectTypesOf } from './model.js';
-import { isWildcard, objectOf, typeOf } from './text/names.js';
+import { firstObjects } from './objects.js';
+import { idOf, objectOf, typeOf } from './text/names.js';
 
-/** @import {Model, Tuple} from './types.js' */
+/** @import {Model} from './types.js' */
 
-/**
- * Some of the objects of a type whose ids start with a prefix: two short reads, however many there are.
- * @param {string} type
- * @param {string} prefix
- * @param {AbortSignal} [signal]
- */
-export async function findObjects(type, prefix, signal) {
-  const found = await Promise.all(
-    /** @type {const} */ (['resource', 'subject']).map(async (side) => {
-      const filter = { [`${side}Type`]: type, [`${side}IdPrefix`]: prefix || undefined };
-      /** @type {{tuples?: Tuple[]}} */
-      const { tuples = [] } = await read('TupleService/ReadTuples', { filter, pageSize: 200 }, signal);
-      return tuples.map((tuple) => objectOf(tuple[side]));
-    }),
-  );
-  return [...new Set(found.flat())].filter((object) => !isWildcard(object)).sort();
-}
+const maxTypesSearched = 8;
 
 /**
- * @param {string[]} types such as "user" and "team#member"
+ * @param {string[]} forms such as "user", "user:*" and "team#member"
  * @param {string} text
  * @param {AbortSignal} signal
  */
-async function suggest(types, text, signal) {
-  const names = [...new Set(types.map(typeOf))];
-  /** @type {(type: string, prefix: string) => Promise<string[]>} */
-  const objects = async (type, prefix) => {
-    const suffixes = types.filter((form) => typeOf(form) === type).map((form) => form.slice(type.length));
-    return suffixes.length === 0
-      ? []
-      : (await findObjects(type, prefix, signal)).flatMap((object) => suffixes.map((suffix) => object + suffix));
-  };
-  if (text.includes(':')) {
-    const found = await objects(typeOf(text), objectOf(text).slice(text.indexOf(':') + 1));
-    return found.filter((name) => name.startsWith(text));
-  }
-  const matching = names.filter((name) => name.startsWith(text));
-  if (matching.length > 0) return matching.map((name) => `${name}:`);
-  // No type starts so: it may be the start of an id.
-  return (await Promise.all(names.slice(0, 6).map((name) => objects(name, text)))).flat();
+async function suggest(forms, text, signal) {
+  const namesType = text.includes(':') && forms.some((form) => typeOf(form) === typeOf(text));
+  const search = namesType ? idOf(objectOf(text)) : text;
+  const wanted = namesType ? forms.filter((form) => typeOf(form) === typeOf(text)) : forms;
+  const wildcards = wanted.filter((form) => form.endsWith(':*') && form.startsWith(text));
+  const named = wanted.filter((form) => !form.endsWith(':*'));
+  const types = [...new Set(named.map(typeOf))];
+  const prefixes = types.length > 1 ? types.filter((type) => type.startsWith(text)).map((type) => `${type}:`) : [];
+  if (text === '' && types.length > 1) return [...prefixes, ...wildcards];
+
+  const found = await Promise.all(
+    types.slice(0, maxTypesSearched).map(async (type) => {
+      const { objects } = await firstObjects({ type, search, pageSize: 20 }, signal);
+      rememberNames(objects);
+      const usersets = named.filter((form) => typeOf(form) === type).map((form) => form.slice(type.length));
+      return objects.flatMap(({ object }) => usersets.map((userset) => object + userset));
+    }),
+  );
+  const matches = found.flat().filter((subject) => !text.includes('#') || subject.startsWith(text));
+  // Once an id is typed whole, a list of longer ones would only cover what is beneath the field.
+  return matches.includes(text) ? [] : [...prefixes, ...wildcards, ...matches];
 }
 
-/** @type {(model: Model) => string[]} */
-export const resourceTypesOf = (model) => model.definitions.filter(isResource).map(({ name }) => name);
-
-/** @type {(label: string, types: string[], value?: string, required?: boolean) => HTMLElement} */
-const objectField = (label, types, value, required = true) =>
-  combobox(label, input(label.toLowerCase(), value, { required, placeholder: 'type:id' }), (text, signal) =>
-    suggest(types, text, signal),
-  );
+/**
+ * @param {string} label
+ * @param {string[]} forms what the field takes, such as "user", "user:*" and "team#member"
+ * @param {{name?: string, value?: string, required?: boolean}} [options] the name is the label's by default
+ */
+export function objectField(label, forms, { name = label.toLowerCase(), value, required = true } = {}) {
+  const control = input(name, value, { required, placeholder: 'Name or type:id' });
+  const draw = (/** @type {string} */ choice) => (choice.endsWith(':') ? choice : objectLabel(choice));
+  return combobox(label, control, (text, signal) => suggest([...new Set(forms)], text, signal), draw);
+}
 
 /** @type {(model: Model, value?: string, required?: boolean) => HTMLElement} */
-export const resourceField = (model, value, required) => objectField('Resource', resourceTypesOf(model), value, required);
+export function resourceField(model, value, required) {
+  const types = model.definitions.filter(isResource).map(({ name }) => name);
+  return objectField('Resource', types, { value, required });
+}
 
 /** @type {(model: Model, value?: string, required?: boolean, label?: string) => HTMLElement} */
 export const subjectField = (model, value, required, label = 'Subject') =>
-  objectField(label, subjectTypesOf(model), value, required);
+  objectField(label, subjectTypesOf(model), { value, required });

@@ -10,7 +10,9 @@
  * @param {Child[]} children
  */
 function build(element, attributes, children) {
-  for (const [name, value] of Object.entries(typeof attributes === 'string' ? { class: attributes || false } : attributes)) {
+  for (const [name, value] of Object.entries(
+    typeof attributes === 'string' ? { class: attributes || false } : attributes,
+  )) {
     if (typeof value === 'function') element.addEventListener(name.slice(2), value);
     else if (value !== false && value !== undefined) element.setAttribute(name, value === true ? '' : String(value));
   }
@@ -65,6 +67,9 @@ const iconPaths = {
   warning: 'M12 4 2.5 20h19L12 4Zm0 6v4m0 3v.1',
   download: 'M12 4v11m-4-4 4 4 4-4M5 20h14',
   plus: 'M12 5v14M5 12h14',
+  minus: 'M5 12h14',
+  info: 'M12 3a9 9 0 1 0 0 18 9 9 0 0 0 0-18Zm0 8v5m0-8v.1',
+  unlock: 'M5 11h14v9H5ZM8 11V7a4 4 0 0 1 7.7-1.5',
   next: 'm9 6 6 6-6 6',
 };
 
@@ -75,5 +80,9 @@ const iconPaths = {
  * @param {IconName} name
  */
 export function icon(name) {
-  return svg('svg', { class: 'icon', viewBox: '0 0 24 24', 'aria-hidden': 'true' }, svg('path', { d: iconPaths[name] }));
+  return svg(
+    'svg',
+    { class: 'icon', viewBox: '0 0 24 24', 'aria-hidden': 'true' },
+    svg('path', { d: iconPaths[name] }),
+  );
 }

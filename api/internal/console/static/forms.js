@@ -21,6 +21,17 @@ export const input = (name, value, attributes) =>
 export const options = (choices, chosen) =>
   choices.map(([value, text = value]) => h('option', { value, selected: value === chosen }, text));
 
+/** @type {(name: string, choices: string[][], chosen?: string) => HTMLSelectElement} */
+export const select = (name, choices, chosen) => h('select', { name }, options(choices, chosen));
+
+/** @type {(name: string, label: string, attributes?: {required?: boolean}) => HTMLElement} */
+export const checkbox = (name, label, attributes) =>
+  h('label', 'checkbox', h('input', { type: 'checkbox', name, ...attributes }), label);
+
+/** @type {(element: HTMLFormElement) => Values} */
+export const valuesOf = (element) =>
+  Object.fromEntries([...new FormData(element)].map(([name, value]) => [name, String(value).trim()]));
+
 /**
  * A form that hands its trimmed values to `submit`, and shows what that throws.
  * @param {string} kind
@@ -36,9 +47,9 @@ export function form(kind, submit, ...children) {
     element.ariaBusy = 'true';
     fill(problem);
     try {
-      await submit(Object.fromEntries([...new FormData(element)].map(([name, value]) => [name, String(value).trim()])));
+      await submit(valuesOf(element));
     } catch (error) {
-      fill(problem, failure(error));
+      fill(problem, failure(error)).scrollIntoView({ block: 'nearest' });
     } finally {
       element.ariaBusy = null;
     }
@@ -48,24 +59,27 @@ export function form(kind, submit, ...children) {
 
 /**
  * Opens a modal form, which closes when `submit` succeeds.
- * @param {{title: string, action: string, kind?: string, submit: (values: Values) => unknown}} spec
+ * @param {{title: string, about?: Child, action: string, kind?: string, submit: (values: Values) => unknown}} spec
  * @param {Child[]} children
  */
-export function dialog({ title, action, kind = 'primary', submit }, ...children) {
+export function dialog({ title, about, action, kind = 'primary', submit }, ...children) {
   const element = h('dialog', { 'aria-label': title });
   element.addEventListener('close', () => element.remove());
+  const submitButton = h('button', kind, action);
   const buttons = h(
     'div',
     'actions',
     button('Cancel', () => element.close()),
-    h('button', kind, action),
+    submitButton,
   );
   const submitAndClose = async (/** @type {Values} */ values) => {
     await submit(values);
     element.close();
   };
-  document.body.append(fill(element, h('h2', '', title), form('stack', submitAndClose, ...children, buttons)));
+  const body = form('stack', submitAndClose, ...children, buttons);
+  document.body.append(fill(element, h('header', '', h('h2', '', title), about && h('p', '', about)), body));
   element.showModal();
+  return { element, form: body, submitButton };
 }
 
 /**
@@ -73,8 +87,9 @@ export function dialog({ title, action, kind = 'primary', submit }, ...children)
  * @param {string} label
  * @param {HTMLInputElement} control
  * @param {(text: string, signal: AbortSignal) => string[] | Promise<string[]>} suggest
+ * @param {(choice: string) => Child} [draw]
  */
-export function combobox(label, control, suggest) {
+export function combobox(label, control, suggest, draw = (choice) => choice) {
   const listbox = h('ul', { role: 'listbox', id: `list-${++lastId}`, 'aria-label': label, tabindex: -1 });
   /** @type {string[]} */
   let choices = [];
@@ -82,14 +97,20 @@ export function combobox(label, control, suggest) {
   let asking = new AbortController();
 
   const show = (/** @type {string[]} */ next, index = -1) => {
-    [choices, active] = [next, index];
+    choices = next;
+    active = index;
     fill(
       listbox,
       choices.map((choice, at) =>
         h(
           'li',
-          { role: 'option', id: `${listbox.id}-${at}`, 'aria-selected': String(at === active), onclick: () => choose(choice) },
-          choice,
+          {
+            role: 'option',
+            id: `${listbox.id}-${at}`,
+            'aria-selected': String(at === active),
+            onclick: () => choose(choice),
+          },
+          draw(choice),
         ),
       ),
     );
@@ -117,6 +138,7 @@ export function combobox(label, control, suggest) {
   const choose = (/** @type {string} */ choice) => {
     control.value = choice;
     close();
+    control.dispatchEvent(new Event('change', { bubbles: true }));
     if (choice.endsWith(':')) ask();
   };
 

@@ -1,24 +1,28 @@
 // Draws the view that the URL names, whenever it changes.
 import { ApiError, abandonReads, call, may, read } from './api.js';
 import { fill, h } from './dom.js';
+import { resetLabels } from './labels.js';
 import { completeModel } from './model.js';
 import { auditPage } from './pages/audit.js';
+import { browsePage } from './pages/browse.js';
 import { checkPage } from './pages/check.js';
 import { modelPage } from './pages/model.js';
-import { resourcePage } from './pages/resource.js';
-import { subjectPage } from './pages/subject.js';
+import { objectPage } from './pages/object.js';
 import { currentRoute, href, refresh } from './route.js';
 import { keyPrompt, sessionControls } from './session.js';
 import { empty, failure, spinner } from './ui.js';
 
 /** @import {Caller, View} from './types.js' */
+/** @import {Child} from './dom.js' */
+/** @typedef {{title: string, scope?: 'read' | 'admin', draw: (view: View) => Child | Promise<Child>}} Page */
 
-/** @type {Map<string, {title: string, scope?: 'read' | 'admin', draw: (view: View) => import('./dom.js').Child}>} */
+/** @type {Map<string, Page>} */
 const pages = new Map([
-  ['', { title: 'Model', scope: 'read', draw: modelPage }],
+  ['', { title: 'Browse', scope: 'read', draw: browsePage }],
+  ['model', { title: 'Model', scope: 'read', draw: modelPage }],
   ['check', { title: 'Check', draw: checkPage }],
-  ['resource', { title: 'Resource', scope: 'read', draw: resourcePage }],
-  ['subject', { title: 'Subject', scope: 'read', draw: subjectPage }],
+  ['resource', { title: 'Resource', scope: 'read', draw: (view) => objectPage('resource', view) }],
+  ['subject', { title: 'Subject', scope: 'read', draw: (view) => objectPage('subject', view) }],
   ['audit', { title: 'Audit', scope: 'admin', draw: auditPage }],
 ]);
 
@@ -27,6 +31,8 @@ const session = /** @type {HTMLElement} */ (document.getElementById('session'));
 let drawings = 0;
 /** @type {string | undefined} */
 let shownPage;
+/** @type {string | undefined} the page, or the object that it is about */
+let shownPlace;
 
 /** @param {Caller} caller */
 async function readSchema(caller) {
@@ -44,7 +50,7 @@ async function readSchema(caller) {
  */
 async function pageContent(name, params, caller) {
   const page = pages.get(name);
-  if (!page) return empty('There is no such page', h('a', { href: href('') }, 'Go to the model'));
+  if (!page) return empty('There is no such page', h('a', { href: href('') }, 'Browse the objects'));
   if (page.scope && !may(caller, page.scope)) {
     return empty(
       `This page needs a key with the ${page.scope} scope`,
@@ -54,9 +60,11 @@ async function pageContent(name, params, caller) {
     );
   }
   const { schema = '', zookie, model } = await readSchema(caller);
-  if (!schema && page.scope === 'read' && name !== '')
-    return empty('This tenant has no schema yet', h('a', { href: href('') }, 'Start with the model'));
-  return page.draw({ params, caller, source: schema, zookie, model: completeModel(model) });
+  if (!schema && page.scope === 'read' && name !== 'model')
+    return empty('This tenant has no schema yet', h('a', { href: href('model') }, 'Start with the model'));
+  const view = { params, caller, source: schema, zookie, model: completeModel(model) };
+  resetLabels(view.model);
+  return page.draw(view);
 }
 
 async function draw() {
@@ -67,7 +75,7 @@ async function draw() {
   for (const link of document.querySelectorAll('.top > a, .top nav a')) {
     const target = link.getAttribute('data-page');
     link.setAttribute('href', href(target ?? ''));
-    link.ariaCurrent = target === page ? 'page' : null;
+    link.ariaCurrent = target === (['resource', 'subject'].includes(page) ? '' : page) ? 'page' : null;
   }
   main.ariaBusy = 'true';
   if (page !== shownPage) fill(main, spinner());
@@ -79,7 +87,8 @@ async function draw() {
     caller = /** @type {Caller} */ (await call('AdminService/WhoAmI', {}));
     content = await pageContent(page, params, caller);
   } catch (error) {
-    content = error instanceof ApiError && error.code === 'unauthenticated' ? keyPrompt(error) : failure(error, refresh);
+    content =
+      error instanceof ApiError && error.code === 'unauthenticated' ? keyPrompt(error) : failure(error, refresh);
   }
   if (drawing !== drawings) return;
 
@@ -87,7 +96,9 @@ async function draw() {
   const focused = main.contains(document.activeElement) ? document.activeElement : null;
   fill(session, sessionControls(caller));
   fill(main, content).ariaBusy = null;
-  if (page !== shownPage) scrollTo(0, 0);
+  const place = page === 'resource' || page === 'subject' ? params[page] : page;
+  if (place !== shownPlace) scrollTo(0, 0);
+  shownPlace = place;
   restoreFocus(focused);
   shownPage = page;
 }

@@ -22,12 +22,12 @@ export function refresh() {
   dispatchEvent(new HashChangeEvent('hashchange'));
 }
 
-/**
- * @param {string} page
- * @param {Record<string, string | undefined>} [params]
- */
-export function go(page, params) {
+/** Shows the view at an address, from fresh data even if it is the current one. */
+export function visit(/** @type {string} */ url) {
   const before = location.hash;
-  location.hash = href(page, params);
+  location.hash = url;
   if (location.hash === before) refresh();
 }
+
+/** @type {(page: string, params?: Record<string, string | undefined>) => void} */
+export const go = (page, params) => visit(href(page, params));

@@ -53,7 +53,10 @@ test('a diff shows only what changed, with the lines around it', () => {
 });
 
 test('tokens add up to the source', () => {
-  const random = randomTexts(['definition', ' ', '\n', '/*', '*/', '//', '"', "'", '\\', '{', '->', '李', '😀', 'a/b'], '');
+  const random = randomTexts(
+    ['definition', ' ', '\n', '/*', '*/', '//', '"', "'", '\\', '{', '->', '李', '😀', 'a/b'],
+    '',
+  );
   for (const source of Array.from({ length: 2000 }, random)) {
     assert.equal(
       tokenize(source)
@@ -68,7 +71,13 @@ test('a keyword used as a name is highlighted as a name', () => {
   const marked = tokenize('definition doc { relation preset: levels } // relation')[0]
     .filter(({ kind }) => kind)
     .map(({ kind, text }) => `${kind} ${text}`);
-  assert.deepEqual(marked, ['keyword definition', 'name doc', 'keyword relation', 'name preset', 'comment // relation']);
+  assert.deepEqual(marked, [
+    'keyword definition',
+    'name doc',
+    'keyword relation',
+    'name preset',
+    'comment // relation',
+  ]);
 });
 
 test('tuples are taken apart whatever their ids and context hold', () => {
@@ -95,8 +104,9 @@ test('tuples are taken apart whatever their ids and context hold', () => {
 
 /** @param {import('../static/types.js').Step[]} children of a check that fails */
 const pathsBelow = (...children) =>
-  pathsOf({ resource: 'doc:1', permission: 'data.read', outcome: 'OUTCOME_FAILS', children }).map(({ outcome, stops }) =>
-    [outcome, ...stops.flatMap(({ object, via }) => (via ? [via.relation, object] : [object]))].join(' '),
+  pathsOf({ resource: 'doc:1', permission: 'data.read', outcome: 'OUTCOME_FAILS', children }).map(
+    ({ outcome, stops }) =>
+      [outcome, ...stops.flatMap(({ object, via }) => (via ? [via.relation, object] : [object]))].join(' '),
   );
 
 const team = { resource: 'team:ml', permission: 'member' };
@@ -108,9 +118,18 @@ test('each path runs all the way from the subject, the deny first', () => {
     pathsBelow(
       { ...team, tuple: 'doc:1#data.read@team:ml#member', outcome: 'OUTCOME_BEATEN', note: 'shown above' },
       { resource: 'doc:1', permission: 'data.none', outcome: 'OUTCOME_DENIES', children: [deniedTeam] },
-      { resource: 'doc:1', permission: 'data.read', tuple: 'doc:1#parent@doc:1', outcome: 'OUTCOME_FAILS', note: 'shown above' },
+      {
+        resource: 'doc:1',
+        permission: 'data.read',
+        tuple: 'doc:1#parent@doc:1',
+        outcome: 'OUTCOME_FAILS',
+        note: 'shown above',
+      },
     ),
-    ['OUTCOME_DENIES user:ann member team:ml data.none doc:1', 'OUTCOME_BEATEN user:ann member team:ml data.read doc:1'],
+    [
+      'OUTCOME_DENIES user:ann member team:ml data.none doc:1',
+      'OUTCOME_BEATEN user:ann member team:ml data.read doc:1',
+    ],
   );
 });
 

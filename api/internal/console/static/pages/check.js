@@ -3,40 +3,24 @@ import { may, read } from '../api.js';
 import { resourceField, subjectField } from '../complete.js';
 import { h, icon } from '../dom.js';
 import { combobox, field, form, input } from '../forms.js';
+import { objectLabel } from '../labels.js';
 import { definitionOf, permissionsOf } from '../model.js';
 import { go } from '../route.js';
+import { parseContext } from '../text/context.js';
+import { missingObjectNotice } from '../typos.js';
 import { card, empty, heading, lazy } from '../ui.js';
 import { explanation } from './explanation.js';
 
 /** @import {Explanation, View} from '../types.js' */
 
 /**
- * An integer too large for a JavaScript number goes in the form that the server reads exactly.
- * @param {string} [text]
- */
-function parseContext(text) {
-  if (!text) return undefined;
-  let context;
-  try {
-    JSON.parse(text);
-    context = JSON.parse(
-      text.replace(/"(?:\\.|[^"\\])*"|-?\d[\d.eE+-]*/g, (token) =>
-        /^-?\d+$/.test(token) && !Number.isSafeInteger(Number(token)) ? `{"$integer":"${token}"}` : token,
-      ),
-    );
-  } catch (error) {
-    throw new Error(`The context is not JSON: ${/** @type {Error} */ (error).message}`, { cause: error });
-  }
-  if (context === null || typeof context !== 'object' || Array.isArray(context))
-    throw new Error('The context must be a JSON object, such as {"hour": 9}.');
-  return context;
-}
-
-/**
  * @param {Explanation} answer
  * @param {View} view
  */
-function verdict({ allowed, level, reason, missingContext = [] }, { params: { resource, permission, subject }, model }) {
+function verdict(
+  { allowed, level, reason, missingContext = [] },
+  { params: { resource, permission, subject }, model },
+) {
   /** @type {Record<string, [string, import('../dom.js').IconName, string, string]>} */
   const byReason = {
     REASON_DENIED: ['bad', 'denied', 'Denied', 'An explicit deny beats every grant.'],
@@ -67,17 +51,22 @@ function verdict({ allowed, level, reason, missingContext = [] }, { params: { re
       h(
         'p',
         '',
-        h('code', '', subject),
+        objectLabel(subject),
         allowed ? ' holds ' : ' does not hold ',
         h('code', '', permission),
         ' on ',
-        h('code', '', resource),
+        objectLabel(resource),
         '. ',
         why,
       ),
     ),
     level &&
-      h('div', 'level', h('span', 'muted', 'Effective level: ', h('strong', '', level)), model.levels.length > 0 && ladder),
+      h(
+        'div',
+        'level',
+        h('span', 'muted', 'Effective level: ', h('strong', '', level)),
+        model.levels.length > 0 && ladder,
+      ),
   );
 }
 
@@ -87,7 +76,9 @@ export function checkPage(view) {
   const { resource, permission, subject, context } = params;
   const suggestPermissions = (/** @type {string} */ text) => {
     const definition = definitionOf(model, String(new FormData(question).get('resource')).trim());
-    const names = [...new Set((definition ? [definition] : model.definitions).flatMap((each) => permissionsOf(model, each)))];
+    const names = [
+      ...new Set((definition ? [definition] : model.definitions).flatMap((each) => permissionsOf(model, each))),
+    ];
     return names.includes(text) ? names : names.filter((name) => name.includes(text));
   };
   const question = form(
@@ -114,6 +105,7 @@ export function checkPage(view) {
     });
     return [
       verdict(reply, view),
+      may(caller, 'read') && lazy(() => missingObjectNotice(model, [resource, subject])),
       ...(reply.tree
         ? explanation(reply.tree, reply.tuples)
         : [card('Why', null, empty('No explanation', 'That needs a key with the read scope.'))]),

@@ -1,6 +1,5 @@
 // Draws definitions as boxes in columns, parents to the left of their children.
 import { fill, h, svg } from '../dom.js';
-import { isResource } from '../model.js';
 import { href } from '../route.js';
 import { typeOf } from '../text/names.js';
 
@@ -52,7 +51,7 @@ function columnsOf({ definitions }, edges) {
 
 /** @param {Definition} definition */
 function box(definition) {
-  const { name, relations, capabilities, permissions, presets } = definition;
+  const { name, relations, capabilities, permissions, presets, rules } = definition;
   /** @type {(title: string, rows: [string, string][]) => import('../dom.js').Child[]} */
   const part = (title, rows) =>
     rows.length === 0
@@ -63,7 +62,12 @@ function box(definition) {
             'ul',
             '',
             rows.map(([member, detail]) =>
-              h('li', { 'data-member': title !== 'Presets' && member }, h('code', '', member), h('span', 'muted', detail)),
+              h(
+                'li',
+                { 'data-member': title !== 'Presets' && member },
+                h('code', '', member),
+                h('span', 'muted', detail),
+              ),
             ),
           ),
         ];
@@ -71,11 +75,14 @@ function box(definition) {
   const bundle = (/** @type {string[]} */ levels) => levels.join(' + ');
   return h(
     'article',
-    { class: 'definition', 'data-name': name },
-    h('h3', '', h('a', { href: href(isResource(definition) ? 'resource' : 'subject', { type: name }) }, name)),
+    { class: 'definition', 'data-name': name, title: definition.doc },
+    h('h3', '', h('a', { href: href('', { type: name }) }, name)),
     part(
       'Relations',
-      relations.map((relation) => [relation.name, takes(relation.subjectTypes)]),
+      relations.map((relation) => [
+        relation.name,
+        `${relation.denies ? 'denies ' : ''}${takes(relation.subjectTypes)}`,
+      ]),
     ),
     part(
       'Capabilities',
@@ -88,6 +95,10 @@ function box(definition) {
     part(
       'Presets',
       presets.map((preset) => [preset.name, bundle(preset.permissions)]),
+    ),
+    part(
+      'Rules',
+      rules.map(({ text }) => [text.replace(/^require /, ''), '']),
     ),
   );
 }
@@ -108,7 +119,10 @@ function line(from, to, origin, lane) {
     x2 > x1 && x2 - x1 < 120
       ? `C${middle},${y1} ${middle},${y2} ${x2 - 6},${y2}`
       : `H${x1 + turn}V${turn - 4}H${x2 - turn}V${y2}`;
-  return [svg('path', { d: `M${x1},${y1}${route}H${x2}` }), svg('path', { class: 'tip', d: `M${x2 - 6},${y2 - 4}l6,4l-6,4` })];
+  return [
+    svg('path', { d: `M${x1},${y1}${route}H${x2}` }),
+    svg('path', { class: 'tip', d: `M${x2 - 6},${y2 - 4}l6,4l-6,4` }),
+  ];
 }
 
 /** @param {Model} model */

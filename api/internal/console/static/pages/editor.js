@@ -1,12 +1,14 @@
 // Edits the schema: the server checks it as it is typed, and the diff is shown before it is saved.
 import { ApiError, call } from '../api.js';
+import { changeDialog, previewTimeoutMs } from '../changes/dialog.js';
 import { fill, h } from '../dom.js';
-import { dialog, field, input } from '../forms.js';
 import { go, refresh } from '../route.js';
 import { diffLines, hunks } from '../text/diff.js';
 import { enumWords } from '../text/names.js';
+import { possibleRenames } from '../text/renames.js';
 import { tokenize } from '../text/tokens.js';
-import { badge, button, failure, heading, notice, toast } from '../ui.js';
+import { badge, button, failure, heading, notice } from '../ui.js';
+import { orphanChoices } from './orphans.js';
 
 /** @import {SchemaError, View} from '../types.js' */
 /** @typedef {{impact: string, message: string}} Change */
@@ -50,21 +52,22 @@ export function highlighted(source, errors = []) {
   );
 }
 
+/** @param {Change[]} changes */
+function impacts(changes) {
+  const items = changes.map(({ impact, message }) => {
+    const tone = impact === 'IMPACT_BREAKING' ? 'bad' : 'warn';
+    const mark =
+      impact === 'IMPACT_SAFE' ? badge('good', 'allowed', 'safe') : badge(tone, 'warning', enumWords(impact));
+    return h('li', '', mark, h('span', '', message));
+  });
+  return items.length > 0 && h('ul', 'impacts', items);
+}
+
 /**
  * @param {string} before
  * @param {string} after
- * @param {Change[]} changes
  */
-function preview(before, after, changes) {
-  const impacts = changes.map(({ impact, message }) => {
-    const safe = impact === 'IMPACT_SAFE';
-    return h(
-      'li',
-      '',
-      badge(safe ? 'good' : impact === 'IMPACT_BREAKING' ? 'bad' : 'warn', safe ? 'allowed' : 'warning', enumWords(impact)),
-      h('span', '', message),
-    );
-  });
+function changedLines(before, after) {
   const tags = /** @type {const} */ ({ '+': 'ins', '-': 'del', ' ': 'div' });
   const groups = hunks(diffLines(before, after)).map((lines) =>
     h(
@@ -73,11 +76,11 @@ function preview(before, after, changes) {
       lines.map(({ sign, text, line }) => h(tags[sign], { class: 'line', 'data-line': line }, `${sign} ${text}`)),
     ),
   );
-  return [h('ul', 'impacts', impacts), h('div', { class: 'source diff', tabindex: 0, 'aria-label': 'Changed lines' }, groups)];
+  return h('div', { class: 'source diff', tabindex: 0, 'aria-label': 'Changed lines' }, groups);
 }
 
 /** @param {View} view */
-export function editor({ caller, source, zookie }) {
+export function editor({ caller, model, source, zookie }) {
   const base = source.replace(/\r\n?/g, '\n'); // as a textarea holds it
   const draft = drafts.get(caller.tenant);
   const text = h('textarea', {
@@ -104,61 +107,65 @@ export function editor({ caller, source, zookie }) {
     backdrop.firstElementChild?.children[line - 1]?.scrollIntoView({ block: 'nearest' });
   };
 
-  /** @returns {Promise<Change[] | undefined>} what saving would change, if it can be saved */
+  /** @param {string} statement */
+  const addStatement = (statement) => {
+    text.value = `${text.value.trimEnd()}\n\n${statement}\n`;
+    edited();
+    moveTo({ line: text.value.split('\n').length - 1, message: '' });
+  };
+
+  /** @param {unknown} error why the schema cannot be saved */
+  const refusal = (error) => {
+    if (!(error instanceof ApiError)) return failure(error);
+    if (error.code === 'deadline_exceeded')
+      return notice('warn', 'The stored tuples take too long to check as you type.');
+    if (error.reason === 'SCHEMA_CHANGED') return notice('bad', h('p', '', error.message), button('Load it', refresh));
+    if (error.reason === 'ORPHANED_TUPLES') {
+      const dropOrphans = () => openReview(true);
+      return orphanChoices(error.message, possibleRenames(base, text.value), { addStatement, dropOrphans });
+    }
+    const links = error.schemaErrors.map((fault) => {
+      const place = button(`Line ${fault.line ?? 1}:${fault.column ?? 1}`, () => moveTo(fault), 'link');
+      return h('p', '', place, ' ', fault.message);
+    });
+    return links.length > 0 ? notice('bad', links) : failure(error, check);
+  };
+
   const check = async () => {
     checking.abort();
-    const { signal } = (checking = new AbortController());
+    checking = new AbortController();
+    const { signal } = checking;
     try {
-      const { changes = [] } = await call(
-        'SchemaService/WriteSchema',
-        { schema: text.value, expectedZookie: zookie, dryRun: true },
-        signal,
-      );
+      const request = { schema: text.value, expectedZookie: zookie, dryRun: true };
+      await call('SchemaService/WriteSchema', request, { signal, timeoutMs: previewTimeoutMs });
       fill(status, notice('good', text.value === base ? 'No changes yet.' : 'This schema can be saved.'));
-      return changes;
     } catch (error) {
-      if (signal.aborted) return undefined;
-      const faults = error instanceof ApiError ? error.schemaErrors : [];
-      const links = faults.map((fault) =>
-        h(
-          'p',
-          '',
-          button(`Line ${fault.line ?? 1}:${fault.column ?? 1}`, () => moveTo(fault), 'link'),
-          ' ',
-          fault.message,
-        ),
-      );
-      const outdated = error instanceof ApiError && error.reason === 'SCHEMA_CHANGED';
-      fill(backdrop, highlighted(text.value, faults));
-      fill(status, links.length > 0 ? notice('bad', links) : failure(error, outdated ? refresh : check));
-      return undefined;
+      if (signal.aborted) return;
+      fill(backdrop, highlighted(text.value, error instanceof ApiError ? error.schemaErrors : []));
+      fill(status, refusal(error));
     }
   };
 
   const leave = () => {
     drafts.delete(caller.tenant);
-    go('');
+    go('model');
   };
-  const review = button(
-    'Review changes',
-    async () => {
-      clearTimeout(pause);
-      const schema = text.value;
-      const changes = await check();
-      if (!changes) return;
-      const submit = async (/** @type {Record<string, string>} */ { reason }) => {
-        await call('SchemaService/WriteSchema', { schema, expectedZookie: zookie, reason });
-        toast('The schema is saved.');
-        leave();
-      };
-      dialog(
-        { title: 'Review changes', action: 'Save schema', submit },
-        preview(base, schema, changes),
-        field('Reason', input('reason', '', { autofocus: true })),
-      );
-    },
-    'primary',
-  );
+  /** @param {boolean} dropOrphans */
+  const openReview = (dropOrphans) => {
+    const schema = text.value;
+    const plan = () => ({
+      method: 'SchemaService/WriteSchema',
+      request: { schema, expectedZookie: zookie, dropOrphans },
+      describe: (/** @type {{changes?: Change[]}} */ { changes = [] }) => impacts(changes),
+      done: 'The schema is saved.',
+    });
+    const action = dropOrphans ? 'Save schema and delete tuples' : 'Save schema';
+    changeDialog(
+      { model, title: 'Review changes', action, intent: dropOrphans ? 'take' : 'rearrange', plan, then: leave },
+      changedLines(base, schema),
+    );
+  };
+  const review = button('Review changes', () => openReview(false), 'primary');
 
   let pause = 0;
   const edited = () => {
@@ -166,6 +173,7 @@ export function editor({ caller, source, zookie }) {
     if (review.disabled) drafts.delete(caller.tenant);
     else drafts.set(caller.tenant, { base, text: text.value });
     fill(backdrop, highlighted(text.value));
+    fill(status, h('p', 'checking muted', 'Checking…'));
     text.scrollTo(0, 0); // the frame scrolls, never the textarea, or it would slide off its backdrop
     checking.abort();
     clearTimeout(pause);
@@ -183,7 +191,10 @@ export function editor({ caller, source, zookie }) {
     ),
     draft &&
       draft.base !== base &&
-      notice('warn', 'Someone changed the schema after you began. Saving your text would undo that: read the diff with care.'),
+      notice(
+        'warn',
+        'Someone changed the schema after you began. Saving your text would undo that: read the diff with care.',
+      ),
     h('section', 'card', h('div', 'source editor', h('div', 'sheet', backdrop, text)), status),
   ];
 }

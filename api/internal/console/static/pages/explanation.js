@@ -1,7 +1,8 @@
 // Draws why a check came out as it did.
 import { h } from '../dom.js';
+import { objectLink } from '../labels.js';
 import { pathsOf } from '../text/paths.js';
-import { badge, card, empty, relationName, resourceLink, subjectLink, terms } from '../ui.js';
+import { badge, card, empty, denyBadge, terms } from '../ui.js';
 
 /** @import {Step} from '../types.js' */
 
@@ -24,13 +25,18 @@ function drawPath({ outcome, stops, notes }) {
     h(
       'li',
       '',
-      via && h('div', 'hop', h('span', '', relationName(via.relation, index === denial)), h('span', '', terms(via))),
-      h(
-        'div',
-        'stop',
-        index === 0 && !holds ? subjectLink(object) : resourceLink(object),
-        h('small', 'muted', holds || 'subject'),
-      ),
+      via &&
+        h(
+          'div',
+          'hop',
+          h(
+            'span',
+            '',
+            index === denial || via.relation.endsWith('.none') ? denyBadge(via.relation) : h('code', '', via.relation),
+          ),
+          h('span', '', terms(via)),
+        ),
+      h('div', 'stop', objectLink(object), h('small', 'muted', holds || 'subject')),
     ),
   );
   return h(

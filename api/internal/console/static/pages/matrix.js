@@ -1,12 +1,11 @@
 // The matrix of subjects by capabilities. Every level in it is the server's answer; none is worked out here.
 import { list, read, readTuples, take } from '../api.js';
-import { subjectField } from '../complete.js';
 import { h, icon } from '../dom.js';
-import { form } from '../forms.js';
-import { linksParent, permissionToCheck, subjectTypesOf } from '../model.js';
-import { go, href } from '../route.js';
+import { objectLabel, objectLink } from '../labels.js';
+import { decidingTuple, isLink, kindOf, permissionToCheck, subjectTypesOf, usersetsOf } from '../model.js';
+import { href } from '../route.js';
 import { isWildcard, objectOf, parseTuple, typeOf } from '../text/names.js';
-import { card, empty, holdingBadge, paged, subjectLink, table, terms } from '../ui.js';
+import { empty, holdingBadge, paged, table, terms } from '../ui.js';
 
 /** @import {Definition, Explanation, Holding, Model, Tuple, View} from '../types.js' */
 /** @typedef {{subject: string, asked: string, holdings: Holding[]}} Row `asked` stands in for a wildcard */
@@ -43,11 +42,16 @@ async function* candidates(model, resource, ancestors, permissions) {
   for (const object of [resource, ...ancestors]) {
     const tuples = readTuples({ resource: object });
     for await (const tuple of object === resource ? tuples : await take(tuples, maxNamedAbove)) {
-      if (!linksParent(model, tuple)) yield tuple.subject;
-      if (tuple.relation.endsWith('.none') && tuple.subject.includes('#')) deniedTeams.add(tuple.subject);
+      const kind = kindOf(model, tuple);
+      if (kind !== 'link') yield tuple.subject;
+      if (kind === 'deny' && tuple.subject.includes('#')) deniedTeams.add(tuple.subject);
     }
   }
-  for (const type of subjectTypesOf(model).sort((a, b) => Number(a.includes('#')) - Number(b.includes('#')))) {
+  const forms = subjectTypesOf(model);
+  const plain = forms.filter((form) => !form.includes('#'));
+  // One row for a group is enough: team:ml#maintainer would only repeat team:ml#member.
+  const groups = forms.filter((form) => form === `${typeOf(form)}#${usersetsOf(model, form)[0]}`);
+  for (const type of [...plain, ...groups]) {
     for (const permission of permissions) yield* lookupSubjects(resource, permission, type);
     // A lookup lists only the allowed, and the members of a denied team should be seen too.
     for (const team of deniedTeams) yield* lookupSubjects(objectOf(team), team.split('#')[1], type);
@@ -61,7 +65,9 @@ async function* candidates(model, resource, ancestors, permissions) {
  */
 async function rowOf(resource, subject) {
   // A wildcard cannot be asked about, but an id that no tuple names holds exactly what it gives.
-  const asked = isWildcard(subject) ? `${typeOf(subject)}:anyone-${crypto.getRandomValues(new Uint32Array(1))[0]}` : subject;
+  const asked = isWildcard(subject)
+    ? `${typeOf(subject)}:anyone-${crypto.getRandomValues(new Uint32Array(1))[0]}`
+    : subject;
   const { permissions = [] } = await read('PermissionService/LookupPermissions', { resource, subject: asked });
   return { subject, asked, holdings: permissions };
 }
@@ -74,7 +80,8 @@ async function rowOf(resource, subject) {
 async function* rowsWithAccess(subjects, resource, columns) {
   const seen = new Set();
   for (let batch; (batch = await take(subjects, pageSize + 1)).length > 0;) {
-    const fresh = batch.filter((subject) => !seen.has(subject) && seen.add(subject));
+    const fresh = [...new Set(batch)].filter((subject) => !seen.has(subject) && !subject.startsWith(`${resource}#`));
+    for (const subject of fresh) seen.add(subject);
     const rows = await Promise.all(fresh.map((subject) => rowOf(resource, subject)));
     yield* rows.filter(({ holdings }) => holdings.some(({ permission }) => columns.includes(permission)));
   }
@@ -86,19 +93,17 @@ async function* rowsWithAccess(subjects, resource, columns) {
  * @param {string} resource
  * @param {string} subject
  * @param {Tuple[]} proof
- * @param {string[]} ancestors
  */
-function origin(model, resource, subject, proof, ancestors) {
-  const grants = proof.filter((tuple) => !linksParent(model, tuple));
-  const grant =
-    grants.find(({ relation }) => relation.includes('.')) ??
-    grants.find((tuple) => tuple.resource === resource || ancestors.includes(tuple.resource)) ??
-    grants[0];
+function origin(model, resource, subject, proof) {
+  const grant = decidingTuple(model, proof);
   if (!grant) return [];
   const expiresAt = proof.flatMap((tuple) => tuple.expiresAt ?? []).sort((a, b) => Date.parse(a) - Date.parse(b))[0];
+  const isOwnUserset = grant.subject.startsWith(`${grant.resource}#`);
+  const through = isOwnUserset ? grant.subject.split('#')[1] : objectLabel(objectOf(grant.subject));
   return [
-    grant.resource !== resource && h('small', '', icon('inherited'), `inherited from ${grant.resource}`),
-    grant.subject !== subject && h('small', '', icon('team'), `through ${objectOf(grant.subject)}`),
+    grant.resource !== resource &&
+      h('small', '', icon('inherited'), h('span', '', 'inherited from ', objectLabel(grant.resource))),
+    grant.subject !== subject && h('small', '', icon('team'), h('span', '', 'through ', through)),
     grant.resource === resource && grant.subject === subject && h('small', '', icon('direct'), 'direct'),
     ...terms({ expiresAt }),
   ];
@@ -107,14 +112,20 @@ function origin(model, resource, subject, proof, ancestors) {
 /**
  * @param {View} view
  * @param {Definition} definition
+ * @param {string} resource
  * @param {string[]} ancestors
  */
-export function matrix({ model, params: { resource, subject: only } }, { capabilities, permissions, relations }, ancestors) {
+export function matrix(
+  { model, params: { subject: only } },
+  { capabilities, permissions, relations },
+  resource,
+  ancestors,
+) {
   const graded = capabilities.map(({ name }) => name);
   const columns = [
     ...graded,
     ...permissions,
-    ...(graded.length > 0 ? [] : relations.filter(({ parent }) => !parent).map(({ name }) => name)),
+    ...(graded.length > 0 ? [] : relations.filter((relation) => !isLink(model, relation)).map(({ name }) => name)),
   ];
   const lowest = columns.map((permission) => permissionToCheck(model, { resource, permission }));
 
@@ -134,11 +145,14 @@ export function matrix({ model, params: { resource, subject: only } }, { capabil
       holding.conditional || (graded.length > 0 && !graded.includes(column))
         ? {}
         : await read('PermissionService/Explain', question);
-    return h('a', link, holdingBadge(holding), origin(model, resource, subject, tuples.map(parseTuple), ancestors));
+    return h('a', link, holdingBadge(model, holding), origin(model, resource, subject, tuples.map(parseTuple)));
   };
   const draw = async (/** @type {Row[]} */ rows) => {
     const cells = await Promise.all(
-      rows.map(async (row) => [subjectLink(row.subject), ...(await Promise.all(columns.map((column) => cell(row, column))))]),
+      rows.map(async (row) => [
+        objectLink(row.subject),
+        ...(await Promise.all(columns.map((column) => cell(row, column)))),
+      ]),
     );
     return h('div', 'matrix', table(['Subject', ...columns], cells));
   };
@@ -148,15 +162,5 @@ export function matrix({ model, params: { resource, subject: only } }, { capabil
       }
     : () => rowsWithAccess(candidates(model, resource, ancestors, lowest), resource, columns);
 
-  const filter = form(
-    'inline',
-    ({ subject }) => go('resource', { resource, subject }),
-    subjectField(model, only, false),
-    h('button', { id: 'filter' }, 'Filter'),
-  );
-  return card(
-    'Effective access',
-    filter,
-    paged(rows, draw, empty('Nobody has access', 'Grant a level here, or on something above.'), pageSize),
-  );
+  return paged(rows, draw, empty('Nobody has access', 'Grant something here, or above.'), { size: pageSize });
 }

@@ -12,7 +12,8 @@ export function modelPage(view) {
   const editable = may(caller, 'admin');
   if (params.edit && editable) return editor(view);
   const edit =
-    editable && h('a', { class: 'button primary', href: href('', { edit: '1' }) }, source ? 'Edit schema' : 'Write a schema');
+    editable &&
+    h('a', { class: 'button primary', href: href('model', { edit: '1' }) }, source ? 'Edit schema' : 'Write a schema');
   const ladder =
     model.levels.length > 0 &&
     h('p', 'muted', 'Levels ', h('code', '', model.levels.join(' < ')), ', and ', h('code', '', 'none'), ' to deny');

@@ -1,111 +1,147 @@
-// The Resource page: where an object sits, and who has access to it.
-import { may, readTuples, take } from '../api.js';
+// An object as a resource: what it contains, its members, and who has access to it.
+import { may, read, readStoredTuples, take } from '../api.js';
+import { createObject } from '../changes/create.js';
+import { subjectField } from '../complete.js';
 import { h, icon } from '../dom.js';
-import { definitionOf } from '../model.js';
-import { objectOf, typeOf } from '../text/names.js';
-import { button, card, empty, heading, lazy, objectName, paged, resourceLink } from '../ui.js';
-import { browse, chosenDefinition } from './browse.js';
-import { changeAccess, storedTuples } from './grant.js';
+import { form } from '../forms.js';
+import { objectLink, rememberNames } from '../labels.js';
+import { childDefinitions, isPerson, memberRelations, subjectTypesOf, usersetsOf } from '../model.js';
+import { countObjects, listObjects } from '../objects.js';
+import { go, href } from '../route.js';
+import { counted, objectOf } from '../text/names.js';
+import { button, card, empty, lazy } from '../ui.js';
 import { matrix } from './matrix.js';
+import { actionButton, tupleTable } from './tuples.js';
 
-/** @import {Model, View} from '../types.js' */
+/** @import {Definition, View} from '../types.js' */
 
-const maxAncestors = 40;
+const maxChildrenShown = 8;
 
 /**
- * The objects above a resource, a generation at a time, nearest first.
- * @param {Model} model
- * @param {string} resource
+ * @param {View} view
+ * @param {string} parent
  */
-async function ancestorsOf(model, resource) {
-  const seen = new Set([resource]);
-  /** @type {string[][]} */
-  const generations = [];
-  for (let objects = [resource]; objects.length > 0;) {
-    const reads = objects.flatMap((object) =>
-      (definitionOf(model, object)?.relations ?? [])
-        .filter(({ parent }) => parent)
-        .map(({ name }) => take(readTuples({ resource: object, relation: name }), maxAncestors + 1)),
-    );
-    const parents = [...new Set((await Promise.all(reads)).flat().map(({ subject }) => objectOf(subject)))].filter(
-      (parent) => !seen.has(parent),
-    );
-    objects = parents.slice(0, maxAncestors + 1 - seen.size);
-    for (const object of objects) seen.add(object);
-    if (objects.length > 0) generations.push(objects);
-    if (objects.length < parents.length) return { generations, cut: true };
-  }
-  return { generations, cut: false };
+function contents({ caller, model }, parent) {
+  const rows = childDefinitions(model, parent).map(({ name: type }) => {
+    const children = async () => {
+      const objects = await take(listObjects(model, { type, parent }), maxChildrenShown);
+      const totalCount =
+        objects.length < maxChildrenShown ? objects.length : await countObjects(model, { type, parent });
+      rememberNames(objects);
+      const all = h('a', { href: href('', { type, parent }) }, `All ${totalCount.toLocaleString('en')}`);
+      return h(
+        'ul',
+        'chips',
+        objects.map(({ object }) => h('li', '', objectLink(object))),
+        h('li', 'muted', totalCount > 0 ? all : 'None yet'),
+      );
+    };
+    const create = button([icon('plus'), `New ${type}`], () => createObject(model, { type, parent }), 'small');
+    return h('div', 'children', h('h3', '', type), lazy(children), may(caller, 'write') && create);
+  });
+  return rows.length > 0 && card('Contains', null, rows);
 }
 
 /**
- * @param {Model} model
+ * How many people a group has, with those of the groups in it.
+ * @param {View} view
  * @param {string} resource
  */
-async function* childrenOf({ definitions }, resource) {
-  for (const { name: resourceType, relations } of definitions) {
-    for (const { name: relation, subjectTypes } of relations.filter(({ parent }) => parent)) {
-      for (const type of subjectTypes.filter((each) => typeOf(each) === typeOf(resource))) {
-        for await (const tuple of readTuples({ resourceType, relation, subject: resource + type.slice(typeOf(type).length) }))
-          yield tuple.resource;
+async function headcount({ model }, resource) {
+  const [permission] = usersetsOf(model, resource);
+  const counts = subjectTypesOf(model)
+    .filter((type) => isPerson(model, type))
+    .map(async (subjectType) => {
+      const question = { resource, permission, subjectType, pageSize: 1 };
+      const {
+        totalCount = 0,
+        subjectIds = [],
+        excludedIds,
+      } = await read('PermissionService/LookupSubjects', {
+        ...question,
+        withCount: true,
+      });
+      if (excludedIds || subjectIds.includes('*')) return `every ${subjectType}`;
+      return totalCount > 0 && counted(totalCount, subjectType);
+    });
+  const parts = (await Promise.all(counts)).filter(Boolean);
+  return parts.length > 0 && h('p', 'legend', `In all, with the groups that are in it: ${parts.join(', ')}`);
+}
+
+/**
+ * The tuples of a resource in two lists: its members, if it is a group, and all the others.
+ * @param {View} view
+ * @param {Definition} definition
+ * @param {string} resource
+ */
+function tupleLists({ model, params: { subject } }, definition, resource) {
+  const memberNames = memberRelations(model, definition).map(({ name }) => name);
+  async function* members() {
+    // The rarer kinds of member, such as maintainers, come first.
+    for (const relation of memberNames.toReversed()) {
+      for await (const stored of readStoredTuples({ resource, relation, subject })) {
+        if (objectOf(stored.tuple.subject) !== resource) yield stored;
       }
     }
   }
+  async function* others() {
+    if (memberNames.length === 0) return yield* readStoredTuples({ resource, subject });
+    // Reading a relation at a time spares a large group's members a second reading.
+    const levels = definition.capabilities.flatMap(({ name }) =>
+      ['none', ...model.levels].map((level) => `${name}.${level}`),
+    );
+    const ownUsersets = usersetsOf(model, resource).map((userset) => `${resource}#${userset}`);
+    for (const relation of [...definition.relations.map(({ name }) => name), ...levels]) {
+      const subjects = memberNames.includes(relation)
+        ? ownUsersets.filter((own) => !subject || own === subject)
+        : [subject];
+      for (const each of subjects) yield* readStoredTuples({ resource, relation, subject: each });
+    }
+  }
+  return { members: memberNames.length > 0 && members, others };
 }
 
 /**
- * @param {Model} model
+ * @param {View} view
+ * @param {Definition} definition
  * @param {string} resource
- * @param {{generations: string[][], cut: boolean}} ancestors
+ * @param {string[]} ancestors
  */
-function hierarchy(model, resource, { generations, cut }) {
-  const above = generations
-    .toReversed()
-    .map((objects) => h('li', '', h('span', 'generation', objects.map(resourceLink)), icon('next')));
-  const chips = (/** @type {string[]} */ objects) =>
-    h(
-      'ul',
-      { class: 'chips', 'aria-label': 'Directly below' },
-      h('li', 'muted', 'Contains'),
-      objects.map((object) => h('li', '', resourceLink(object))),
-    );
+export function resourceSide(view, definition, resource, ancestors) {
+  const only = view.params.subject;
+  const { members, others } = tupleLists(view, definition, resource);
+  const filter = form(
+    'inline',
+    ({ subject }) => go('resource', { resource, subject }),
+    subjectField(view.model, only, false, 'Subject'),
+    h('button', { id: 'filter' }, 'Filter'),
+    only && h('a', { class: 'button', href: href('resource', { resource }) }, 'Show everyone'),
+  );
+  const actions = h(
+    'div',
+    'actions',
+    actionButton(view, 'revoke', { resource }, 'Revoke'),
+    actionButton(view, 'deny', { resource }, 'Deny'),
+    actionButton(view, 'grant', { resource }, 'Grant'),
+    actionButton(view, 'member', { resource }, 'Add member'),
+  );
+  const noMembers = empty(only ? `${only} is not a direct member` : 'No members yet');
+  const nothingStored = empty(only ? `Nothing is stored here for ${only}` : 'Nothing is stored here');
   return [
-    h(
-      'ol',
-      'trail',
-      cut && h('li', 'muted', 'more above, not shown', icon('next')),
-      above,
-      h('li', '', h('strong', { class: 'object', 'aria-current': 'true' }, objectName(resource))),
+    contents(view, resource),
+    h('div', 'toolbar', filter, actions),
+    members &&
+      card(
+        'Members',
+        null,
+        tupleTable(view, 'subject', members, noMembers),
+        !only && lazy(() => headcount(view, resource)),
+      ),
+    card('Stored here', null, tupleTable(view, 'subject', others, nothingStored)),
+    card(
+      'Effective access',
+      h('p', 'muted', 'With groups, inheritance and denies'),
+      matrix(view, definition, resource, ancestors),
     ),
-    paged(() => childrenOf(model, resource), chips, null, 24),
-  ];
-}
-
-/** @param {View} view */
-export function resourcePage(view) {
-  const {
-    caller,
-    model,
-    params: { resource },
-  } = view;
-  const definition = chosenDefinition(model, resource);
-  if (!definition)
-    return browse('resource', view, heading('Resource', 'Who has access to an object, and where that comes from.'));
-  const actions = may(caller, 'write') && [
-    definition.capabilities.length > 0 && button('Revoke', () => changeAccess('Revoke', view, definition)),
-    definition.capabilities.length > 0 && button([icon('denied'), 'Deny'], () => changeAccess('Deny', view, definition)),
-    definition.capabilities.length + definition.relations.length > 0 &&
-      button([icon('plus'), 'Grant'], () => changeAccess('Grant', view, definition), 'primary'),
-  ];
-  return [
-    heading(objectName(resource), 'Who has access, and where that comes from.', actions),
-    lazy(async () => {
-      const ancestors = await ancestorsOf(model, resource);
-      return [
-        card('Hierarchy', null, ...hierarchy(model, resource, ancestors)),
-        matrix(view, definition, ancestors.generations.flat()),
-        card('Stored on this resource', null, storedTuples(view, { resource }, empty('Nothing is stored on this resource'))),
-      ];
-    }),
   ];
 }

@@ -1,14 +1,26 @@
-// The Subject page: someone's teams, and everything that they can reach.
-import { list, read, readTuples, take } from '../api.js';
+// An object as a subject: its groups, what names it, and everything that it can reach.
+import { list, may, read, readStoredTuples } from '../api.js';
+import { otherEnds } from '../changes/access.js';
+import { offboard } from '../changes/removal.js';
 import { fill, h } from '../dom.js';
 import { field, form, options } from '../forms.js';
-import { definitionOf, permissionsOf, permissionToCheck, subjectTypesOf } from '../model.js';
+import { objectLink } from '../labels.js';
+import {
+  definitionOf,
+  denies,
+  isPerson,
+  kindOf,
+  memberRelations,
+  permissionsOf,
+  permissionToCheck,
+  usersetsOf,
+} from '../model.js';
 import { go, href } from '../route.js';
 import { objectOf } from '../text/names.js';
-import { badge, card, empty, heading, holdingBadge, objectName, paged, resourceLink, subjectLink, table, terms } from '../ui.js';
-import { browse, chosenDefinition } from './browse.js';
-import { storedTuples } from './grant.js';
+import { badge, button, card, empty, holdingBadge, paged, table } from '../ui.js';
+import { actionButton, tupleColumns, tupleRow, tupleTable } from './tuples.js';
 
+/** @import {Child} from '../dom.js' */
 /** @import {Holding, Model, View} from '../types.js' */
 
 /**
@@ -34,39 +46,41 @@ function lookupResources(resourceType, permission, subject, counted) {
 }
 
 /**
- * A team is any userset that the schema lets be granted, such as team#member.
- * @param {Model} model
+ * The groups that name a subject, and then those that it is in through another.
+ * @param {View} view
  * @param {string} subject
  */
-function teams(model, subject) {
-  async function* memberships() {
-    for (const [type, relation] of subjectTypesOf(model).map((name) => name.split('#'))) {
-      if (!relation) continue;
-      for await (const team of lookupResources(type, relation, subject))
-        if (`${team.resource}#${relation}` !== subject) yield team;
+function groups(view, subject) {
+  const { model } = view;
+  /** @returns {AsyncGenerator<Child[]>} */
+  async function* rows() {
+    const listed = new Set([objectOf(subject)]);
+    const groupDefinitions = model.definitions.filter((definition) => memberRelations(model, definition).length > 0);
+    for (const definition of groupDefinitions) {
+      for (const { name: relation } of memberRelations(model, definition)) {
+        for await (const stored of readStoredTuples({ resourceType: definition.name, relation, subject })) {
+          if (stored.tuple.resource === objectOf(subject)) continue;
+          listed.add(stored.tuple.resource);
+          yield tupleRow(view, 'resource', stored);
+        }
+      }
+    }
+    for (const { name: type } of groupDefinitions) {
+      const [permission] = usersetsOf(model, type);
+      for await (const { resource, conditional } of lookupResources(type, permission, subject)) {
+        if (listed.has(resource)) continue;
+        const how = [badge('plain', 'inherited', 'indirect'), conditional && badge('warn', 'open', 'conditional')];
+        const why = h('a', { class: 'button small', href: href('check', { resource, permission, subject }) }, 'Why');
+        yield [objectLink(resource), how, null, null, why];
+      }
     }
   }
-  const row = async (/** @type {Holding} */ { resource, permission, conditional }) => {
-    const [own] = await take(readTuples({ resource, subject }), 1);
-    const how = own
-      ? [badge('plain', 'direct', `direct, as ${own.relation}`), ...terms(own)]
-      : [badge('plain', 'inherited', 'indirect'), conditional && badge('warn', 'open', 'conditional')];
-    return [
-      subjectLink(`${resource}#${permission}`),
-      how,
-      h('a', { href: href('check', { resource, permission, subject }) }, 'Why'),
-    ];
-  };
-  return paged(
-    memberships,
-    async (page) => table(['Team', 'Membership', ''], await Promise.all(page.map(row))),
-    empty('In no team'),
-    10,
-  );
+  return paged(rows, (page) => table(tupleColumns('Group'), page), empty('In no group'), { size: 10 });
 }
 
 /**
- * Everything held anywhere, gathered by resource. Where there are capabilities, bare relations give nothing by themselves.
+ * Everything held anywhere, gathered by resource.
+ * A relation is left out if it denies, or if its type has capabilities: then it gives nothing by itself.
  * @param {Model} model
  * @param {string} subject
  */
@@ -77,7 +91,11 @@ async function* holdingsByResource(model, subject) {
   const holdings = list('PermissionService/LookupPermissions', { subject }, (reply) => reply.permissions);
   for await (const holding of holdings) {
     const { capabilities = [], relations = [] } = definitionOf(model, holding.resource) ?? {};
-    if (capabilities.length > 0 && relations.some(({ name }) => name === holding.permission)) continue;
+    const isRelation = relations.some(({ name }) => name === holding.permission);
+    if (isRelation && (capabilities.length > 0 || denies(model, holding.resource, holding.permission))) continue;
+    // By definition, the members of a team are members of it.
+    if (subject.startsWith(`${holding.resource}#`) && (isRelation || subject.endsWith(`#${holding.permission}`)))
+      continue;
     if (group.length > 0 && group[0].resource !== holding.resource) {
       yield group;
       group = [];
@@ -87,8 +105,11 @@ async function* holdingsByResource(model, subject) {
   if (group.length > 0) yield group;
 }
 
-/** @param {View} view */
-function reach({ model, params: { subject, holding: only } }) {
+/**
+ * @param {View} view
+ * @param {string} subject
+ */
+function reach({ model, params: { holding: only } }, subject) {
   const count = h('p', 'legend');
   async function* holdingOnly() {
     const [type, permission] = only.split('#');
@@ -99,24 +120,26 @@ function reach({ model, params: { subject, holding: only } }) {
   }
   const link = (/** @type {Holding} */ holding) => {
     const { resource, permission } = holding;
-    // A bare relation may be a ban or a lock, so it is not drawn as something allowed.
     const isRelation = definitionOf(model, resource)?.relations.some(({ name }) => name === permission);
+    const isPlain = isRelation && !holding.conditional && !denies(model, resource, permission);
     const why = href('check', { resource, permission: permissionToCheck(model, holding), subject });
     return h(
       'a',
       { href: why, title: 'See why' },
-      isRelation && !holding.conditional ? badge('plain', null, permission) : holdingBadge(holding, true),
+      isPlain ? badge('plain', null, permission) : holdingBadge(model, holding, true),
     );
   };
-  const draw = (/** @type {Holding[][]} */ groups) =>
+  const draw = (/** @type {Holding[][]} */ page) =>
     table(
       ['Resource', 'Holds'],
-      groups.map((group) => [resourceLink(group[0].resource), h('div', 'badges', group.map(link))]),
+      page.map((group) => [objectLink(group[0].resource), h('div', 'badges', group.map(link))]),
     );
   const drawResources = async (/** @type {string[]} */ resources) =>
     draw(
       (
-        await Promise.all(resources.map((resource) => read('PermissionService/LookupPermissions', { resource, subject })))
+        await Promise.all(
+          resources.map((resource) => read('PermissionService/LookupPermissions', { resource, subject })),
+        )
       ).flatMap(({ permissions }) => (permissions ? [permissions] : [])),
     );
 
@@ -141,7 +164,7 @@ function reach({ model, params: { subject, holding: only } }) {
   );
   const nothing = empty(
     'Nothing is within reach',
-    only ? 'Not with this permission.' : 'Grant access from a resource’s page, or add the subject to a team.',
+    only ? 'Not with this permission.' : 'A grant or a membership would change that.',
   );
   return card(
     'Can reach',
@@ -151,21 +174,38 @@ function reach({ model, params: { subject, holding: only } }) {
   );
 }
 
-/** @param {View} view */
-export function subjectPage(view) {
-  const {
-    model,
-    params: { subject },
-  } = view;
-  const definition = chosenDefinition(model, subject);
-  if (!definition) return browse('subject', view, heading('Subject', 'Someone’s teams, and everything that they can reach.'));
-  const members =
-    definition.relations.length > 0 &&
-    h('a', { class: 'button', href: href('resource', { resource: objectOf(subject) }) }, 'Open as a resource');
+/**
+ * @param {View} view
+ * @param {string} subject a person, or the members of a group
+ */
+export function subjectSide(view, subject) {
+  const { caller, model } = view;
+  const object = objectOf(subject);
+  const groupTypes = otherEnds(model, 'member', { subject });
+  const forms = [object, ...usersetsOf(model, object).map((userset) => `${object}#${userset}`)];
+  async function* grantsAndDenies() {
+    for (const each of forms) {
+      for await (const stored of readStoredTuples({ subject: each })) {
+        const kind = kindOf(model, stored.tuple);
+        if (kind === 'grant' || kind === 'deny') yield stored;
+      }
+    }
+  }
+  const canOffboard = may(caller, 'write') && isPerson(model, object);
+  const actions = h(
+    'div',
+    'actions',
+    canOffboard && button('Offboard', () => offboard(model, object), 'destroys'),
+    actionButton(view, 'deny', { subject }, 'Deny'),
+    actionButton(view, 'grant', { subject }, 'Grant'),
+    actionButton(view, 'member', { subject }, `Add to ${groupTypes.length === 1 ? groupTypes[0] : 'group'}`),
+  );
+  const scope = subject !== object && ['This is about every ', h('code', '', subject.slice(object.length + 1)), '.'];
+  const isGrouped = model.definitions.some((definition) => memberRelations(model, definition).length > 0);
   return [
-    heading(objectName(subject), 'Their teams, and everything that they can reach.', members),
-    card('Teams', null, teams(model, subject)),
-    reach(view),
-    card('Stored for this subject', null, storedTuples(view, { subject }, empty('No tuple names this subject'))),
+    h('div', 'toolbar', h('p', 'muted', scope), actions),
+    isGrouped && card('Member of', null, groups(view, subject)),
+    card('Grants and denies', null, tupleTable(view, 'resource', grantsAndDenies, empty('None names this subject'))),
+    reach(view, subject),
   ];
 }

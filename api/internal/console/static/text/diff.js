@@ -24,7 +24,8 @@ export function diffLines(before, after) {
   const at = (i, j) => (i - head) * width + j - head;
   for (let i = oldEnd - 1; common.length > 0 && i >= head; i--) {
     for (let j = nextEnd - 1; j >= head; j--) {
-      common[at(i, j)] = old[i] === next[j] ? common[at(i + 1, j + 1)] + 1 : Math.max(common[at(i + 1, j)], common[at(i, j + 1)]);
+      common[at(i, j)] =
+        old[i] === next[j] ? common[at(i + 1, j + 1)] + 1 : Math.max(common[at(i + 1, j)], common[at(i, j + 1)]);
     }
   }
   /** @type {DiffLine[]} */

@@ -22,7 +22,9 @@ const allSteps = (step) => [step, ...(step.children ?? []).flatMap(allSteps)];
  */
 export function pathsOf(tree) {
   // The tree expands each question once, but every path needs its own way down to the subject.
-  const expansions = new Map(allSteps(tree).flatMap((step) => (step.children ? [[questionOf(step), step.children]] : [])));
+  const expansions = new Map(
+    allSteps(tree).flatMap((step) => (step.children ? [[questionOf(step), step.children]] : [])),
+  );
   /** @type {Map<string, Path>} */
   const paths = new Map();
   const pending = [[tree]];

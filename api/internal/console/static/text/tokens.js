@@ -1,8 +1,9 @@
 /** @typedef {{kind: '' | 'comment' | 'string' | 'keyword' | 'name' | 'operator' | 'deny', text: string}} Token */
 
-const pattern = /(\/\/.*|\/\*[^]*?(?:\*\/|$))|("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|(\w+(?:\/\w+)*)|(->|[-+&|=<#*])|\s+|[^]/g;
+const pattern =
+  /(\/\/.*|\/\*[^]*?(?:\*\/|$))|("(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*')|(\w+(?:\/\w+)*)|(->|[-+&|=<#*])|\s+|[^]/g;
 const declarations = new Set(['definition', 'caveat', 'partial', 'relation', 'permission', 'capability', 'preset']);
-const statements = new Set([...declarations, 'levels', 'use', 'import']);
+const statements = new Set([...declarations, 'levels', 'use', 'import', 'require', 'rename']);
 const clauses = new Set(['inherits', 'overrides', 'as', 'managed', 'by', 'with', 'and', 'expiration', 'nil', 'self']);
 
 /**
