@@ -80,7 +80,9 @@ type cascade struct {
 
 // walk finds the objects, and passes each tuple that names one to each, perhaps twice.
 // Unless maxSteps is zero, it gives up with errCascadeTooLarge after that many queries.
-func (c *cascade) walk(ctx context.Context, tx transaction, d ObjectDeletion, maxSteps int, each func(Tuple) error) error {
+func (c *cascade) walk(
+	ctx context.Context, tx transaction, d ObjectDeletion, maxSteps int, each func(Tuple) error,
+) error {
 	const objectsInAStep = 500
 	*c = cascade{reached: map[string]bool{}}
 	if err := tx.state.requireSchema(); err != nil {
@@ -158,7 +160,9 @@ func (c *cascade) draft(ctx context.Context, tx transaction, d ObjectDeletion) (
 }
 
 // plan makes the deletion a bulk change.
-func (c *cascade) plan(ctx context.Context, tx transaction, d ObjectDeletion, sorted *spool.Spool) (changeChunks, error) {
+func (c *cascade) plan(
+	ctx context.Context, tx transaction, d ObjectDeletion, sorted *spool.Spool,
+) (changeChunks, error) {
 	if err := c.walk(ctx, tx, d, 0, sorted.AddBefore); err != nil {
 		return nil, err
 	}

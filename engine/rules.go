@@ -72,13 +72,22 @@ func (p *proposal) rulesState(ctx context.Context) (rules.State, error) {
 		view, err := p.viewAfter(ctx)
 		return rules.State{Read: rules.FromView(view), Recorded: p.recordedAfter}, err
 	}
-	// An overlay is far cheaper to make than a view, and most writes read very little of it.
+	return rules.State{Read: p.overlay(), Recorded: p.recordedAfter}, nil
+}
+
+// overlay reads the tuples after an ordinary write. It is far cheaper to make than a
+// view, and most writes read very little of it.
+func (p *proposal) overlay() rules.Reader {
 	own := []tuplestore.Mutation{*p.mutation}
-	beneath := rules.FromStore(p.state.stored)
 	if p.state.resident() {
-		beneath = rules.FromGraph(p.state.graph)
+		return rules.Overlay(rules.FromGraph(p.state.graph), own)
 	}
-	return rules.State{Read: rules.Overlay(beneath, own), Recorded: p.recordedAfter}, nil
+	// The index lacks the writes that share this commit. Laying those over it too saves a query for each write.
+	head := p.tenant.replica.head.Load()
+	if p.locked != nil && head.resident() && head.isAt(p.locked.Since) && head.schemaID == p.state.schemaID {
+		return rules.Overlay(rules.FromGraph(head.graph), p.locked.Earlier, own)
+	}
+	return rules.Overlay(rules.FromStore(p.state.stored), own)
 }
 
 func (p *proposal) ruleChanges(yield func(rules.Change, error) bool) {

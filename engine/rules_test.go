@@ -1,9 +1,12 @@
 package engine_test
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -107,6 +110,45 @@ func TestRulesAreJudgedOnTheStateAfterTheWrite(t *testing.T) {
 		write(t, tenant, "-project:brief#org@org:acme")
 		wantError(t, failure(tenant.Apply(t.Context(), changes("team:a#member@user:z"))), engine.ReasonRuleViolated)
 	})
+}
+
+// Writes that wait for the same commit are judged on the index, which has none of them yet.
+func TestWritesThatShareACommitCannotBreakARuleBetweenThem(t *testing.T) {
+	const writers = 24
+	owners := []string{"project:big#org@org:big"}
+	for i := range writers {
+		owners = append(owners, fmt.Sprintf("org:%d#owner@user:olga", i), fmt.Sprintf("org:big#owner@user:%d", i))
+	}
+	_, tenant := open(t, newFile(t), engine.Config{})
+	must(tenant.WriteSchema(t.Context(), engine.SchemaWrite{Source: ruledSchema}))
+	write(t, tenant, owners...)
+	noError(t, tenant.Warm(t.Context()))
+	madeOf := func(change func(i int) string) int {
+		var made atomic.Int32
+		var running sync.WaitGroup
+		for i := range writers {
+			running.Go(func() {
+				if _, err := tenant.Apply(t.Context(), changes(change(i))); err == nil {
+					made.Add(1)
+				} else if reason(err) != engine.ReasonRuleViolated {
+					t.Error(err)
+				}
+			})
+		}
+		running.Wait()
+		return int(made.Load())
+	}
+	for round := range 5 {
+		parents := madeOf(func(i int) string { return fmt.Sprintf("project:%d#org@org:%d", round, i) })
+		links := madeOf(func(i int) string {
+			return fmt.Sprintf("team:%d_%d#member@team:%[1]d_%[3]d#member", round, i, (i+1)%writers)
+		})
+		removals := madeOf(func(i int) string { return fmt.Sprintf("-org:big#owner@user:%d", i) })
+		write(t, tenant, owners...)
+		if parents != 1 || links != writers-1 || removals != writers-1 {
+			t.Errorf("made %d parents, %d links of a ring and %d removals of owners", parents, links, removals)
+		}
+	}
 }
 
 func TestEveryKindOfWriteIsHeldToTheRules(t *testing.T) {

@@ -69,40 +69,40 @@ func FromView(view eval.View) Reader {
 	}
 }
 
-// Overlay reads what some writes, in order, leave of the tuples beneath. Making it
-// costs nothing: it indexes the writes of a relation when that relation is first read.
+// Overlay reads what some writes, in order, leave of the tuples beneath. Making it costs nothing.
 func Overlay(beneath Reader, writes ...[]tuplestore.Mutation) Reader {
 	o := &overlay{beneath: beneath, writes: writes}
 	return o.read
 }
 
+// readsBeforeIndexing is about how many passes over the writes cost as much as indexing them all.
+const readsBeforeIndexing = 8
+
 type overlay struct {
 	beneath Reader
 	writes  [][]tuplestore.Mutation
-	indexed []string // names of relations
-	// changed holds the last word on each tuple, which is nil for a deleted one.
-	changed map[tuple.Identity]*tuple.Tuple
-	// matches lists the changed tuples that each probe selects.
-	matches map[tuplestore.Probe][]tuple.Identity
+	reads   int
+	// whole indexes all the writes, once they have been read often enough.
+	whole *changeIndex
 }
 
 func (o *overlay) read(ctx context.Context, probes []tuplestore.Probe, limit int) ([]tuple.Tuple, error) {
+	changes := o.changesFor(probes)
 	hidden := 0
 	for _, probe := range probes {
-		o.index(probe.Relation)
-		hidden = max(hidden, len(o.matches[probe]))
+		hidden = max(hidden, len(changes.matches[probe]))
 	}
 	found, err := o.beneath(ctx, probes, limit+min(hidden, all-limit))
 	if err != nil || hidden == 0 {
 		return found, err
 	}
 	found = slices.DeleteFunc(found, func(t tuple.Tuple) bool {
-		_, isChanged := o.changed[t.Identity()]
+		_, isChanged := changes.after[t.Identity()]
 		return isChanged
 	})
 	for _, probe := range probes {
-		for _, id := range o.matches[probe] {
-			if t := o.changed[id]; t != nil {
+		for _, id := range changes.matches[probe] {
+			if t := changes.after[id]; t != nil {
 				found = append(found, *t)
 			}
 		}
@@ -110,42 +110,71 @@ func (o *overlay) read(ctx context.Context, probes []tuplestore.Probe, limit int
 	return found, nil
 }
 
-func (o *overlay) index(relation string) {
-	if slices.Contains(o.indexed, relation) {
-		return
+// changesFor returns at least the changes that the probes select.
+func (o *overlay) changesFor(probes []tuplestore.Probe) *changeIndex {
+	o.reads++
+	if o.reads <= readsBeforeIndexing {
+		return indexChanges(o.writes, maySelect(probes))
 	}
-	o.indexed = append(o.indexed, relation)
-	for _, mutations := range o.writes {
+	if o.whole == nil {
+		o.whole = indexChanges(o.writes, func(*tuple.Tuple) bool { return true })
+	}
+	return o.whole
+}
+
+// maySelect returns a quick test that every tuple passes which one of the probes selects.
+func maySelect(probes []tuplestore.Probe) func(*tuple.Tuple) bool {
+	resourceIDs, subjectIDs := map[string]bool{}, map[string]bool{}
+	for _, probe := range probes {
+		if probe.ResourceID != "" {
+			resourceIDs[probe.ResourceID] = true
+		} else {
+			subjectIDs[probe.SubjectID] = true
+		}
+	}
+	return func(t *tuple.Tuple) bool {
+		return resourceIDs[idOf(t.Resource)] || len(subjectIDs) > 0 && subjectIDs[idOf(objectOf(t.Subject))]
+	}
+}
+
+// changeIndex finds what some writes do to the tuples of a probe.
+type changeIndex struct {
+	// after holds each changed tuple as the last write leaves it, which is nil for a deleted one.
+	after map[tuple.Identity]*tuple.Tuple
+	// matches lists the changed tuples that each probe selects.
+	matches map[tuplestore.Probe][]tuple.Identity
+}
+
+func indexChanges(writes [][]tuplestore.Mutation, keep func(*tuple.Tuple) bool) *changeIndex {
+	index := &changeIndex{after: map[tuple.Identity]*tuple.Tuple{}, matches: map[tuplestore.Probe][]tuple.Identity{}}
+	for _, mutations := range writes {
 		for i := range mutations {
 			m := &mutations[i]
 			for j := range m.Deletes {
-				if m.Deletes[j].Relation == relation {
-					o.set(&m.Deletes[j], nil)
+				if keep(&m.Deletes[j]) {
+					index.set(&m.Deletes[j], nil)
 				}
 			}
 			for j := range m.Writes {
-				if m.Writes[j].Relation == relation {
-					o.set(&m.Writes[j], &m.Writes[j])
+				if keep(&m.Writes[j]) {
+					index.set(&m.Writes[j], &m.Writes[j])
 				}
 			}
 		}
 	}
+	return index
 }
 
-func (o *overlay) set(named, after *tuple.Tuple) {
-	if o.changed == nil {
-		o.changed = map[tuple.Identity]*tuple.Tuple{}
-		o.matches = map[tuplestore.Probe][]tuple.Identity{}
-	}
+func (c *changeIndex) set(named, after *tuple.Tuple) {
 	id := named.Identity()
-	if _, known := o.changed[id]; !known {
+	if _, known := c.after[id]; !known {
 		exact := probeOf(named)
 		forward, reverse := exact, exact
 		forward.SubjectID = ""
 		reverse.ResourceID = ""
 		for _, probe := range [...]tuplestore.Probe{exact, forward, reverse} {
-			o.matches[probe] = append(o.matches[probe], id)
+			c.matches[probe] = append(c.matches[probe], id)
 		}
 	}
-	o.changed[id] = after
+	c.after[id] = after
 }
