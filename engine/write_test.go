@@ -94,7 +94,7 @@ func TestSchemaChanges(t *testing.T) {
 }
 
 func TestWriteOrder(t *testing.T) {
-	phase := engine.WriteOrder(must(schema.Compile("documents", documents))) //nolint:staticcheck // deprecated, but it must keep working
+	phase := engine.WriteOrder(must(schema.Compile("documents", documents)))
 	for want, lines := range [engine.Phases][]string{
 		{"doc:a#banned@user:u", "doc:a#body.none@user:u", "folder:f#docs.none@team:t#member"},
 		{"team:t#member@user:u", "doc:a#folder@folder:f"},
@@ -111,7 +111,7 @@ func TestWriteOrder(t *testing.T) {
 
 func TestALevelThatServesAsASubjectIsWrittenAfterMemberships(t *testing.T) {
 	source := strings.Replace(documents, "relation steward: user", "relation steward: user | folder#docs.write", 1)
-	phase := engine.WriteOrder(must(schema.Compile("documents", source))) //nolint:staticcheck // deprecated, but it must keep working
+	phase := engine.WriteOrder(must(schema.Compile("documents", source)))
 	tuples := changes("folder:f#docs.none@team:t#member", "team:t#member@user:u", "folder:f#docs.write@user:u", "doc:a#steward@folder:f#docs.write").Writes
 	for i, tuple := range tuples[1:] {
 		if phase(tuple) <= phase(tuples[i]) {

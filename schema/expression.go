@@ -131,6 +131,7 @@ func (c *compiler) refuseAliasCycles() {
 	}
 }
 
+//nolint:exhaustive // Only these stand between operands.
 var operatorText = map[Op]string{OpUnion: " + ", OpIntersection: " & ", OpExclusion: " - "}
 
 // String returns the expression as a schema spells it, with every group in parentheses.

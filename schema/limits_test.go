@@ -116,7 +116,7 @@ func runTools(t testing.TB, source, edited string) {
 	if len(schema.Diff(before, after)) == 0 {
 		t.Fatal("the edit changes nothing")
 	}
-	schema.Lint(after)
+	_ = schema.Lint(after)
 	schema.Graph(after, schema.DOT)
 	for _, d := range after.Definitions {
 		for _, r := range d.Relations {

@@ -107,7 +107,9 @@ func parseRecordFields(fields []string) (Change, error) {
 	if len(fields) != 5 {
 		return Change{}, strconv.ErrSyntax
 	}
-	object, quotedDetail, text := fields[0], fields[3], fields[4]
+	object := fields[0]
+	quotedDetail := fields[3]
+	text := fields[4]
 	detail, err := strconv.Unquote(quotedDetail)
 	c := Change{Action: ActionObject, About: identity{Resource: strings.Clone(object)}, Detail: detail}
 	if err == nil && text != "" {

@@ -60,7 +60,7 @@ func New(server string, config Config) (*Client, error) {
 	if !strings.Contains(server, "://") {
 		server = "http://" + server
 	}
-	if address, err := url.Parse(server); err != nil || address.Host == "" || address.Scheme != "http" && address.Scheme != "https" {
+	if !isWebURL(server) {
 		return nil, fmt.Errorf("the server %q is neither an http or https URL nor host:port", server)
 	}
 	config.Timeout = cmp.Or(config.Timeout, 10*time.Second)
@@ -90,9 +90,19 @@ func New(server string, config Config) (*Client, error) {
 	}, nil
 }
 
+func isWebURL(text string) bool {
+	address, err := url.Parse(text)
+	if err != nil || address.Host == "" {
+		return false
+	}
+	return address.Scheme == "http" || address.Scheme == "https"
+}
+
 // Allowed reports whether subject surely holds permission on resource. It is
 // false with any error. caveatContext may be nil, and travels as JSON.
-func (c *Client) Allowed(ctx context.Context, resource, permission, subject string, caveatContext map[string]any) (bool, error) {
+func (c *Client) Allowed(
+	ctx context.Context, resource, permission, subject string, caveatContext map[string]any,
+) (bool, error) {
 	question := &vetov1.CheckRequest{Resource: resource, Permission: permission, Subject: subject}
 	if len(caveatContext) > 0 {
 		text, err := json.Marshal(caveatContext)
@@ -151,7 +161,11 @@ func Pages[Request, Reply any, RequestPointer interface {
 }, ReplyPointer interface {
 	*Reply
 	GetNextCursor() string
-}](ctx context.Context, list func(context.Context, *connect.Request[Request]) (*connect.Response[Reply], error), request RequestPointer) iter.Seq2[ReplyPointer, error] {
+}](
+	ctx context.Context,
+	list func(context.Context, *connect.Request[Request]) (*connect.Response[Reply], error),
+	request RequestPointer,
+) iter.Seq2[ReplyPointer, error] {
 	return func(yield func(ReplyPointer, error) bool) {
 		next := proto.CloneOf(request)
 		for {

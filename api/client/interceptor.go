@@ -23,7 +23,9 @@ const (
 )
 
 // revisionWrites are the unary calls that make a revision which later reads must see.
-var revisionWrites = []string{"WriteTuples", "DeleteTuples", "Grant", "Revoke", "WriteSchema", "PutObject", "DeleteObject"}
+var revisionWrites = []string{
+	"WriteTuples", "DeleteTuples", "Grant", "Revoke", "WriteSchema", "PutObject", "DeleteObject",
+}
 
 type interceptor struct {
 	config  Config
@@ -70,10 +72,13 @@ func (i *interceptor) WrapUnary(next connect.UnaryFunc) connect.UnaryFunc {
 	}
 }
 
-func (i *interceptor) attempt(ctx context.Context, next connect.UnaryFunc, request connect.AnyRequest) (reply connect.AnyResponse, again bool, err error) {
+// attempt makes a call once, and reports whether to make it again.
+func (i *interceptor) attempt(
+	ctx context.Context, next connect.UnaryFunc, request connect.AnyRequest,
+) (reply connect.AnyResponse, again bool, err error) {
 	before := i.session.now()
 	message := before.require(request.Any().(proto.Message))
-	carried := message != request.Any()
+	addedConsistency := message != request.Any()
 	reply, err = next(ctx, replaced{request, message})
 
 	zookie := ""
@@ -86,21 +91,30 @@ func (i *interceptor) attempt(ctx context.Context, next connect.UnaryFunc, reque
 	switch {
 	case slices.Contains(revisionWrites, method) && !isDryRun(message):
 		i.session.wrote(before, zookie)
-	case carried && strings.HasPrefix(Reason(err), "ZOOKIE_"):
+	case addedConsistency && strings.HasPrefix(Reason(err), "ZOOKIE_"):
 		// The store was restored, or the tenant made anew.
 		i.session.wrote(before, "")
 		return nil, true, err
-	case carried && before.unsure:
+	case addedConsistency && before.unsure:
 		i.session.caughtUp(before, zookie)
 	}
 	if err == nil {
 		return reply, false, nil
 	}
+	if neverRan(err) {
+		return nil, true, err
+	}
 	// A write that may have arrived is never sent again: it could undo a later one.
-	network, _ := errors.AsType[*net.OpError](err)
-	refused := network != nil && network.Op == "dial" || slices.Contains([]string{"RATE_LIMITED", "OVERLOADED"}, Reason(err))
-	read := field(message, "consistency") != nil || field(message, "cursor") != nil || method == "WhoAmI"
-	return nil, refused || read && connect.CodeOf(err) == connect.CodeUnavailable, err
+	isRead := field(message, "consistency") != nil || field(message, "cursor") != nil || method == "WhoAmI"
+	return nil, isRead && connect.CodeOf(err) == connect.CodeUnavailable, err
+}
+
+// neverRan reports whether a call failed to connect, or was turned away for the server's load.
+func neverRan(err error) bool {
+	if network, ok := errors.AsType[*net.OpError](err); ok && network.Op == "dial" {
+		return true
+	}
+	return slices.Contains([]string{"RATE_LIMITED", "OVERLOADED"}, Reason(err))
 }
 
 func isDryRun(request proto.Message) bool {

@@ -18,11 +18,10 @@ type progress struct {
 	unsure bool
 }
 
-// require returns a read that follows p: a copy, or else request itself if it
-// needs nothing, has its own consistency, or is pinned by a cursor.
+// require returns a copy of a read whose consistency includes p. If nothing needs
+// to be added, it returns request itself.
 func (p progress) require(request proto.Message) proto.Message {
-	target, cursor := field(request, "consistency"), field(request, "cursor")
-	if message := request.ProtoReflect(); p.writes == 0 || target == nil || !message.IsValid() || message.Has(target) || cursor != nil && message.Has(cursor) {
+	if p.writes == 0 || !leavesConsistencyOpen(request) {
 		return request
 	}
 	consistency := &vetov1.Consistency{Requirement: &vetov1.Consistency_AtLeastAsFresh{AtLeastAsFresh: p.zookie}}
@@ -30,10 +29,22 @@ func (p progress) require(request proto.Message) proto.Message {
 		consistency.Requirement = &vetov1.Consistency_FullyConsistent{FullyConsistent: true}
 	}
 	request = proto.Clone(request)
-	request.ProtoReflect().Set(target, protoreflect.ValueOfMessage(consistency.ProtoReflect()))
+	request.ProtoReflect().Set(field(request, "consistency"), protoreflect.ValueOfMessage(consistency.ProtoReflect()))
 	return request
 }
 
+// leavesConsistencyOpen reports whether request is a read that has neither a consistency nor a cursor of its own.
+func leavesConsistencyOpen(request proto.Message) bool {
+	message := request.ProtoReflect()
+	consistency := field(request, "consistency")
+	if consistency == nil || !message.IsValid() || message.Has(consistency) {
+		return false
+	}
+	cursor := field(request, "cursor")
+	return cursor == nil || !message.Has(cursor)
+}
+
+// session keeps the progress of one Client.
 type session struct {
 	mutex   sync.Mutex
 	current progress
@@ -49,7 +60,8 @@ func (s *session) now() progress {
 func (s *session) wrote(before progress, zookie string) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
-	s.current = progress{s.current.writes + 1, zookie, zookie == "" || s.current.writes != before.writes}
+	overlapped := s.current.writes != before.writes
+	s.current = progress{writes: s.current.writes + 1, zookie: zookie, unsure: zookie == "" || overlapped}
 }
 
 // caughtUp records the zookie of a fully consistent read that began at before.
@@ -57,6 +69,6 @@ func (s *session) caughtUp(before progress, zookie string) {
 	s.mutex.Lock()
 	defer s.mutex.Unlock()
 	if zookie != "" && s.current.writes == before.writes {
-		s.current = progress{before.writes, zookie, false}
+		s.current = progress{writes: before.writes, zookie: zookie}
 	}
 }

@@ -35,7 +35,9 @@ type interceptor struct {
 	rules map[string]Rule
 }
 
-func (i interceptor) check(ctx context.Context, procedure string, peer connect.Peer, header http.Header, message any) error {
+func (i interceptor) check(
+	ctx context.Context, procedure string, peer connect.Peer, header http.Header, message any,
+) error {
 	rule, listed := i.rules[procedure]
 	if !listed {
 		return connect.NewError(connect.CodePermissionDenied, errors.New("no rule covers this procedure"))
@@ -43,9 +45,14 @@ func (i interceptor) check(ctx context.Context, procedure string, peer connect.P
 	if rule.Public {
 		return nil
 	}
-	request := (&http.Request{Method: http.MethodPost, URL: &url.URL{Path: procedure}, Header: header, RemoteAddr: peer.Addr}).WithContext(ctx)
+	request := &http.Request{
+		Method:     http.MethodPost,
+		URL:        &url.URL{Path: procedure},
+		Header:     header,
+		RemoteAddr: peer.Addr,
+	}
 	resource := fill(rule.Resource, func(path string) string { return fieldText(message, path) })
-	if refusal := i.guard.check(request, rule.Permission, resource); refusal != nil {
+	if refusal := i.guard.check(request.WithContext(ctx), rule.Permission, resource); refusal != nil {
 		return refusal
 	}
 	return nil
@@ -61,8 +68,10 @@ func fieldText(request any, path string) string {
 	fields := message.ProtoReflect()
 	field := fields.Descriptor().Fields().ByName(protoreflect.Name(name))
 	switch {
-	case field == nil || field.IsList() || field.IsMap() || field.Kind() == protoreflect.BytesKind || nested != (field.Message() != nil):
+	case field == nil || field.IsList() || field.IsMap() || field.Kind() == protoreflect.BytesKind:
 		return ""
+	case nested != (field.Message() != nil):
+		return "" // The path goes on past a scalar, or ends at a message.
 	case field.HasPresence() && !fields.Has(field):
 		return ""
 	case nested:

@@ -45,7 +45,8 @@ func (g Guard) Require(permission, resource string, next http.Handler) http.Hand
 // RequireFunc is Require for a resource that is found another way.
 func (g Guard) RequireFunc(permission string, resource func(*http.Request) string, next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		switch refusal := g.check(r, permission, resource(r)); {
+		refusal := g.check(r, permission, resource(r))
+		switch {
 		case refusal == nil:
 			next.ServeHTTP(w, r)
 		case refusal.Code() == connect.CodeUnauthenticated:
@@ -64,8 +65,8 @@ func (g Guard) check(r *http.Request, permission, resource string) *connect.Erro
 	if subject == "" || strings.Index(subject, ":") == len(subject)-1 {
 		return connect.NewError(connect.CodeUnauthenticated, errors.New("authentication required"))
 	}
-	// An impossible id is the caller's doing: it must not look like an outage.
-	if possible(subject) && possible(resource) {
+	// A malformed id is the caller's fault. Checking it would fail, and look like an outage.
+	if canBeStored(subject) && canBeStored(resource) {
 		var caveatContext map[string]any
 		if g.Context != nil {
 			caveatContext = g.Context(r)
@@ -83,10 +84,14 @@ func (g Guard) check(r *http.Request, permission, resource string) *connect.Erro
 	return connect.NewError(connect.CodePermissionDenied, errors.New("permission denied"))
 }
 
-// possible reports whether object is type:id with an id that can be stored.
-func possible(object string) bool {
+// canBeStored reports whether object is type:id with an id that can be stored.
+func canBeStored(object string) bool {
 	_, id, _ := strings.Cut(object, ":")
-	return id != "" && id != "*" && len(id) <= 1024 && utf8.ValidString(id) && !strings.ContainsFunc(id, func(r rune) bool {
+	const maxIDBytes = 1024
+	if id == "" || id == "*" || len(id) > maxIDBytes || !utf8.ValidString(id) {
+		return false
+	}
+	return !strings.ContainsFunc(id, func(r rune) bool {
 		return unicode.IsSpace(r) || unicode.IsControl(r) || strings.ContainsRune("#[]", r)
 	})
 }

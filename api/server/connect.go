@@ -34,14 +34,14 @@ func (s *Server) rpcRoute(method *rpc.Method) *route {
 	handler := s.connectHandler(method)
 	serve := func(w http.ResponseWriter, r *http.Request, call *gate.Call) {
 		if hint := contentTypeHint(r, method); hint != "" {
-			call.Fail(gate.Malformed("%s", hint))
+			_ = call.Fail(gate.Malformed("%s", hint)) // only for the metrics
 			http.Error(w, hint, http.StatusUnsupportedMediaType)
 			return
 		}
 		transport := newConnectTransport(&s.config, method, w, r, call)
 		handler.ServeHTTP(w, transport.requestForConnect())
 		if !transport.served {
-			call.Fail(errRefusedByConnect)
+			_ = call.Fail(errRefusedByConnect) // Connect has sent its own error.
 		}
 	}
 	return &route{Route: method.Route, api: method.API, serve: serve}

@@ -197,7 +197,7 @@ func TestAGzipBombIsRefusedInAFewTimesItsInflatedSize(t *testing.T) {
 	method := rpcNamed(t, "veto.v1.PermissionService.BatchCheck")
 	checks := method.Input().Fields().ByName("checks")
 	full := bytes.Repeat(bytesField(checks.Number(), nil), gate.MaxMessageBytes/2)
-	for want, message := range map[codes.Code][]byte{
+	for want, message := range map[codes.Code][]byte{ //nolint:exhaustive // These are the cases to try.
 		codes.InvalidArgument:   full,
 		codes.ResourceExhausted: bytes.Repeat(full, 3),
 	} {

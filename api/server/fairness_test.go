@@ -161,6 +161,8 @@ func TestTokensThatWaitForTheIssuerTakeNoPlaceFromKnownKeys(t *testing.T) {
 	known.check().has("allowed", "true")
 	issuer.stall.Unlock()
 	for range waiting {
-		<-refusals
+		if refusal := <-refusals; refusal == nil {
+			t.Error("a token of an unknown key was admitted")
+		}
 	}
 }

@@ -18,7 +18,7 @@ func runSync(
 	t *testing.T, api *vetoclient.Client, requests ...*vetov1.SyncTuplesRequest,
 ) (string, *vetov1.SyncTuplesResponse, error) {
 	call := api.Sync.SyncTuples(t.Context())
-	defer call.CloseResponse()
+	defer func() { _ = call.CloseResponse() }()
 	for _, request := range requests {
 		_ = call.Send(request) // A refusal shows in Receive.
 	}

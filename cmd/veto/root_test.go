@@ -49,11 +49,11 @@ func TestCommandsUseNothingOfEachOther(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		for name := range file.Scope.Objects { //nolint:staticcheck // Names of one package need no type checker.
+		for name := range file.Scope.Objects {
 			declaredIn[name] = path
 		}
 		if path != "main.go" && path != "root.go" {
-			usedBy[path] = file.Unresolved //nolint:staticcheck // As above.
+			usedBy[path] = file.Unresolved
 		}
 	}
 	if declaredIn["newCheckCommand"] != "check.go" || len(usedBy["check.go"]) == 0 {

@@ -49,7 +49,7 @@ func Serve(w http.ResponseWriter, r *http.Request, call *gate.Call, readBody fun
 	}
 	endpoint, found := endpoints[r.URL.Path]
 	if !found {
-		call.Fail(gate.Malformed("no such endpoint"))
+		_ = call.Fail(gate.Malformed("no such endpoint")) // only for the metrics
 		http.NotFound(w, r)
 		return
 	}

@@ -134,7 +134,8 @@ func (l *Log) write(ctx context.Context) {
 		case <-l.closing:
 		}
 		l.mu.Lock()
-		taken, l.queue, last = l.queue, taken[:0], l.closed
+		taken, l.queue = l.queue, taken[:0] // The two buffers change places.
+		last = l.closed
 		l.mu.Unlock()
 		for rest := taken; len(rest) > 0; {
 			count, bytes := nextBatch(rest)
@@ -144,7 +145,8 @@ func (l *Log) write(ctx context.Context) {
 		clear(taken)
 		if dropped := l.Dropped(); dropped > reported && (last || time.Since(reportedAt) > warnInterval) {
 			l.config.Logger.Warn("the decision log dropped decisions", "count", dropped-reported, "total", dropped)
-			reported, reportedAt = dropped, time.Now()
+			reported = dropped
+			reportedAt = time.Now()
 		}
 	}
 }
@@ -182,7 +184,8 @@ func (l *Log) writeBatch(ctx context.Context, batch []tuplestore.Decision, bytes
 
 func (l *Log) prune(ctx context.Context) {
 	for {
-		if err := l.store.Collect(ctx, tuplestore.Retention{Decisions: l.config.Retention}); err != nil && ctx.Err() == nil {
+		err := l.store.Collect(ctx, tuplestore.Retention{Decisions: l.config.Retention})
+		if err != nil && ctx.Err() == nil {
 			l.config.Logger.Warn("the decision log cannot delete old decisions", "error", err)
 		}
 		select {

@@ -40,12 +40,16 @@ func NewMetrics(e *engine.Engine, log *decisionlog.Log) *Metrics {
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}),
 		prometheus.CollectorFunc(func(out chan<- prometheus.Metric) { collectState(out, e, log) }))
 	factory := promauto.With(registry)
-	decisions := factory.NewCounterVec(prometheus.CounterOpts{Name: "veto_decisions_total", Help: "Checks answered, by result."}, []string{"result"})
+	counters := func(name, help string, labels ...string) *prometheus.CounterVec {
+		return factory.NewCounterVec(prometheus.CounterOpts{Name: name, Help: help}, labels)
+	}
+	decisions := counters("veto_decisions_total", "Checks answered, by result.", "result")
 	m := &Metrics{
 		registry: registry,
-		calls:    factory.NewCounterVec(prometheus.CounterOpts{Name: "veto_calls_total", Help: "Calls finished, by procedure and code."}, []string{"procedure", "code"}),
+		calls:    counters("veto_calls_total", "Calls finished, by procedure and code.", "procedure", "code"),
 		latency: factory.NewHistogramVec(prometheus.HistogramOpts{
-			Name: "veto_call_duration_seconds", Help: "Time spent on a call.", Buckets: latencyBuckets}, []string{"procedure"}),
+			Name: "veto_call_duration_seconds", Help: "Time spent on a call.", Buckets: latencyBuckets,
+		}, []string{"procedure"}),
 		allowed: decisions.WithLabelValues("allowed"),
 		denied:  decisions.WithLabelValues("denied"),
 	}
@@ -91,7 +95,8 @@ func (m *Metrics) Decision(allowed bool) {
 
 func collectState(out chan<- prometheus.Metric, e *engine.Engine, log *decisionlog.Log) {
 	counter := func(name, help string, value uint64) {
-		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(name, help, nil, nil), prometheus.CounterValue, float64(value))
+		description := prometheus.NewDesc(name, help, nil, nil)
+		out <- prometheus.MustNewConstMetric(description, prometheus.CounterValue, float64(value))
 	}
 	gauge := func(name, help string, value float64, labels prometheus.Labels) {
 		out <- prometheus.MustNewConstMetric(prometheus.NewDesc(name, help, nil, labels), prometheus.GaugeValue, value)
@@ -101,7 +106,9 @@ func collectState(out chan<- prometheus.Metric, e *engine.Engine, log *decisionl
 	for _, tenant := range stats.Tenants {
 		lag = max(lag, float64(tenant.Lag))
 		if tenant.Resident {
-			bytes, tuples, resident = bytes+float64(tenant.Bytes), tuples+float64(tenant.Tuples), resident+1
+			bytes += float64(tenant.Bytes)
+			tuples += float64(tenant.Tuples)
+			resident++
 		}
 	}
 	const tenantsHelp = "Tenants in use, by where their checks read tuples."
@@ -109,8 +116,10 @@ func collectState(out chan<- prometheus.Metric, e *engine.Engine, log *decisionl
 	gauge("veto_tenants", tenantsHelp, float64(len(stats.Tenants))-resident, prometheus.Labels{"source": "read_through"})
 	gauge("veto_index_bytes", "Memory held by resident indexes.", bytes, nil)
 	gauge("veto_index_tuples", "Tuples in resident indexes.", tuples, nil)
-	gauge("veto_log_lag_revisions", "Revisions known to exist and not yet applied, for the tenant furthest behind.", lag, nil)
-	gauge("veto_log_lag_seconds", "Time since the datastore's newest revision was last confirmed.", stats.Staleness.Seconds(), nil)
+	gauge("veto_log_lag_revisions", "Revisions known to exist and not yet applied, for the tenant furthest behind.",
+		lag, nil)
+	gauge("veto_log_lag_seconds", "Time since the datastore's newest revision was last confirmed.",
+		stats.Staleness.Seconds(), nil)
 	counter("veto_datastore_rewinds_total", "Times that the datastore was found to have lost writes.", stats.Rewinds)
 	counter("veto_old_name_requests_total", "Requests that used a name which is renamed.", stats.OldNameRequests)
 	counter("veto_index_loads_total", "Indexes loaded from the datastore.", stats.Loads)

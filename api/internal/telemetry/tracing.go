@@ -34,10 +34,12 @@ func NewTracing(ctx context.Context) (*Tracing, error) {
 	if protocol := otlpSetting("PROTOCOL"); protocol != "" && protocol != "http/protobuf" {
 		return nil, fmt.Errorf("tracing: OTLP protocol %q is not supported: use http/protobuf", protocol)
 	}
-	if endpoint := otlpSetting("ENDPOINT"); !strings.HasPrefix(endpoint, "http://") && !strings.HasPrefix(endpoint, "https://") {
+	endpoint := otlpSetting("ENDPOINT")
+	if !strings.HasPrefix(endpoint, "http://") && !strings.HasPrefix(endpoint, "https://") {
 		return nil, fmt.Errorf("tracing: OTLP endpoint %q must start with http:// or https://", endpoint)
 	}
-	service, err := resource.New(ctx, resource.WithAttributes(attribute.String("service.name", "veto")), resource.WithFromEnv())
+	service, err := resource.New(ctx,
+		resource.WithAttributes(attribute.String("service.name", "veto")), resource.WithFromEnv())
 	if err != nil {
 		return nil, fmt.Errorf("tracing: %w", err)
 	}

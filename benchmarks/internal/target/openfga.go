@@ -142,8 +142,9 @@ func fgaRewrite(expr *schema.Expr) object {
 		return object{"intersection": object{"child": operands}}
 	case schema.OpExclusion:
 		return object{"difference": object{"base": operands[0], "subtract": operands[1]}}
+	default:
+		return object{} // the server refuses it
 	}
-	return object{} // the server refuses it
 }
 
 func (o *openFGA) Write(writes, deletes []tuplestore.Tuple) load.Call {

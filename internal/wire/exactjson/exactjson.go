@@ -39,6 +39,12 @@ func DecodeContext(context *structpb.Struct) map[string]any {
 	return values
 }
 
+func isLargeInteger(number []byte) bool {
+	digits := bytes.TrimPrefix(number, []byte("-"))
+	magnitude, err := strconv.ParseUint(string(digits), 10, 64)
+	return err == nil && magnitude > 1<<53
+}
+
 func unwrap(value any) any {
 	switch v := value.(type) {
 	case []any:
@@ -71,7 +77,7 @@ func WrapLargeIntegers(text []byte) []byte {
 			}
 		case c == '-' || '0' <= c && c <= '9':
 			number := text[i : len(text)-len(bytes.TrimLeft(text[i:], "0123456789+-.eE"))]
-			if n, err := strconv.ParseUint(string(bytes.TrimPrefix(number, []byte("-"))), 10, 64); err == nil && n > 1<<53 {
+			if isLargeInteger(number) {
 				wrapped = fmt.Appendf(wrapped, `%s{%q:%q}`, text[copied:i], integerKey, number)
 				copied = i + len(number)
 			}

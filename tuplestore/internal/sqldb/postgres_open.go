@@ -23,6 +23,8 @@ var laneNames = [laneCount]string{
 }
 
 // smallLanes are the lanes that have fewer connections than pool_max_conns.
+//
+//nolint:exhaustive // The other lanes share the main pool.
 var smallLanes = map[Lane]int32{Urgent: 4, Admitting: 2}
 
 var (

@@ -39,7 +39,8 @@ func Note(out *output.Printer, access *vetov1.Access, limit int) {
 
 // describe gives a sentence such as "user:ann gains task_data.write on workspace:prod (was read)".
 func describe(change *vetov1.AccessChange) string {
-	verb, level, otherLevel, when := "loses", change.OldLevel, change.NewLevel, "now"
+	verb, when := "loses", "now"
+	level, otherLevel := change.OldLevel, change.NewLevel
 	if change.Gained {
 		verb, when = "gains", "was"
 		level, otherLevel = otherLevel, level
