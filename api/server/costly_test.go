@@ -31,7 +31,8 @@ const (
 	// callOverhead is what any call may allocate, with what the engine does meanwhile in the background.
 	callOverhead = 1 << 20
 	// maxWithinLimits is what a call may allocate in all, most of it garbage, with one field at its limit.
-	maxWithinLimits = 128 << 20
+	// A dry run of a sync comes nearest, because it works out its plan three times so as never to hold it.
+	maxWithinLimits = 192 << 20
 )
 
 // A costlyCall is one request, sent in process over gRPC-Web, which carries every kind of call.
