@@ -244,6 +244,30 @@ func TestRevokeAndDeleteHoldAnActorToTheSameRules(t *testing.T) {
 	must(tenant.DeleteTuples(t.Context(), engine.Filter{Subject: "user:mia"}, false, engine.Origin{Actor: "user:rex"}))
 }
 
+// The deny hides nothing from Olga yet, so only the rule about her own denies can stop her.
+func TestACascadeLiftsNoDenyThatCoversItsActor(t *testing.T) {
+	deleteAcme := engine.ObjectDeletion{Object: "organization:acme", Actor: "user:olga"}
+	onBothSources(t, func(t *testing.T, config engine.Config) {
+		tenant := managedTenant(t, config, "team:ml#member@user:olga", "project:p#data.none@team:ml#member",
+			"project:theirs#organization@organization:rival", "project:theirs#data.none@team:ml#member")
+		wantError(t, failure(tenant.DeleteObject(t.Context(), deleteAcme)), engine.ReasonActorNotAllowed,
+			"project:theirs#data.none@team:ml#member, a deny that covers them")
+		// A deny on a resource that goes too is not lifted.
+		write(t, tenant, "-project:theirs#data.none@team:ml#member")
+		must(tenant.DeleteObject(t.Context(), deleteAcme))
+	})
+}
+
+func TestALargeCascadeLiftsNoDenyThatCameMeanwhile(t *testing.T) {
+	e, tenant := open(t, newFile(t), engine.Config{})
+	must(tenant.WriteSchema(t.Context(), engine.SchemaWrite{Source: managed}))
+	write(t, tenant, managedTuples...)
+	write(t, tenant, numbered("team:ml#member@user:%d", engine.MaxChanges)...)
+	e.BeforeBulkCommit(sync.OnceFunc(func() { write(t, tenant, "project:p#data.none@team:ml#member") }))
+	_, err := tenant.DeleteObject(t.Context(), engine.ObjectDeletion{Object: "team:ml", Actor: "user:mia"})
+	wantError(t, err, engine.ReasonActorNotAllowed, "a deny that covers them")
+}
+
 func TestAnActorMustBeOneSubject(t *testing.T) {
 	tenant := managedTenant(t, engine.Config{})
 	for actor, want := range map[string]string{

@@ -27,9 +27,6 @@ func (p *proposal) approve(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if p.raced() {
-		return p.whole.approval.Confirm(ctx, p.viewBefore(), after, p.touched())
-	}
 	write := actor.Write{
 		Actor:         tuple.CanonicalSubject(p.actor),
 		Before:        p.viewBefore(),
@@ -37,7 +34,11 @@ func (p *proposal) approve(ctx context.Context) error {
 		Deletes:       p.deletes(),
 		Record:        p.record,
 		DeletedObject: p.deletedObject,
+		IsDeleted:     p.isDeleted,
 		RacesBulk:     p.locked != nil && p.locked.Head.HasBulkChange(),
+	}
+	if p.raced() {
+		return p.whole.approval.Confirm(ctx, write, p.touched())
 	}
 	for e, err := range p.edits {
 		if err != nil {

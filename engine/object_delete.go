@@ -43,32 +43,36 @@ func (t *Tenant) DeleteObject(ctx context.Context, d ObjectDeletion) (ObjectDele
 	if len(d.Preconditions) > MaxChecks {
 		return ObjectDeleted{}, overLimit("preconditions in a write", len(d.Preconditions), MaxChecks)
 	}
+	var c cascade
 	options := writeOptions{
-		origin: d.Origin, actor: d.Actor, dryRun: d.DryRun, noNewAccess: d.NoNewAccess, deletedObject: d.Object,
+		origin:        d.Origin,
+		actor:         d.Actor,
+		dryRun:        d.DryRun,
+		noNewAccess:   d.NoNewAccess,
+		deletedObject: d.Object,
+		isDeleted:     func(object string) bool { return c.reached[object] },
 	}
-	var small cascade
-	written, err := t.commit(ctx, options, func(tx transaction) (draft, error) { return small.draft(ctx, tx, d) })
+	written, err := t.commit(ctx, options, func(tx transaction) (draft, error) { return c.draft(ctx, tx, d) })
 	if err == nil {
-		return ObjectDeleted{Written: written, Objects: len(small.objects)}, nil
+		return ObjectDeleted{Written: written, Objects: len(c.objects)}, nil
 	}
 	if !errors.Is(err, errCascadeTooLarge) {
 		return ObjectDeleted{}, err
 	}
 
-	var large cascade
 	result, err := rerunBulk(func() (bulkResult, error) {
 		var sorted spool.Spool
 		defer sorted.Close()
 		plan := func(ctx context.Context, tx transaction) (changeChunks, error) {
-			return large.plan(ctx, tx, d, &sorted)
+			return c.plan(ctx, tx, d, &sorted)
 		}
-		job := bulkJob{writeOptions: options, plan: plan, amend: large.amend, preconditions: d.Preconditions}
+		job := bulkJob{writeOptions: options, plan: plan, amend: c.amend, preconditions: d.Preconditions}
 		return t.runBulk(ctx, job)
 	})
 	if err != nil {
 		return ObjectDeleted{}, err
 	}
-	return ObjectDeleted{Written: result.Written, Objects: len(large.objects)}, nil
+	return ObjectDeleted{Written: result.Written, Objects: len(c.objects)}, nil
 }
 
 // cascade is the objects that one deletion reaches.

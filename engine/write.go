@@ -72,6 +72,8 @@ type writeOptions struct {
 	// record is the object whose record is written, and deletedObject the one that is deleted with
 	// all that goes with it. Their definition says what an actor must hold.
 	record, deletedObject string
+	// isDeleted is set with deletedObject, and is true of it and of the objects that its cascade reaches.
+	isDeleted func(object string) bool
 	// cleared is set if the write was compared on an earlier state, and gave no new access there.
 	cleared *clearance
 }

@@ -30,6 +30,8 @@ type Write struct {
 	// DeletedObject is the object that is deleted, if any. Deletes then holds
 	// what goes with it, and that needs no further rights.
 	DeletedObject string
+	// IsDeleted is set with DeletedObject, and is true of it and of the objects that its cascade reaches.
+	IsDeleted func(object string) bool
 	// RacesBulk is set for an ordinary write while a bulk change is under way.
 	RacesBulk bool
 }
@@ -96,15 +98,21 @@ func Judge(ctx context.Context, w Write) (*Approval, error) {
 }
 
 // Confirm judges an approved write again, on the later state that it commits on.
-// The write must only delete. Raced yields what others have written or deleted meanwhile.
-func (a *Approval) Confirm(ctx context.Context, before, after eval.View, raced iter.Seq2[tuple.Tuple, error]) error {
-	if err := a.checkNeeds(ctx, before, a.needs); err != nil {
+// The write must only delete. Raced yields what others have written or deleted meanwhile,
+// and w.Deletes those of them that are absent after the write.
+func (a *Approval) Confirm(ctx context.Context, w Write, raced iter.Seq2[tuple.Tuple, error]) error {
+	if err := a.checkNeeds(ctx, w.Before, a.needs); err != nil {
 		return err
 	}
-	if err := a.checkLiftedDenies(ctx, before); err != nil {
+	// A cascade also takes the denies that named its objects meanwhile.
+	now := Approval{actor: a.actor, liftedDenies: slices.Clone(a.liftedDenies)}
+	if err := now.listLiftedDenies(ctx, w, nil); err != nil {
 		return err
 	}
-	return refuseGain(ctx, a.actor, compare.Change{Before: before, After: after, Touched: raced, Raced: true})
+	if err := now.checkLiftedDenies(ctx, w.Before); err != nil {
+		return err
+	}
+	return refuseGain(ctx, a.actor, compare.Change{Before: w.Before, After: w.After, Touched: raced, Raced: true})
 }
 
 // checkActor refuses an actor whom a check could not ask about, even if the write needs no check.

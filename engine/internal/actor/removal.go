@@ -24,13 +24,11 @@ func shortenedTuples(writes []tuple.Tuple, stored map[tuple.Identity]tuple.Tuple
 }
 
 // liftsDeny reports whether removing a tuple lifts a "none" from a resource that stays.
-// Of the denies that go with a deleted object, those are the ones that name it as their subject.
 func (w Write) liftsDeny(removed tuple.Tuple) bool {
 	if relationOf(w.Before.Plan.Schema(), removed).Level >= 0 {
 		return false
 	}
-	subject, _, _ := strings.Cut(removed.Subject, "#")
-	return w.DeletedObject == "" || subject == w.DeletedObject && removed.Resource != w.DeletedObject
+	return w.IsDeleted == nil || !w.IsDeleted(removed.Resource)
 }
 
 func (a *Approval) listLiftedDenies(ctx context.Context, w Write, shortened []tuple.Tuple) error {
