@@ -10,8 +10,12 @@ import (
 	"github.com/veto/veto/engine/internal/probes"
 )
 
-// previewTimeout bounds the comparison of a dry run that has no deadline.
-const previewTimeout = 30 * time.Second
+const (
+	// defaultPreviewTimeout bounds the comparison of a dry run that has no deadline.
+	defaultPreviewTimeout = 30 * time.Second
+	// maxPreviewTimeout bounds it however far the deadline is. A dry run of a sync needs only a key that may read.
+	maxPreviewTimeout = 5 * time.Minute
+)
 
 // errUnknownAccess stands for a comparison that cannot begin.
 var errUnknownAccess = errors.New("the stored schema cannot be loaded, so who has access now is not known")
@@ -37,7 +41,7 @@ func (p *proposal) judgeAccess(ctx context.Context) (*Access, error) {
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	case early.Err() != nil:
-		err = errors.New("the deadline is too near")
+		err = errors.New("the comparison ran out of time")
 	case !isOutOfMemory(err) && !errors.Is(err, errUnknownAccess):
 		return nil, err
 	}
@@ -64,11 +68,14 @@ func isOutOfMemory(err error) bool {
 // of a bulk change has its own short deadline instead, after which it is tried again.
 func (p *proposal) comparisonContext(ctx context.Context) (context.Context, context.CancelFunc) {
 	deadline, hasDeadline := ctx.Deadline()
+	share := time.Until(deadline) / 4 * 3
 	switch {
+	case p.dryRun && hasDeadline:
+		return context.WithTimeout(ctx, min(share, maxPreviewTimeout))
+	case p.dryRun:
+		return context.WithTimeout(ctx, defaultPreviewTimeout)
 	case hasDeadline && !p.raced():
-		return context.WithTimeout(ctx, time.Until(deadline)/4*3)
-	case p.dryRun && !p.noNewAccess:
-		return context.WithTimeout(ctx, previewTimeout)
+		return context.WithTimeout(ctx, share)
 	}
 	return context.WithCancel(ctx)
 }

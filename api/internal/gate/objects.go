@@ -51,7 +51,11 @@ func (c *Call) DeleteObject(ctx context.Context, deletion engine.ObjectDeletion)
 	if err := checkPreconditions(deletion.Preconditions); err != nil {
 		return engine.ObjectDeleted{}, err
 	}
-	return run(ctx, c, ScopeWrite, bulkWrite,
+	kind := bulkWrite
+	if deletion.DryRun {
+		kind = preview
+	}
+	return run(ctx, c, ScopeWrite, kind,
 		func(ctx context.Context, t *engine.Tenant) (engine.ObjectDeleted, error) {
 			deletion.Origin = c.origin(deletion.Origin)
 			return t.DeleteObject(ctx, deletion)
