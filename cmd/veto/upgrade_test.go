@@ -210,6 +210,34 @@ func TestUpgradeBesideANewerAudit(t *testing.T) {
 	})
 }
 
+func TestUpgradeBesideRecords(t *testing.T) {
+	onSQLiteAndPostgres(t, func(t *testing.T, datastore string) {
+		f := startMixedFleet(t, datastore)
+		start := f.old.zookieOf("tuple", "write", "doc:first#viewer@user:ann")
+		f.upgraded.run("object", "put", "team:ml", "--name", "Machine learning")
+		named := f.upgraded.zookieOf("object", "put", "doc:named", "doc:named#viewer@user:ann", "--name", "Named")
+		assertAnswer(t, f.old, "doc:named view user:ann", named, true)
+
+		// This many are staged, which takes another way into the log.
+		var records strings.Builder
+		for i := range engine.MaxChanges + 1 {
+			fmt.Fprintf(&records, "{\"object\": \"user:%d\"}\n", i)
+		}
+		f.upgraded.run("object", "import", fileWith(t, "objects.jsonl", records.String()))
+		f.assertInStep()
+		assertAnswer(t, f.old, "doc:a data.write user:ann", f.upgraded.zookieOf("object", "delete", "team:ml"), false)
+
+		if audit := f.old.run("audit", "changes"); !strings.Contains(audit, "doc:named") || strings.Contains(audit, "record") {
+			t.Errorf("the released server's audit is\n%.2000s", audit)
+		}
+		f.assertOldWatchReaches(start, "- team:ml#member@user:ann")
+		f.old.run("tuple", "delete", "--object", "doc:named")
+		if record := f.upgraded.run("object", "get", "doc:named", "--fully-consistent"); !strings.Contains(record, "Named") {
+			t.Errorf("after the released server deleted its tuples, the object is\n%s", record)
+		}
+	})
+}
+
 func (f mixedFleet) assertOldWatchReaches(after, line string) {
 	f.t.Helper()
 	watch := f.old.command("tuple", "watch", "--after", after)
@@ -234,9 +262,11 @@ var serverFailure = regexp.MustCompile(`status 2: (internal|unavailable)`)
 func TestUpgradeBesideANewerSchema(t *testing.T) {
 	renamed := strings.ReplaceAll(upgradeSchema, "blocked", "banned") + "rename doc#blocked to banned\n"
 	withRule := strings.Replace(upgradeSchema, "  permission", "  require at most 5 viewer\n  permission", 1)
+	withManager := strings.Replace(upgradeSchema, "blocked: user", "blocked: user managed by view", 1)
+	withClock := strings.Replace(upgradeSchema, "(network string)", "(network string, now timestamp = now())", 1)
 	onSQLiteAndPostgres(t, func(t *testing.T, datastore string) {
 		f := startMixedFleet(t, datastore)
-		for _, source := range []string{withRule, renamed} {
+		for _, source := range []string{withRule, withManager, withClock, renamed} {
 			f.upgraded.run("schema", "write", fileWith(t, "schema.veto", source))
 			f.assertOldWritesFail()
 			// It cannot read the schema, and must not go on from the last state that it understood.
@@ -247,6 +277,14 @@ func TestUpgradeBesideANewerSchema(t *testing.T) {
 					t.Errorf("the released server on %s: got %v, want its failure", subject, err)
 				}
 			}
+		}
+
+		// It could read this schema, but must not put it over tuples that still have the old name.
+		plain := fileWith(t, "schema.veto", strings.ReplaceAll(upgradeSchema, "blocked", "banned"))
+		readable := f.upgraded.zookieOf("schema", "write", plain)
+		assertAnswer(t, f.upgraded, "doc:a banned user:bob", readable, true)
+		if _, err := f.old.try("check", "doc:a", "view", "user:bob", "--at-least-as-fresh", readable); err == nil {
+			t.Error("after the rename, the released server allows a banned user")
 		}
 	})
 }
