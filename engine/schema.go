@@ -2,6 +2,7 @@ package engine
 
 import (
 	"context"
+	"fmt"
 	"strings"
 
 	"github.com/veto/veto/schema"
@@ -66,7 +67,7 @@ func (t *Tenant) ApplySchema(ctx context.Context, w SchemaWrite) (SchemaWritten,
 			changesNoTuples: !move.changesTuples(),
 		}
 		if tx.state.schema == nil || tx.state.schema.Source != next.Source {
-			job.mutation = tuplestore.Mutation{Schema: &next.Source}
+			job.mutation = tuplestore.Mutation{Schema: &next.Source, SchemaChanges: summarize(changes)}
 		}
 		return t.runBulk(ctx, job)
 	})
@@ -74,6 +75,19 @@ func (t *Tenant) ApplySchema(ctx context.Context, w SchemaWrite) (SchemaWritten,
 		return SchemaWritten{}, translate(err)
 	}
 	return SchemaWritten{Written: result.Written, Changes: changes}, nil
+}
+
+// summarize lists the first changes, which are the worst, in a length that suits the audit.
+func summarize(changes []schema.Change) string {
+	const maxListed = 50
+	var messages []string
+	for _, change := range changes[:min(len(changes), maxListed)] {
+		messages = append(messages, fmt.Sprintf("%.500s", change.Message))
+	}
+	if more := len(changes) - maxListed; more > 0 {
+		messages = append(messages, fmt.Sprintf("and %d more", more))
+	}
+	return strings.Join(messages, "; ")
 }
 
 func compileToWrite(source string) (*schema.Schema, error) {

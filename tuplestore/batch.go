@@ -97,6 +97,9 @@ func (b *batch) add(e *Entry, m Mutation) {
 		head.SchemaID = e.ID
 		sum := digest(*m.Schema)
 		detail := fmt.Sprintf("wrote a schema of %d bytes, SHA-256 %x", len(*m.Schema), sum)
+		if m.SchemaChanges != "" {
+			detail += ": " + m.SchemaChanges
+		}
 		e.Changes = []Change{{Action: ActionSchema, Detail: detail}}
 		m.statements = append(m.statements, sqldb.Exec(
 			`INSERT INTO veto_schemas (tenant, revision, write_id, digest, source) VALUES (?, ?, ?, ?, COALESCE(?, ''))`,

@@ -16,6 +16,8 @@ type Mutation struct {
 	Records []Change
 	// Schema, unless nil, is the source of the new schema.
 	Schema *string
+	// SchemaChanges tells the audit how that schema differs from the one before.
+	SchemaChanges string
 	// Seed, unless nil, replaces [Head].Seed, by which a load at a server's
 	// start can tell that it was interrupted.
 	Seed *string
