@@ -94,8 +94,12 @@ var changeTableHeader = []string{"time", "action", "what", "level", "actor", "ca
 
 func changeTableCells(change *vetov1.Change) []string {
 	what := cmp.Or(output.Tuple(change.After), output.Tuple(change.Before), change.Detail)
-	if change.Action == vetov1.Action_ACTION_OBJECT {
-		what = change.Resource + ": " + what
+	if change.Detail != "" && change.Resource != "" {
+		about := change.Resource
+		if change.Relation != "" {
+			about += "#" + change.Relation + "@" + change.Subject
+		}
+		what = about + ": " + change.Detail
 	}
 	level := cmp.Or(change.NewLevel, change.OldLevel)
 	if change.OldLevel != "" && change.OldLevel != level {

@@ -60,7 +60,9 @@ func (c *lookupPermissions) run(ctx context.Context, ask inquiry.Inquiry, args [
 	}
 	list := output.List{Header: []string{"resource", "permission", "level"}}
 	pages := client.Pages(ctx, ask.LookupPermissions, request)
-	return output.PrintList(c.Out, list, pages, func(rows output.Rows, page *vetov1.LookupPermissionsResponse) {
+	found := 0
+	err := output.PrintList(c.Out, list, pages, func(rows output.Rows, page *vetov1.LookupPermissionsResponse) {
+		found += len(page.Permissions)
 		for _, holding := range page.Permissions {
 			level := holding.Level
 			if holding.Conditional {
@@ -69,4 +71,8 @@ func (c *lookupPermissions) run(ctx context.Context, ask inquiry.Inquiry, args [
 			rows.Add(holding.Resource, holding.Permission, level)
 		}
 	})
+	if err == nil && found == 0 {
+		ask.NoteMembers(ctx, c.Out, request.Subject)
+	}
+	return err
 }

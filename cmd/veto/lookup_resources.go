@@ -62,10 +62,16 @@ func (c *lookupResources) run(ctx context.Context, ask inquiry.Inquiry, args []s
 	}
 	name := func(id string) string { return request.ResourceType + ":" + id }
 	pages := client.Pages(ctx, ask.LookupResources, request)
-	return output.PrintList(c.Out, output.List{}, pages, func(rows output.Rows, page *vetov1.LookupResourcesResponse) {
+	found := 0
+	err := output.PrintList(c.Out, output.List{}, pages, func(rows output.Rows, page *vetov1.LookupResourcesResponse) {
+		found += len(page.ResourceIds) + len(page.ConditionalIds)
 		for _, id := range page.ResourceIds {
 			rows.Add(name(id))
 		}
 		inquiry.NoteConditional(c.Out, page.ConditionalIds, name)
 	})
+	if err == nil && found == 0 {
+		ask.NoteMembers(ctx, c.Out, request.Subject)
+	}
+	return err
 }

@@ -118,5 +118,8 @@ func (c *tupleDelete) deleteMatching(ctx context.Context, server *remote.Server)
 	if client.Reason(err) == engine.ReasonLimitExceeded && !c.inBatches {
 		return fmt.Errorf("%w; pass --in-batches", err)
 	}
+	if client.Reason(err) == engine.ReasonRuleViolated && c.filter.Object != "" {
+		return fmt.Errorf("%w; `veto object delete` also removes the record, and what cascades", err)
+	}
 	return err
 }

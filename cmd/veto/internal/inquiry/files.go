@@ -19,24 +19,27 @@ import (
 // files answers from --schema and --tuples, with the conversions that the server uses.
 type files struct{ tenant *engine.Tenant }
 
-func (f *Flags) openFiles(out *output.Printer) (Answerer, error) {
+func (f *Flags) openFiles(out *output.Printer) (Inquiry, error) {
 	if f.consistency.AtLeastAsFresh != "" || f.consistency.AtExactSnapshot != "" {
-		return nil, errors.New("a zookie needs a server, so it cannot go with --schema")
+		return Inquiry{}, errors.New("a zookie needs a server, so it cannot go with --schema")
 	}
 	model, err := input.Schema(f.schemaPath)
 	if err != nil {
-		return nil, err
+		return Inquiry{}, err
 	}
 	tuples, err := f.readTuples(out, model)
 	if err != nil {
-		return nil, err
+		return Inquiry{}, err
 	}
 	now := cmp.Or(f.now.Time, time.Now())
 	tenant, err := engine.Offline(model, tuples, func() time.Time { return now })
 	if err != nil {
-		return nil, err
+		return Inquiry{}, err
 	}
-	return files{tenant}, nil
+	return Inquiry{
+		Answerer: files{tenant},
+		schema:   func(context.Context) (*schema.Schema, error) { return model, nil },
+	}, nil
 }
 
 func (f *Flags) readTuples(out *output.Printer, model *schema.Schema) ([]engine.Tuple, error) {

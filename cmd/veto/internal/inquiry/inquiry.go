@@ -17,6 +17,7 @@ import (
 	"github.com/veto/veto/cmd/veto/internal/input"
 	"github.com/veto/veto/cmd/veto/internal/output"
 	"github.com/veto/veto/internal/wire/exactjson"
+	"github.com/veto/veto/schema"
 )
 
 // Answerer is a server, or files that stand in for one.
@@ -49,6 +50,8 @@ type Inquiry struct {
 	Context          *structpb.Struct
 	ContextualTuples []*vetov1.Tuple
 	Consistency      *vetov1.Consistency
+
+	schema func(context.Context) (*schema.Schema, error)
 }
 
 // Flags are the flags of a command that asks a question.
@@ -95,30 +98,25 @@ func (f *Flags) open(env *command.Env) (Inquiry, error) {
 	if err != nil {
 		return Inquiry{}, err
 	}
-	answerer, err := f.answerer(env)
-	if err != nil {
-		return Inquiry{}, err
-	}
-	return Inquiry{
-		Answerer:         answerer,
-		Context:          caveatContext,
-		ContextualTuples: contextualTuples,
-		Consistency:      f.consistency.Message(),
-	}, nil
+	ask, err := f.openAnswerer(env)
+	ask.Context = caveatContext
+	ask.ContextualTuples = contextualTuples
+	ask.Consistency = f.consistency.Message()
+	return ask, err
 }
 
-func (f *Flags) answerer(env *command.Env) (Answerer, error) {
+func (f *Flags) openAnswerer(env *command.Env) (Inquiry, error) {
 	if f.schemaPath != "" {
 		return f.openFiles(env.Out)
 	}
 	if f.tuplesPath != "" || !f.now.IsZero() {
-		return nil, errors.New("--tuples and --now need --schema")
+		return Inquiry{}, errors.New("--tuples and --now need --schema")
 	}
 	server, err := env.Dial()
 	if err != nil {
-		return nil, err
+		return Inquiry{}, err
 	}
-	return services{server.Permission, server.Filter}, nil
+	return Inquiry{Answerer: services{server.Permission, server.Filter}, schema: server.StoredSchema}, nil
 }
 
 // NoteConditional names the ids that wait for context. They stay off standard output, where a script would take
