@@ -15,7 +15,7 @@ import (
 type Import struct {
 	// Tuples is read once. If it yields an error, nothing is written.
 	Tuples iter.Seq2[Tuple, error]
-	// MustBeNew refuses the import if one of the tuples is stored when it begins.
+	// MustBeNew refuses the import if one of the tuples is stored when it begins. One may still be given twice.
 	MustBeNew bool
 	// DryRun and NoNewAccess are as in Write.
 	DryRun, NoNewAccess bool

@@ -34,18 +34,3 @@ func (s *replySize) addExpansion(tree *engine.Expansion) {
 		s.addExpansion(child)
 	}
 }
-
-// MissingContext returns, for each question, the caveat parameters that leave its answer open.
-// It serves the conditional results of a lookup, so like those it is no decision and is not logged.
-func (c *Call) MissingContext(
-	ctx context.Context, questions []engine.Question, options engine.Options,
-) ([][]string, error) {
-	return evaluate(ctx, c, ScopeCheck, search, options, func(ctx context.Context, t *engine.Tenant) ([][]string, error) {
-		results, _, err := t.BatchCheck(ctx, questions, options)
-		missing := make([][]string, len(results))
-		for i, result := range results {
-			missing[i] = result.MissingContext
-		}
-		return missing, err
-	})
-}

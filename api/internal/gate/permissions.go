@@ -80,6 +80,18 @@ func (c *Call) BatchCheck(ctx context.Context, items []BatchItem, options engine
 	return batch, nil
 }
 
+// CheckForDetail answers questions that only add detail to a lookup or an explanation,
+// such as the context that a result lacks. Like those, the answers are no decisions and are not logged.
+func (c *Call) CheckForDetail(
+	ctx context.Context, questions []engine.Question, options engine.Options,
+) ([]engine.Result, error) {
+	return evaluate(ctx, c, ScopeCheck, search, options,
+		func(ctx context.Context, t *engine.Tenant) ([]engine.Result, error) {
+			results, _, err := t.BatchCheck(ctx, questions, options)
+			return results, err
+		})
+}
+
 func (c *Call) recordDecision(question engine.Question, decision engine.Decision) {
 	c.gate.metrics.Decision(decision.Allowed)
 	if !c.gate.decisions.Wants(decision.Allowed) {

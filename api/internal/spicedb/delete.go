@@ -1,6 +1,7 @@
 package spicedb
 
 import (
+	"cmp"
 	"context"
 	"strconv"
 
@@ -43,7 +44,9 @@ func deleteRelationships(
 	written, err := call.Delete(ctx, deletion)
 	if reasonOf(err) == engine.ReasonLimitExceeded {
 		cause := invalid(v1.ErrorReason_ERROR_REASON_TOO_MANY_RELATIONSHIPS_FOR_TRANSACTIONAL_DELETE)
-		return nil, cause.errorf(metadata{"limit": strconv.Itoa(deletion.Limit)},
+		details := describeFilter("filter_", request.RelationshipFilter)
+		details["limit"] = strconv.Itoa(cmp.Or(deletion.Limit, engine.MaxChanges))
+		return nil, cause.errorf(details,
 			"more relationships match than this call may delete: set optional_limit with optional_allow_partial_deletions")
 	}
 	if err != nil {

@@ -133,3 +133,24 @@ func (t *translator) hasSubjectRelation(subjectType, relation string) func(engin
 	}
 	return func(t engine.Tuple) bool { return referenceTo(t.Subject).relation == relation }
 }
+
+// describeFilter returns the fields that are set, as the metadata of an error.
+func describeFilter(keyPrefix string, message *v1.RelationshipFilter) metadata {
+	subject := message.GetOptionalSubjectFilter()
+	fields := metadata{
+		"resource_type":      message.GetResourceType(),
+		"resource_id":        message.GetOptionalResourceId(),
+		"resource_id_prefix": message.GetOptionalResourceIdPrefix(),
+		"relation":           message.GetOptionalRelation(),
+		"subject_type":       subject.GetSubjectType(),
+		"subject_id":         subject.GetOptionalSubjectId(),
+		"subject_relation":   subject.GetOptionalRelation().GetRelation(),
+	}
+	details := metadata{}
+	for key, value := range fields {
+		if value != "" {
+			details[keyPrefix+key] = value
+		}
+	}
+	return details
+}

@@ -21,9 +21,11 @@ import (
 
 	"github.com/veto/veto/api/server"
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/testdb"
 	"github.com/veto/veto/internal/wire"
 	"github.com/veto/veto/internal/wire/exactjson"
 	"github.com/veto/veto/tuple"
+	"github.com/veto/veto/tuplestore"
 )
 
 const key = "the-key-of-this-test"
@@ -52,7 +54,7 @@ func (b bearer) GetRequestMetadata(context.Context, ...string) (map[string]strin
 
 func (bearer) RequireTransportSecurity() bool { return false }
 
-func connect(t *testing.T, address, token string) target {
+func dial(t *testing.T, address, token string) target {
 	plain := grpc.WithTransportCredentials(insecure.NewCredentials())
 	client, err := authzed.NewClient(address, plain, grpc.WithPerRPCCredentials(bearer(token)))
 	must(t, err)
@@ -98,11 +100,19 @@ func startBothPorts(t *testing.T, config server.Config) (main, plain target) {
 	})
 	tenant, err := eng.Tenant(t.Context(), "")
 	must(t, err)
-	main = connect(t, listener.Addr().String(), key)
-	plain = connect(t, <-announced, key)
+	main = dial(t, listener.Addr().String(), key)
+	plain = dial(t, <-announced, key)
 	main.tenant, plain.tenant = tenant, tenant
 	main.engine, plain.engine = eng, eng
 	return main, plain
+}
+
+// withKey returns a client with a new key of a tenant.
+func (s target) withKey(t *testing.T, tenant *engine.Tenant, scope string) target {
+	template := tuplestore.Key{Tenant: tuplestore.TenantID(tenant.ID()), Scope: scope}
+	_, secret, err := s.engine.Store().CreateKey(t.Context(), template, tuplestore.Origin{})
+	must(t, err)
+	return dial(t, s.address, secret)
 }
 
 // onBothPorts runs a test twice, each time on a new server.
@@ -121,7 +131,7 @@ func onBothPorts(t *testing.T, test func(t *testing.T, veto target)) {
 
 func requireProgram(t *testing.T, name string) {
 	if _, err := exec.LookPath(name); err != nil {
-		t.Skipf("%s is not on PATH", name)
+		testdb.Missing(t, "VETO_REQUIRE_SPICEDB", name+" is not on PATH")
 	}
 }
 
@@ -144,7 +154,7 @@ func startSpiceDB(t *testing.T) target {
 	defer cancel()
 	_, err = grpc_health_v1.NewHealthClient(conn).Check(ctx, &grpc_health_v1.HealthCheckRequest{}, grpc.WaitForReady(true))
 	must(t, err)
-	return connect(t, address, key)
+	return dial(t, address, key)
 }
 
 var fullyConsistent = &v1.Consistency{Requirement: &v1.Consistency_FullyConsistent{FullyConsistent: true}}
@@ -190,6 +200,19 @@ func (s target) load(t *testing.T, schema string, relationships ...string) {
 	}
 	must(t, stream.Send(request))
 	_, err = stream.CloseAndRecv()
+	must(t, err)
+}
+
+func (s target) touch(t *testing.T, relationships ...string) {
+	t.Helper()
+	request := new(v1.WriteRelationshipsRequest)
+	for _, text := range relationships {
+		request.Updates = append(request.Updates, &v1.RelationshipUpdate{
+			Operation:    v1.RelationshipUpdate_OPERATION_TOUCH,
+			Relationship: relationship(t, text),
+		})
+	}
+	_, err := s.WriteRelationships(t.Context(), request)
 	must(t, err)
 }
 

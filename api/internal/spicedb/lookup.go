@@ -49,12 +49,12 @@ func foundIn(
 		for i, id := range part {
 			questions[i] = question(id)
 		}
-		missing, err := call.MissingContext(ctx, questions, options)
+		answers, err := call.CheckForDetail(ctx, questions, options)
 		if err != nil {
 			return nil, err
 		}
 		for i, id := range part {
-			results = append(results, found{id: id, conditional: true, missing: missing[i]})
+			results = append(results, found{id: id, conditional: true, missing: answers[i].MissingContext})
 		}
 	}
 	slices.SortFunc(results, func(a, b found) int { return strings.Compare(a.id, b.id) })

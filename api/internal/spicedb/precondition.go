@@ -42,21 +42,7 @@ func (t *translator) explainPreconditions(err error, all preconditions) error {
 		return t.explainNames(err, all.references...)
 	}
 	failed := all.requested[index]
-	subject := failed.Filter.GetOptionalSubjectFilter()
-	details := metadata{}
-	for key, value := range (metadata{
-		"precondition_operation":          failed.Operation.String(),
-		"precondition_resource_type":      failed.Filter.ResourceType,
-		"precondition_resource_id":        failed.Filter.OptionalResourceId,
-		"precondition_resource_id_prefix": failed.Filter.OptionalResourceIdPrefix,
-		"precondition_relation":           failed.Filter.OptionalRelation,
-		"precondition_subject_type":       subject.GetSubjectType(),
-		"precondition_subject_id":         subject.GetOptionalSubjectId(),
-		"precondition_subject_relation":   subject.GetOptionalRelation().GetRelation(),
-	}) {
-		if value != "" {
-			details[key] = value
-		}
-	}
+	details := describeFilter("precondition_", failed.Filter)
+	details["precondition_operation"] = failed.Operation.String()
 	return failedCondition.errorf(details, "%v", err)
 }

@@ -32,13 +32,13 @@ import (
 
 func TestVetoFollowsTheScript(t *testing.T) {
 	onBothPorts(t, func(t *testing.T, veto target) {
-		runScript(t, veto, func(s step) string { return s.want })
+		runScript(t, "calls.txt", veto, func(s step) string { return s.want })
 	})
 }
 
 func TestSpiceDBFollowsTheScript(t *testing.T) {
 	t.Parallel()
-	runScript(t, startSpiceDB(t), func(s step) string { return cmp.Or(s.wantOfSpiceDB, s.want) })
+	runScript(t, "calls.txt", startSpiceDB(t), func(s step) string { return cmp.Or(s.wantOfSpiceDB, s.want) })
 }
 
 type step struct {
@@ -47,8 +47,8 @@ type step struct {
 	want, wantOfSpiceDB string
 }
 
-func readScript(t *testing.T) []step {
-	text, err := os.ReadFile("testdata/calls.txt")
+func readScript(t *testing.T, name string) []step {
+	text, err := os.ReadFile("testdata/" + name)
 	must(t, err)
 	var steps []step
 	var last *string
@@ -79,16 +79,24 @@ type session struct {
 	token, mark, cursor string
 }
 
-func runScript(t *testing.T, server target, want func(step) string) {
+func runScript(t *testing.T, name string, server target, want func(step) string) {
 	s := &session{t: t, server: server}
-	for _, step := range readScript(t) {
+	for _, step := range readScript(t, name) {
 		if step.method == "mark" {
 			s.mark = s.token
 			continue
 		}
 		if got := s.run(step); got != want(step) {
-			t.Errorf("calls.txt:%d: %s\n got %s\nwant %s", step.line, step.method, got, want(step))
+			t.Errorf("%s:%d: %s\n got %s\nwant %s", name, step.line, step.method, got, want(step))
 		}
+	}
+}
+
+// expect runs one step, whose outcome must start with want.
+func (s *session) expect(method, request, want string) {
+	s.t.Helper()
+	if got := s.run(step{method: method, request: request}); !strings.HasPrefix(got, want) {
+		s.t.Errorf("%s %s\n got %s\nwant %s", method, request, got, want)
 	}
 }
 
@@ -126,7 +134,7 @@ func (s *session) run(step step) string {
 	name, count, _ := strings.Cut(step.method, "*")
 	request := s.newMessage(name + "Request")
 	if err := protojson.Unmarshal([]byte("{"+s.expand(step.request)+"}"), request); err != nil {
-		s.t.Fatalf("calls.txt:%d: %v", step.line, err)
+		s.t.Fatalf("line %d: %v", step.line, err)
 	}
 	method := reflect.ValueOf(s.server.Client).MethodByName(name)
 	arguments := []reflect.Value{reflect.ValueOf(ctx), reflect.ValueOf(request)}

@@ -3,12 +3,26 @@ package spicedb
 import (
 	v1 "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/wire/exactjson"
+	"github.com/veto/veto/tuple"
 )
 
-// trace makes the debug trace of a check from its explanation. Like Explain, it needs a key that may read.
+// A tracer makes the debug trace of a check from its explanation.
+//
+// A step of an explanation says what it means for the whole check, such as "beaten by a deny".
+// A step of a trace says whether the subject holds that step's permission, so each is checked.
+type tracer struct {
+	*translator
+	subject string
+	// These three lists have an item for each step.
+	steps     []*engine.Step
+	traces    []*v1.CheckDebugTrace
+	questions []engine.Question
+}
+
+// trace needs a key that may read, like Explain.
 func (t *translator) trace(check engine.BatchItem, zookie string) (*v1.DebugInformation, error) {
 	options := engine.Options{Consistency: engine.Consistency{AtExactSnapshot: zookie}, Context: check.Context}
 	explanation, err := t.call.Explain(t.ctx, check.Question, options)
@@ -19,18 +33,15 @@ func (t *translator) trace(check engine.BatchItem, zookie string) (*v1.DebugInfo
 	if tree == nil {
 		tree = &engine.Step{Resource: check.Resource, Permission: check.Permission}
 	}
-	root := t.encodeStep(tree, t.encodeSubject(check.Subject))
-	switch missing := encodeMissingContext(explanation.Decision); {
-	case explanation.Allowed:
-		root.Result = v1.CheckDebugTrace_PERMISSIONSHIP_HAS_PERMISSION
-	case missing != nil:
-		root.Result = v1.CheckDebugTrace_PERMISSIONSHIP_CONDITIONAL_PERMISSION
-		root.CaveatEvaluationInfo = &v1.CaveatEvalInfo{
-			Result:            v1.CaveatEvalInfo_RESULT_MISSING_SOME_CONTEXT,
-			PartialCaveatInfo: missing,
-		}
-	default:
-		root.Result = v1.CheckDebugTrace_PERMISSIONSHIP_NO_PERMISSION
+	tr := tracer{translator: t, subject: check.Subject}
+	root := tr.addStep(tree)
+	results, err := t.call.CheckForDetail(t.ctx, tr.questions, options)
+	if err != nil {
+		return nil, err
+	}
+	results[0] = engine.Result{Decision: explanation.Decision}
+	for i, result := range results {
+		tr.setResult(tr.traces[i], tr.steps[i], result)
 	}
 	information := &v1.DebugInformation{Check: root, SchemaUsed: t.schema().Source}
 	if t.err != nil {
@@ -40,44 +51,74 @@ func (t *translator) trace(check engine.BatchItem, zookie string) (*v1.DebugInfo
 	return information, t.call.ReserveDecoded(t.ctx, copies*int64(proto.Size(information)))
 }
 
-func (t *translator) encodeStep(step *engine.Step, subject *v1.SubjectReference) *v1.CheckDebugTrace {
+// addStep returns the trace of a step and of those below it, without their results.
+func (t *tracer) addStep(step *engine.Step) *v1.CheckDebugTrace {
 	resource := encodeObject(step.Resource)
-	relation := t.declared(resource.ObjectType, step.Permission)
-	isStored := relation != nil && len(relation.Subjects) > 0 && relation.Capability == nil
 	trace := &v1.CheckDebugTrace{
 		Resource:       resource,
 		Permission:     t.encodeRelation(resource.ObjectType, step.Permission),
 		PermissionType: v1.CheckDebugTrace_PERMISSION_TYPE_PERMISSION,
-		Subject:        subject,
-		Result:         encodeOutcome(step.Outcome, isStored),
-		Duration:       durationpb.New(0),
+		Subject:        t.encodeSubject(t.subject),
+		// This is how SpiceDB marks a step with nothing below it.
+		Resolution: &v1.CheckDebugTrace_WasCachedResult{},
 	}
-	if isStored {
+	relation := t.declared(resource.ObjectType, step.Permission)
+	if relation != nil && len(relation.Subjects) > 0 && relation.Capability == nil {
 		trace.PermissionType = v1.CheckDebugTrace_PERMISSION_TYPE_RELATION
 	}
-	below := new(v1.CheckDebugTrace_SubProblems)
+	t.steps = append(t.steps, step)
+	t.traces = append(t.traces, trace)
+	t.questions = append(t.questions,
+		engine.Question{Resource: step.Resource, Permission: step.Permission, Subject: t.subject})
+
+	var below []*v1.CheckDebugTrace
 	for _, child := range step.Children {
 		if child.Permission != "" { // The last step of a path is the subject itself, which a trace leaves out.
-			below.Traces = append(below.Traces, t.encodeStep(child, subject))
+			below = append(below, t.addStep(child))
 		}
 	}
-	trace.Resolution = &v1.CheckDebugTrace_SubProblems_{SubProblems: below}
+	if len(below) > 0 {
+		trace.Resolution = &v1.CheckDebugTrace_SubProblems_{SubProblems: &v1.CheckDebugTrace_SubProblems{Traces: below}}
+	}
 	return trace
 }
 
-// encodeOutcome says whether the subject is in a step's set, whatever that means for the whole check.
-func encodeOutcome(outcome engine.Outcome, isStoredRelation bool) v1.CheckDebugTrace_Permissionship {
-	switch outcome {
-	case engine.Holds, engine.Denies:
-		return v1.CheckDebugTrace_PERMISSIONSHIP_HAS_PERMISSION
-	case engine.Undecided:
-		return v1.CheckDebugTrace_PERMISSIONSHIP_CONDITIONAL_PERMISSION
-	case engine.Beaten:
-		// A relation still holds when the permission above it is denied.
-		if isStoredRelation {
-			return v1.CheckDebugTrace_PERMISSIONSHIP_HAS_PERMISSION
+func (t *tracer) setResult(trace *v1.CheckDebugTrace, step *engine.Step, result engine.Result) {
+	missing := encodeMissingContext(result.Decision)
+	// A deny is a step, but nothing that can be checked.
+	holds := result.Allowed || result.Err != nil && (step.Outcome == engine.Holds || step.Outcome == engine.Denies)
+	switch {
+	case holds:
+		trace.Result = v1.CheckDebugTrace_PERMISSIONSHIP_HAS_PERMISSION
+	case missing != nil:
+		trace.Result = v1.CheckDebugTrace_PERMISSIONSHIP_CONDITIONAL_PERMISSION
+		// zed relies on every conditional step having this.
+		trace.CaveatEvaluationInfo = &v1.CaveatEvalInfo{
+			Result:            v1.CaveatEvalInfo_RESULT_MISSING_SOME_CONTEXT,
+			PartialCaveatInfo: missing,
 		}
-	case engine.Fails:
+		t.describeCaveat(trace.CaveatEvaluationInfo, step)
+	default:
+		trace.Result = v1.CheckDebugTrace_PERMISSIONSHIP_NO_PERMISSION
 	}
-	return v1.CheckDebugTrace_PERMISSIONSHIP_NO_PERMISSION
+}
+
+// describeCaveat adds the first caveat on an undecided path below a step. It reports whether there is one.
+func (t *tracer) describeCaveat(info *v1.CaveatEvalInfo, step *engine.Step) bool {
+	for _, child := range step.Children {
+		if child.Outcome != engine.Undecided {
+			continue
+		}
+		if t.describeCaveat(info, child) {
+			return true
+		}
+		link, _ := tuple.Parse(child.Tuple) // A step without a tuple has no caveat either.
+		if caveat := t.schema().Caveat(link.Caveat); caveat != nil {
+			info.CaveatName = caveat.Name
+			info.Expression = caveat.Expression()
+			info.Context, _ = exactjson.EncodeContext(link.Context) // It was valid when it was stored.
+			return true
+		}
+	}
+	return false
 }

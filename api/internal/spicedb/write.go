@@ -72,7 +72,16 @@ func (t *translator) decodeMetadata(message *structpb.Struct) engine.Origin {
 
 func (t *translator) explainWrite(err error, write engine.Write) error {
 	if index, ok := indexIn("creates", err); ok && reasonOf(err) == engine.ReasonTupleExists {
-		details := metadata{"relationship": write.Creates[index].Identity().String()}
+		existing := t.encodeIdentity(write.Creates[index])
+		details := metadata{
+			"relationship":       write.Creates[index].Identity().String(),
+			"resource_type":      existing.Resource.ObjectType,
+			"resource_object_id": existing.Resource.ObjectId,
+			"resource_relation":  existing.Relation,
+			"subject_type":       existing.Subject.Object.ObjectType,
+			"subject_object_id":  existing.Subject.Object.ObjectId,
+			"subject_relation":   existing.Subject.OptionalRelation,
+		}
 		return causes[engine.ReasonTupleExists].errorf(details, "%v", err)
 	}
 	if !isAboutNames(err) {
