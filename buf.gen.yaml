@@ -6,3 +6,6 @@ plugins:
   - local: protoc-gen-connect-go
     out: .
     opt: module=github.com/veto/veto
+  - local: [go, run, ./tools/openapi]
+    out: api
+    strategy: all

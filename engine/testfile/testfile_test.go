@@ -84,11 +84,15 @@ func TestPackagesLinkOnlyWhatTheyNeed(t *testing.T) {
 	runGo := newConsumer(t)
 	drivers := []string{"database/sql", "modernc.org/sqlite", "jackc/pgx"}
 	fileFormats := []string{"excelize", "openfga", "yaml"}
+	onlyForTheProgram := []string{
+		"excelize", "openfga", "authzed", "protovalidate", "protoc-gen-validate", "grpc-gateway", "google.golang.org/grpc",
+	}
 	for pkg, unwanted := range map[string][]string{
 		"tuple":           append(drivers, fileFormats...),
 		"tuple/tuplefile": append(drivers, "protobuf"),
-		"engine":          fileFormats[:2],
-		"api/client":      fileFormats[:2],
+		"engine":          onlyForTheProgram,
+		"api/client":      onlyForTheProgram,
+		"api/middleware":  onlyForTheProgram,
 	} {
 		linked := runGo("list", "-deps", module+"/"+pkg)
 		if !strings.Contains(linked, module+"/"+pkg+"\n") {
