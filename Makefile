@@ -4,6 +4,8 @@ GRPC_LISTEN ?= 127.0.0.1:8649
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 STAMP = -ldflags '-s -w -X main.version=$(VERSION)'
 CONSOLE = api/internal/console
+# Tests drive the server with these packages for Node.js.
+NODE_CLIENTS = api/internal/spicedb/testdata/node/node_modules examples/clients/typescript/node_modules
 # The commit that the upgrade tests build and run beside this one.
 RELEASE = $(shell cat cmd/veto/testdata/release.txt)
 # The APIs as released. Every later version must stay compatible with them. Only make baselines writes these.
@@ -33,13 +35,15 @@ run: build ## Serve the platform example from veto.db
 		--objects examples/platform/objects.jsonl
 
 # go test shows why a test was skipped only with -v, so say here what is missing.
-test: ## Run the tests; TESTFLAGS go to go test
+test: $(if $(shell command -v npm),$(NODE_CLIENTS)) ## Run the tests; TESTFLAGS go to go test
 	@test -d ../shared/testdata || echo 'SKIP: no ../shared/testdata, so the SpiceDB and AuthZEN suites do not run'
 	@command -v initdb >/dev/null || ls /usr/lib/postgresql/*/bin/initdb >/dev/null 2>&1 || echo 'SKIP: PostgreSQL is not installed, so its tests do not run'
 	@command -v pgbouncer >/dev/null || test -x /usr/sbin/pgbouncer || echo 'SKIP: PgBouncer is not installed, so its tests do not run'
 	@command -v mariadbd >/dev/null || test -x /usr/sbin/mariadbd || echo 'SKIP: MariaDB is not installed, so the filters for MySQL are not tested'
 	@git cat-file -e $(RELEASE) 2>/dev/null || echo 'SKIP: the git history lacks the release $(RELEASE), so the upgrade tests do not run'
 	@command -v chromium >/dev/null || command -v chromium-browser >/dev/null || command -v google-chrome >/dev/null || echo 'SKIP: Chromium is not installed, so the browser tests do not run'
+	@command -v npm >/dev/null || echo 'SKIP: npm is not installed, so the clients for Node.js are not tested'
+	@command -v spicedb >/dev/null && command -v zed >/dev/null || echo 'SKIP: spicedb and zed are not on PATH, so nothing is compared with them'
 	go test $(TESTFLAGS) ./...
 
 test-cockroach: ## Run the database tests on your cluster: URL=postgres://…
@@ -61,7 +65,7 @@ baselines: compatible ## At a release, record its Go API and protos as the ones 
 	$(APIGUARD) -write $(CURDIR)/$(GO_BASELINE) $(CURDIR)
 	$(BUF) build --exclude-source-info -o $(PROTO_BASELINE)
 
-generate: $(BUF) ## Regenerate the API's Go code from the protos
+generate: $(BUF) ## Regenerate the API's Go code and OpenAPI file from the protos
 	GOBIN=$(CURDIR)/.tools go install google.golang.org/protobuf/cmd/protoc-gen-go connectrpc.com/connect/cmd/protoc-gen-connect-go
 	PATH="$(CURDIR)/.tools:$$PATH" $(BUF) generate
 
@@ -83,6 +87,6 @@ $(BUF):
 $(GOLANGCI_LINT):
 	GOBIN=$(CURDIR)/$(@D) go install github.com/golangci/golangci-lint/v2/cmd/$(notdir $(@D))
 
-$(CONSOLE)/node_modules: $(CONSOLE)/package-lock.json
-	cd $(CONSOLE) && npm ci --no-audit --no-fund
+%/node_modules: %/package-lock.json
+	cd $* && npm ci --ignore-scripts --no-audit --no-fund
 	@touch $@

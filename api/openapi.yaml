@@ -1098,6 +1098,11 @@ components:
           items:
             $ref: '#/components/schemas/Capability'
           type: array
+        denyingPermissions:
+          description: The permissions that the schema only ever subtracts, so that to hold one is to be denied.
+          items:
+            type: string
+          type: array
         doc:
           type: string
         managedBy:
@@ -2327,6 +2332,9 @@ components:
       description: TupleOrigin is the write that stored a tuple. It is empty once the audit no longer has that write.
       properties:
         actor:
+          type: string
+        caller:
+          description: The key or token that made the call.
           type: string
         reason:
           type: string

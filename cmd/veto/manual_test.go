@@ -30,8 +30,8 @@ import (
 
 const checkout = "../.."
 
-// notRun matches the blocks that build, test or measure, which this test cannot afford.
-var notRun = regexp.MustCompile(`(?m)^(go |npm |\.ci/run|make (test|lint|bench|dist)|curl .*X-User)`)
+// notRun matches the blocks that build, test or measure, which this test cannot afford, and those that need SpiceDB.
+var notRun = regexp.MustCompile(`(?m)^(go |npm |zed |\.ci/run|make (test|lint|bench|dist)|curl .*X-User)`)
 
 // preparations do what a page says in words, before the block that holds the key.
 var preparations = map[string]string{
@@ -189,7 +189,7 @@ func (s *pageScript) freeAddress(original string) string {
 
 // environment also skips the page if it needs a program that is not installed.
 func (s *pageScript) environment(dir, script string) []string {
-	for _, program := range []string{"bash", "make", "curl", "git", "openssl", "sqlite3", "pg_dump"} {
+	for _, program := range []string{"bash", "python3", "make", "curl", "git", "openssl", "sqlite3", "pg_dump"} {
 		if _, err := exec.LookPath(program); err != nil && (program == "bash" || strings.Contains(script, program+" ")) {
 			testdb.Missing(s.t, "VETO_REQUIRE_TOOLS", program+" is not installed")
 		}
