@@ -269,3 +269,27 @@ func TestModelsThatMeanTheSameDecideAsCasbinDoes(t *testing.T) {
 		}
 	}
 }
+
+// What is converted must compile, and must allow its own tuples.
+func FuzzConvert(f *testing.F) {
+	f.Add("p, admin, data, read\ng, ann, admin", "")
+	f.Add("p;admin;acme;data;read-all;deny;;\n\n# c\ng;ann;admin;acme;;", modelText(true, true))
+	f.Add("p, \"cn=a,ou=b\", data, read\ng, a, b\ng, b, a", modelText(false, false))
+	f.Fuzz(func(t *testing.T, policy, conf string) {
+		var options casbin.Options
+		if conf != "" {
+			options.Model = casbin.File{Name: "model.conf", Text: conf}
+		}
+		result, err := casbin.Convert(casbin.File{Name: "policy.csv", Text: policy}, options)
+		if err != nil {
+			return
+		}
+		compiled, err := schema.Compile("", result.Schema)
+		if err != nil {
+			t.Fatal(err)
+		}
+		if _, err := engine.Offline(compiled, result.Tuples, nil); err != nil {
+			t.Fatal(err)
+		}
+	})
+}
