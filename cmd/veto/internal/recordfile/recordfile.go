@@ -1,4 +1,4 @@
-// Package recordfile reads and writes files of objects' records: JSON Lines, with one object on each line.
+// Package recordfile reads and writes files of objects' records: JSON objects, written one on each line.
 package recordfile
 
 import (
@@ -9,6 +9,7 @@ import (
 	"os"
 	"strings"
 	"time"
+	"unicode"
 
 	"google.golang.org/protobuf/encoding/protojson"
 
@@ -44,26 +45,21 @@ func Read(path string) (*File, error) {
 		return nil, err
 	}
 	var faults []error
-	number := 0
-	for line := range strings.Lines(text) {
-		number++
-		if err := file.add(strings.TrimSpace(line), number); err != nil {
-			faults = append(faults, &textfile.Error{File: file.Name, Line: number, Cause: err.Error()})
+	for line, value := range splitValues(text) {
+		if err := file.add(value, line); err != nil {
+			faults = append(faults, &textfile.Error{File: file.Name, Line: line, Cause: err.Error()})
 		}
 	}
 	return file, join(faults)
 }
 
-func (f *File) add(line string, number int) error {
-	if line == "" {
-		return nil
-	}
-	if !strings.HasPrefix(line, "{") || !json.Valid([]byte(line)) {
-		return errors.New(`each line must be one JSON object, such as {"object": "team:ml", "name": "Machine learning"}`)
+func (f *File) add(value string, line int) error {
+	if !strings.HasPrefix(value, "{") || !json.Valid([]byte(value)) {
+		return errors.New(`a record must be one JSON object, such as {"object": "team:ml", "name": "Machine learning"}`)
 	}
 	record := new(vetov1.Object)
-	if err := protojson.Unmarshal([]byte(line), record); err != nil {
-		// The decoder's message starts with a position in which this line is always line 1.
+	if err := protojson.Unmarshal([]byte(value), record); err != nil {
+		// The decoder's message starts with a position within the record, and not within the file.
 		_, cause, _ := strings.Cut(err.Error(), "): ")
 		return fmt.Errorf("%s; a record has the strings object, name and description, and labels, a map of strings", cause)
 	}
@@ -73,10 +69,13 @@ func (f *File) add(line string, number int) error {
 	if _, _, err := tuple.SplitObject(record.Object); err != nil {
 		return err
 	}
+	if strings.ContainsFunc(record.Name, unicode.IsControl) {
+		return fmt.Errorf("the name %.100q must be one line, without control characters", record.Name)
+	}
 	if earlier, isRepeated := f.lines[record.Object]; isRepeated {
 		return fmt.Errorf("%s has a record on line %d too", record.Object, earlier)
 	}
-	f.lines[record.Object] = number
+	f.lines[record.Object] = line
 	f.Records = append(f.Records, record)
 	return nil
 }
