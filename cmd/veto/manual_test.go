@@ -189,7 +189,7 @@ func (s *pageScript) freeAddress(original string) string {
 
 // environment also skips the page if it needs a program that is not installed.
 func (s *pageScript) environment(dir, script string) []string {
-	for _, program := range []string{"bash", "python3", "make", "curl", "git", "openssl", "sqlite3", "pg_dump"} {
+	for _, program := range []string{"bash", "python3", "make", "curl", "git", "openssl", "python3", "sqlite3", "pg_dump"} {
 		if _, err := exec.LookPath(program); err != nil && (program == "bash" || strings.Contains(script, program+" ")) {
 			testdb.Missing(s.t, "VETO_REQUIRE_TOOLS", program+" is not installed")
 		}
