@@ -53,9 +53,6 @@ type Amendment struct {
 	Stage []Change
 }
 
-// Base is the tenant's head when the change began. It stays readable until the change ends.
-func (b *Bulk) Base() Head { return b.base }
-
 // HoldAtMost keeps the change in memory while it has no more than that many tuples.
 // It then commits as an ordinary write, with the next revision. The default is none.
 func (b *Bulk) HoldAtMost(changes int) { b.maxHeld = changes }

@@ -20,3 +20,6 @@ func (b *Bulk) Kill() {
 
 // AbandonAfter sets how long another's bulk change may be silent before this store cleans it up.
 func (s *Store) AbandonAfter(silence time.Duration) { s.maxSilence = silence }
+
+// Base is the tenant's head when the change began. It stays readable until the change ends.
+func (b *Bulk) Base() Head { return b.base }
