@@ -3,6 +3,7 @@ package engine_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -15,6 +16,8 @@ import (
 var (
 	randomTeams     = []string{"team:ml", "team:ops"}
 	randomResources = []string{"project:p", "project:q", "workspace:w"}
+	// removableRelations are those of randomRight.
+	removableRelations = regexp.MustCompile(`#(data\.\w+|member|banned)@`)
 	// Each start and expiry of a random tuple is at the second of these.
 	randomTimes = []time.Time{noon, noon.Add(24 * time.Hour)}
 )
@@ -107,7 +110,7 @@ func TestRandomRemovalsThatGiveAccessArePreviewedAndRefusedToTheActor(t *testing
 			must(tenant.Sync(t.Context(), engine.Sync{Tuples: stream(lines...), All: true}, nil))
 			before := stored(t, tenant, engine.Filter{})
 			rights := slices.DeleteFunc(slices.Clone(before), func(line string) bool {
-				return !strings.Contains(line, "#data.") && !strings.Contains(line, "#member@") && !strings.Contains(line, "#banned@")
+				return !removableRelations.MatchString(line)
 			})
 			what, remove := randomRemoval(t, random, tenant, rights)
 			preview := must(remove("", true)).Access

@@ -82,7 +82,8 @@ func TestDeleteObject(t *testing.T) {
 func TestTheClientPagesThroughObjects(t *testing.T) {
 	api, err := vetoclient.New(startWithProjects(t).address, vetoclient.Config{})
 	must(t, err)
-	_, err = api.Object.PutObject(t.Context(), connect.NewRequest(&vetov1.PutObjectRequest{Object: "project:web", Name: "Web"}))
+	web := &vetov1.PutObjectRequest{Object: "project:web", Name: "Web"}
+	_, err = api.Object.PutObject(t.Context(), connect.NewRequest(web))
 	must(t, err)
 	var names []string
 	request := &vetov1.ListObjectsRequest{Type: "project", PageSize: 1}

@@ -38,7 +38,8 @@ func newObjectExportCommand(env *command.Env) *cobra.Command {
 }
 
 func (c *objectExport) run(ctx context.Context, server *remote.Server, types []string) error {
-	stored, err := remote.Call(ctx, server.Schema.ReadSchema, &vetov1.ReadSchemaRequest{Consistency: c.consistency.Message()})
+	request := &vetov1.ReadSchemaRequest{Consistency: c.consistency.Message()}
+	stored, err := remote.Call(ctx, server.Schema.ReadSchema, request)
 	if err != nil {
 		return err
 	}
