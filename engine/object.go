@@ -168,12 +168,15 @@ func (s *snapshot) namedByTuples(ctx context.Context, objects []string, now time
 
 // hasUnexpiredTuple is needed because an index keeps the name of an object whose last tuple is gone.
 func hasUnexpiredTuple(index *graph.Graph, id graph.ID, now time.Time) bool {
-	unexpired := func(edge graph.Edge) bool {
-		if edge.Condition == 0 {
-			return true
+	for _, edges := range []graph.Edges{index.Out(id), index.In(id)} {
+		for edge := range edges.All() {
+			if edge.Condition == 0 {
+				return true
+			}
+			if expiry := index.Condition(edge.Condition).ExpiresAt; expiry.IsZero() || expiry.After(now) {
+				return true
+			}
 		}
-		expiry := index.Condition(edge.Condition).ExpiresAt
-		return expiry.IsZero() || expiry.After(now)
 	}
-	return slices.ContainsFunc(index.Out(id), unexpired) || slices.ContainsFunc(index.In(id), unexpired)
+	return false
 }

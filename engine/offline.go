@@ -30,7 +30,7 @@ func Offline(s *schema.Schema, tuples []Tuple, now func() time.Time) (*Tenant, e
 		}
 		lastIndex[t.Canonical().Identity()] = i
 	}
-	shapes := graph.NewKinds()
+	shapes := graph.NewShapes()
 	builder := graph.NewBuilder(shapes)
 	for i, t := range tuples {
 		t = t.Canonical()

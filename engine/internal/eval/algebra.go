@@ -1,8 +1,6 @@
 package eval
 
 import (
-	"iter"
-
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/schema"
 )
@@ -97,22 +95,24 @@ func (e *evaluator) anyLink(object graph.ID, links []link) value {
 }
 
 // anyPeer says whether a live edge leads to an object on which the link's target holds.
-func (e *evaluator) anyPeer(edges []graph.Edge, l *link) value {
+func (e *evaluator) anyPeer(edges graph.Edges, l *link) value {
 	v := no
-	if l.target.isGroup && len(edges) > 16 {
+	if l.target.isGroup && edges.Len() > 16 {
 		// Where grants far outnumber the subject's groups, look up each group among the grants.
-		if groups := e.subjectGroups(l.target); groups != nil && len(groups.nodes) < len(edges)/8 {
+		if groups := e.subjectGroups(l.target); groups != nil && len(groups.nodes) < edges.Len()/8 {
 			for _, group := range groups.nodes {
 				if group.relation == l.target.id {
-					v |= e.anyLive(graph.To(edges, l.shape, group.object))
+					v |= e.anyLive(edges.To(l.shape, group.object))
 				}
 			}
 			return v
 		}
 	}
-	for i := 0; i < len(edges) && v != yes && !e.limits.stopped(); i++ {
+	for edge := range edges.All() {
+		if v == yes || e.limits.stopped() {
+			break
+		}
 		// Times are cheaper than the search, and the search is cheaper than a caveat.
-		edge := edges[i]
 		if !e.inTime(edge) {
 			continue
 		}
@@ -129,7 +129,7 @@ func (e *evaluator) everyLink(object graph.ID, links []link) value {
 	hasTuple := false
 	for i := range links {
 		l := &links[i]
-		for duplicates := range byPeer(e.source.out(object, l.shape)) {
+		for duplicates := range e.source.out(object, l.shape).ByPeer() {
 			if !e.anyInTime(duplicates) {
 				continue
 			}
@@ -147,17 +147,4 @@ func (e *evaluator) everyLink(object graph.ID, links []link) value {
 		}
 	}
 	return v & valueOf(hasTuple)
-}
-
-// byPeer splits edges of one shape into runs with one peer: a tuple and its contextual duplicates.
-func byPeer(edges []graph.Edge) iter.Seq[[]graph.Edge] {
-	return func(yield func([]graph.Edge) bool) {
-		for len(edges) > 0 {
-			run := graph.To(edges, edges[0].Shape, edges[0].Peer)
-			edges = edges[len(run):]
-			if !yield(run) {
-				return
-			}
-		}
-	}
 }

@@ -90,7 +90,7 @@ func (b *circuitBuilder) scheduleReads(object graph.ID, x *expr) {
 		if l.target == nil {
 			continue
 		}
-		for _, edge := range e.source.out(object, l.shape) {
+		for edge := range e.source.out(object, l.shape).All() {
 			if !e.limits.stopped() && e.live(edge) != no {
 				b.schedule(edge.Peer, l.target)
 			}
@@ -194,7 +194,7 @@ func (b *circuitBuilder) anyLink(object graph.ID, links []link) gateID {
 			g = c.combine(or, g, b.named(edges, conditional))
 			continue
 		}
-		for _, edge := range edges {
+		for edge := range edges.All() {
 			if live := e.live(edge); live != no {
 				g = c.combine(or, g, c.combine(and, b.read(edge.Peer, l.target), constantGate(live)))
 			}
@@ -204,10 +204,10 @@ func (b *circuitBuilder) anyLink(object graph.ID, links []link) gateID {
 }
 
 // named returns a gate that has the value v for the subjects of those edges whose condition has it.
-func (b *circuitBuilder) named(edges []graph.Edge, v value) gateID {
+func (b *circuitBuilder) named(edges graph.Edges, v value) gateID {
 	e, c := b.evaluator, b.circuit
 	start := len(c.subjects)
-	for _, edge := range edges {
+	for edge := range edges.All() {
 		if e.limits.stopped() || e.live(edge) != v {
 			continue
 		}
@@ -225,7 +225,7 @@ func (b *circuitBuilder) everyLink(object graph.ID, links []link) gateID {
 	g := yesGate
 	hasTuple := false
 	for _, l := range links {
-		for duplicates := range byPeer(e.source.out(object, l.shape)) {
+		for duplicates := range e.source.out(object, l.shape).ByPeer() {
 			if !e.anyInTime(duplicates) {
 				continue
 			}

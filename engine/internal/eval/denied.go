@@ -59,7 +59,7 @@ func (e *evaluator) followFailed(i int32, object graph.ID, x *expr) {
 		if l.target == nil || !l.target.needsLevel {
 			continue
 		}
-		for _, edge := range e.source.out(object, l.shape) {
+		for edge := range e.source.out(object, l.shape).All() {
 			if e.limits.stopped() {
 				return
 			}

@@ -131,18 +131,18 @@ func (e *evaluator) edges(object graph.ID, x *expr) iter.Seq2[*link, graph.Edge]
 	return func(yield func(*link, graph.Edge) bool) {
 		for i := range x.links {
 			l := &x.links[i]
-			var lists [2][]graph.Edge
+			var lists [2]graph.Edges
 			switch {
 			case l.target != nil || l.arrow:
 				lists[0] = e.source.out(object, l.shape)
 			case e.subject.canBeNamedBy(l):
-				lists[0] = e.source.between(object, l.shape, e.subject.id)
+				lists[0] = graph.ListOf(e.source.between(object, l.shape, e.subject.id))
 				if l.wildcard {
-					lists[1] = e.source.between(object, l.shape, e.wildcard())
+					lists[1] = graph.ListOf(e.source.between(object, l.shape, e.wildcard()))
 				}
 			}
 			for _, list := range lists {
-				for _, edge := range list {
+				for edge := range list.All() {
 					if e.limits.stopped() || !yield(l, edge) {
 						return
 					}

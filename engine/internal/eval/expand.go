@@ -100,7 +100,7 @@ func (x *expander) tuples(object graph.ID, leaf *schema.Expr) []expandedTuple {
 		if leaf.Op != schema.OpStored {
 			next = l.peer.relations[leaf.Target]
 		}
-		for duplicates := range byPeer(e.source.out(object, l.shape)) {
+		for duplicates := range e.source.out(object, l.shape).ByPeer() {
 			t := expandedTuple{next: target{duplicates[0].Peer, next}}
 			for _, edge := range duplicates {
 				t.value |= x.valueWithoutCaveat(edge)

@@ -222,7 +222,7 @@ func (b *filterBuilder) rowsByTuples(x *expr) rowSet {
 	e := b.evaluator
 	rows := newNodeSet(e.limits)
 	addRowsNaming := func(subject graph.ID, l *link) {
-		for _, edge := range e.source.in(subject, l.shape) {
+		for edge := range e.source.in(subject, l.shape).All() {
 			if !e.limits.stopped() {
 				rows.add(edge.Peer, 0)
 			}

@@ -89,7 +89,7 @@ func (v *View) eachSubjectOf(ctx context.Context, id graph.ShapeID, q FilterLook
 	}
 	l := limits{ctx: ctx}
 	for object := graph.ID(0); int(object) < v.Graph.Objects() && !l.stopped(); object++ {
-		if len(graph.OfShape(v.Graph.In(object), id)) > 0 {
+		if v.Graph.In(object).OfShape(id).Len() > 0 {
 			l.fail(visit(v.Graph.Name(object) + "#" + shape.SubjectRelation))
 		}
 	}
@@ -158,7 +158,7 @@ func (c *specialChecker) checkRow(row string) (*rowfilter.Condition, bool) {
 	object := e.source.resource(row)
 	var stored, contextual []tuple.Tuple
 	for _, column := range c.table.columns {
-		for _, edge := range e.source.out(object, column.shape) {
+		for edge := range e.source.out(object, column.shape).All() {
 			stored = append(stored, e.source.tuple(object, edge))
 		}
 		for _, t := range e.view.Contextual {
@@ -218,7 +218,7 @@ func (c *specialChecker) dependents(row graph.ID) (names []string, loops bool) {
 		names = append(names, e.source.name(object))
 		loops = loops || slices.ContainsFunc(c.table.columns, func(col column) bool { return col.peer == types[i] })
 		for _, l := range c.into[types[i]] {
-			for _, edge := range e.source.in(object, l.shape) {
+			for edge := range e.source.in(object, l.shape).All() {
 				if i == 0 && (l.arrow || c.table.columnOf(l.link) != nil) && e.live(edge) != no {
 					// The row is a parent, so its columns agree with its tuples.
 					return nil, false

@@ -91,7 +91,7 @@ func (w *forwardWalk) descend(object graph.ID, typ *objectType, x *expr, via pat
 
 func (w *forwardWalk) followLink(object graph.ID, l *link, via path) {
 	e := w.evaluator
-	for _, edge := range e.source.out(object, l.shape) {
+	for edge := range e.source.out(object, l.shape).All() {
 		if e.limits.stopped() {
 			return
 		}

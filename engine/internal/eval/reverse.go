@@ -131,13 +131,16 @@ func (e *evaluator) followUses(w *reverseWalk, object graph.ID, uses []use, held
 	}
 }
 
-func (e *evaluator) followEdges(w *reverseWalk, edges []graph.Edge, u *use, held value) {
-	if w.group != nil && len(w.nodes)+len(edges) > e.reverseWalks.groupLimit {
+func (e *evaluator) followEdges(w *reverseWalk, edges graph.Edges, u *use, held value) {
+	if w.group != nil && len(w.nodes)+edges.Len() > e.reverseWalks.groupLimit {
 		w.gaveUp = true
 	}
-	for i := 0; i < len(edges) && !w.gaveUp && !e.limits.stopped(); i++ {
-		if v := held & e.live(edges[i]); v != no {
-			e.reach(w, edges[i].Peer, u, v)
+	for edge := range edges.All() {
+		if w.gaveUp || e.limits.stopped() {
+			return
+		}
+		if v := held & e.live(edge); v != no {
+			e.reach(w, edge.Peer, u, v)
 		}
 	}
 }

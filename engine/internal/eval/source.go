@@ -81,23 +81,23 @@ func (s *source) tuple(resource graph.ID, edge graph.Edge) tuple.Tuple {
 }
 
 // out returns a resource's tuples of one shape.
-func (s *source) out(resource graph.ID, shape graph.ShapeID) []graph.Edge {
+func (s *source) out(resource graph.ID, shape graph.ShapeID) graph.Edges {
 	s.recordRead(shape, resource, anyObject)
-	return graph.OfShape(s.graph.Out(resource), shape)
+	return s.graph.Out(resource).OfShape(shape)
 }
 
 // between returns the tuple of one shape from a resource to a subject, and any contextual duplicates.
 func (s *source) between(resource graph.ID, shape graph.ShapeID, subject graph.ID) []graph.Edge {
 	s.recordRead(shape, resource, subject)
-	return graph.To(s.graph.Out(resource), shape, subject)
+	return s.graph.Out(resource).To(shape, subject)
 }
 
 // in returns a subject's tuples of one shape.
-func (s *source) in(subject graph.ID, shape graph.ShapeID) []graph.Edge {
+func (s *source) in(subject graph.ID, shape graph.ShapeID) graph.Edges {
 	if !s.hasGroups {
 		s.recordRead(shape, anyObject, subject)
 	}
-	return graph.OfShape(s.graph.In(subject), shape)
+	return s.graph.In(subject).OfShape(shape)
 }
 
 // shapesOut returns a set that holds at least the shapes of a resource's tuples.
@@ -105,15 +105,15 @@ func (s *source) shapesOut(resource graph.ID) graph.ShapeSet {
 	if s.missing != nil {
 		return ^graph.ShapeSet(0)
 	}
-	return graph.ShapesIn(s.graph.Out(resource))
+	return s.graph.Out(resource).Shapes()
 }
 
 // hasManyTuples is a hint that evaluating anything on the object may be costly.
-func (s *source) hasManyTuples(resource graph.ID) bool { return len(s.graph.Out(resource)) > 32 }
+func (s *source) hasManyTuples(resource graph.ID) bool { return s.graph.Out(resource).Len() > 32 }
 
 // neverSubject reports whether it is certain that no tuple has the object as its subject.
 func (s *source) neverSubject(object graph.ID) bool {
-	return s.missing == nil && len(s.graph.In(object)) == 0
+	return s.missing == nil && s.graph.In(object).Len() == 0
 }
 
 func (s *source) recordRead(shape graph.ShapeID, resource, subject graph.ID) {

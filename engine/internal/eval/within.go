@@ -62,7 +62,7 @@ func (e *evaluator) keepWithin(found []node, ancestor string, arrows arrowsFrom)
 			beneath = append(beneath, child)
 		}
 		for _, l := range arrows(types[child]) {
-			for _, edge := range e.source.out(object, l.shape) {
+			for edge := range e.source.out(object, l.shape).All() {
 				if !e.limits.stopped() && e.live(edge) != no {
 					parent := add(edge.Peer, l.peer)
 					heads[parent] = children.prepend(e.limits, heads[parent], child)
@@ -170,7 +170,7 @@ func (e *evaluator) eachBeneath(ancestor subject, wanted *objectType, visit func
 			visit(idOf(e.source.name(parent)))
 		}
 		for _, child := range down[types[i]] {
-			for _, edge := range e.source.in(parent, child.shape) {
+			for edge := range e.source.in(parent, child.shape).All() {
 				if e.limits.stopped() || e.live(edge) == no {
 					continue
 				}

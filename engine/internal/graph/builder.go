@@ -51,11 +51,11 @@ func (b *Builder) Graph() *Graph {
 	g.tuples = b.count
 	edges, ends := b.sortIntoLists()
 	start := uint32(0)
-	nextList := func(end uint32) []Edge {
+	nextList := func(end uint32) Edges {
 		list := edges[start:end:end]
 		slices.SortFunc(list, func(a, b Edge) int { return cmp.Compare(a.key(), b.key()) })
 		start = end
-		return list
+		return newEdges(list)
 	}
 	for id := range g.count {
 		n := g.node(id)

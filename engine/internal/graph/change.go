@@ -124,43 +124,18 @@ func (e *editor) rewriteLists(edits []edit, lists direction) {
 		if lists == incoming {
 			list = &n.in
 		}
-		merged, droppedConditions := merge(*list, edits[:sameOwner])
-		e.supersededBytes += int64(len(*list)) * edgeBytes
+		var rewrite listRewrite
+		merged := rewrite.apply(*list, edits[:sameOwner])
+		e.supersededBytes += int64(rewrite.copiedEdges) * edgeBytes
 		// Every tuple is in two lists, and must count once.
 		if lists == outgoing {
-			e.tuples += len(merged) - len(*list)
-			e.waste += droppedConditions
+			e.tuples += merged.Len() - list.Len()
+			e.waste += rewrite.droppedConditions
 		}
 		*list = merged
-		if len(n.out)+len(n.in) == 0 {
+		if n.out.Len()+n.in.Len() == 0 {
 			e.waste++
 		}
 		edits = edits[sameOwner:]
 	}
-}
-
-// merge returns a new list: old with the sorted edits made.
-func merge(old []Edge, edits []edit) (merged []Edge, droppedConditions int) {
-	merged = make([]Edge, 0, len(old)+len(edits))
-	for _, change := range edits {
-		key := change.edge.key()
-		through := seek(old, key+1)
-		merged = append(merged, old[:through]...)
-		old = old[through:]
-		for change.action != add && len(merged) > 0 && merged[len(merged)-1].key() == key {
-			if merged[len(merged)-1].Condition != 0 {
-				droppedConditions++
-			}
-			merged = merged[:len(merged)-1]
-		}
-		if change.action != remove {
-			merged = append(merged, change.edge)
-		}
-	}
-	merged = append(merged, old...)
-	if len(merged) < cap(merged)/2 {
-		// Unlike slices.Clone, this lets go of the array when nothing is left.
-		merged = append([]Edge(nil), merged...)
-	}
-	return merged, droppedConditions
 }

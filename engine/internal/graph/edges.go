@@ -1,5 +1,10 @@
 package graph
 
+import (
+	"iter"
+	"unsafe"
+)
+
 // Edge is a tuple as seen from one of its two objects.
 type Edge struct {
 	Shape ShapeID
@@ -18,17 +23,90 @@ func (e Edge) Reversed(owner ID) Edge {
 	return e
 }
 
-// OfShape narrows a sorted edge list to one shape.
-func OfShape(edges []Edge, shape ShapeID) []Edge {
-	edges = edges[seek(edges, Edge{Shape: shape}.key()):]
-	return edges[:seek(edges, Edge{Shape: shape + 1}.key())]
+// Edges is a list that is sorted by shape, then by peer. It never changes. The zero value is empty.
+//
+// It is no larger than a slice, so that a node fills just one cache line.
+type Edges struct {
+	// A short list is one array, which starts at first.
+	first *Edge
+	// A long list is the edges of tree from start on.
+	tree         *edgeTree
+	start, count uint32
 }
 
-// To narrows a sorted edge list to one shape and peer. More than one edge
-// remains only where a contextual tuple repeats another tuple.
-func To(edges []Edge, shape ShapeID, peer ID) []Edge {
+// ListOf returns sorted edges as a list that shares their array.
+func ListOf(sorted []Edge) Edges {
+	return Edges{first: unsafe.SliceData(sorted), count: uint32(len(sorted))}
+}
+
+// flat is for a list that has no tree.
+func (l Edges) flat() []Edge { return unsafe.Slice(l.first, l.count) }
+
+// Len counts the edges.
+func (l Edges) Len() int { return int(l.count) }
+
+// From returns the edges that lie side by side from a position on. That is at least one, and all those with its key.
+func (l Edges) From(position int) []Edge {
+	if l.tree == nil {
+		return l.flat()[position:]
+	}
+	leaf := l.tree.leafFrom(l.start + uint32(position))
+	return leaf[:min(len(leaf), l.Len()-position)]
+}
+
+// All yields the edges in order.
+func (l Edges) All() iter.Seq[Edge] {
+	return func(yield func(Edge) bool) {
+		for position := 0; position < l.Len(); {
+			run := l.From(position)
+			position += len(run)
+			for _, edge := range run {
+				if !yield(edge) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// OfShape narrows an object's whole list to one shape.
+func (l Edges) OfShape(shape ShapeID) Edges {
+	if l.tree != nil {
+		return l.tree.ofShape(shape)
+	}
+	edges := l.flat()
+	edges = edges[seek(edges, Edge{Shape: shape}.key()):]
+	return ListOf(edges[:seek(edges, Edge{Shape: shape + 1}.key())])
+}
+
+// To narrows a list that has all of an object's edges of the shape to one peer. More
+// than one edge remains only where a contextual tuple repeats another tuple.
+func (l Edges) To(shape ShapeID, peer ID) []Edge {
 	key := Edge{Shape: shape, Peer: peer}.key()
-	edges = edges[seek(edges, key):]
+	var edges []Edge
+	if l.tree == nil {
+		edges = l.flat()
+	} else {
+		edges, _ = l.tree.leafFor(key)
+	}
+	return leadingWithKey(edges[seek(edges, key):], key)
+}
+
+// ByPeer yields the edges in runs of one shape and peer: a tuple and its contextual duplicates.
+func (l Edges) ByPeer() iter.Seq[[]Edge] {
+	return func(yield func([]Edge) bool) {
+		for position := 0; position < l.Len(); {
+			edges := l.From(position)
+			run := leadingWithKey(edges, edges[0].key())
+			position += len(run)
+			if !yield(run) {
+				return
+			}
+		}
+	}
+}
+
+func leadingWithKey(edges []Edge, key uint64) []Edge {
 	end := 0
 	for end < len(edges) && edges[end].key() == key {
 		end++
@@ -59,14 +137,14 @@ func seek(edges []Edge, key uint64) int {
 // ShapeSet is a set of shapes. It may hold shapes that were never added to it.
 type ShapeSet uint64
 
-// ShapesIn summarises a short edge list, so that most searches of it can be
+// Shapes summarises a short list, so that most searches of it can be
 // skipped. For a long list it returns the set of all shapes.
-func ShapesIn(edges []Edge) ShapeSet {
-	if len(edges) > 16 {
+func (l Edges) Shapes() ShapeSet {
+	if l.tree != nil || l.count > 16 {
 		return ^ShapeSet(0)
 	}
 	var set ShapeSet
-	for _, edge := range edges {
+	for _, edge := range l.flat() {
 		set |= 1 << (edge.Shape % 64)
 	}
 	return set

@@ -17,9 +17,8 @@ type ID uint32
 
 // node is one object. It fills one cache line.
 type node struct {
-	name string
-	// Both lists are sorted by shape, then by peer.
-	out, in []Edge
+	name    string
+	out, in Edges
 }
 
 // Changed nodes live in a three-level table, so that a change copies little of it.
@@ -85,17 +84,17 @@ func (g *Graph) Objects() int { return int(g.count) }
 func (g *Graph) Name(id ID) string { return g.node(id).name }
 
 // Out returns the tuples whose resource is id. An unknown id has none.
-func (g *Graph) Out(id ID) []Edge {
+func (g *Graph) Out(id ID) Edges {
 	if id >= g.count {
-		return nil
+		return Edges{}
 	}
 	return g.node(id).out
 }
 
 // In returns the tuples whose subject is id or one of its usersets. An unknown id has none.
-func (g *Graph) In(id ID) []Edge {
+func (g *Graph) In(id ID) Edges {
 	if id >= g.count {
-		return nil
+		return Edges{}
 	}
 	return g.node(id).in
 }

@@ -52,13 +52,22 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 		if !ok {
 			continue
 		}
-		for _, edge := range g.Out(id) {
+		for edge := range g.Out(id).All() {
 			forward = append(forward, g.Tuple(id, edge).String())
-			if !slices.Equal(graph.To(graph.OfShape(g.Out(id), edge.Shape), edge.Shape, edge.Peer), []graph.Edge{edge}) {
+			if !slices.Equal(g.Out(id).OfShape(edge.Shape).To(edge.Shape, edge.Peer), []graph.Edge{edge}) {
 				t.Errorf("cannot find %s", g.Tuple(id, edge))
 			}
 		}
-		for _, edge := range g.In(id) {
+		var byShape []graph.Edge
+		for shape := range graph.ShapeID(8) {
+			for run := range g.Out(id).OfShape(shape).ByPeer() {
+				byShape = append(byShape, run...)
+			}
+		}
+		if !slices.Equal(byShape, slices.Collect(g.Out(id).All())) || len(byShape) != g.Out(id).Len() {
+			t.Errorf("the shapes of doc:%d do not add up to its list", i)
+		}
+		for edge := range g.In(id).All() {
 			backward = append(backward, g.Tuple(edge.Peer, edge.Reversed(id)).String())
 		}
 	}
@@ -71,6 +80,14 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 }
 
 func TestSnapshotsAndForksNeverChange(t *testing.T) {
+	t.Run("flat lists", testSnapshotsAndForks)
+	t.Run("trees", func(t *testing.T) {
+		graph.UseTinyTrees(t)
+		testSnapshotsAndForks(t)
+	})
+}
+
+func testSnapshotsAndForks(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	current, _, _ := model{}.change(random, 200)
 	builder := graph.NewBuilder(graph.NewShapes())
@@ -108,5 +125,54 @@ func TestChurnMakesAGraphWasteful(t *testing.T) {
 	full := graph.NewBuilder(graph.NewShapes()).Graph().Apply(tuples, nil)
 	if emptied := full.Apply(nil, tuples); full.Wasteful() || !emptied.Wasteful() {
 		t.Errorf("wasteful when full: %t, and when emptied: %t", full.Wasteful(), emptied.Wasteful())
+	}
+}
+
+func members(from, to int) (tuples []tuplestore.Tuple) {
+	for i := from; i < to; i++ {
+		tuples = append(tuples, tuplestore.Tuple{Resource: "team:all", Relation: "member", Subject: fmt.Sprint("user:", i)})
+	}
+	return tuples
+}
+
+func TestDuplicatesStayTogetherAsATreeGrowsAndShrinks(t *testing.T) {
+	graph.UseTinyTrees(t)
+	g := graph.NewBuilder(graph.NewShapes()).Graph().Apply(members(0, 100), nil)
+	team, _ := g.Find("team:all")
+	for range 4 {
+		g = g.ForkKeepingDuplicates(members(0, 100), nil)
+	}
+	for left := 100; left >= 0; left-- {
+		peers := 0
+		for run := range g.Out(team).ByPeer() {
+			peers++
+			if len(run) != 5 || !slices.Equal(g.Out(team).To(run[0].Shape, run[0].Peer), run) {
+				t.Fatalf("with %d members left, one has the edges %v", left, run)
+			}
+		}
+		if peers != left || g.Tuples() != 5*left {
+			t.Fatalf("%d members in %d tuples, want %d", peers, g.Tuples(), left)
+		}
+		gone := left * 37 % 100
+		g = g.Fork(nil, members(gone, gone+1))
+	}
+}
+
+func TestAChangeCopiesLittleOfALongList(t *testing.T) {
+	g := graph.NewBuilder(graph.NewShapes()).Graph().Apply(members(0, 50_000), nil)
+	team, _ := g.Find("team:all")
+	before, after := g.Out(team), g.Fork(members(50_000, 50_001), members(7, 8)).Out(team)
+	shared := map[*graph.Edge]bool{}
+	for at := 0; at < before.Len(); at += len(before.From(at)) {
+		shared[&before.From(at)[0]] = true
+	}
+	copied := 0
+	for at := 0; at < after.Len(); at += len(after.From(at)) {
+		if !shared[&after.From(at)[0]] {
+			copied += len(after.From(at))
+		}
+	}
+	if copied == 0 || copied > 1000 {
+		t.Errorf("%d edges were copied", copied)
 	}
 }

@@ -42,9 +42,10 @@ func (g *Graph) PrefetchNames(names []string) uint32 {
 // PrefetchIn reads ahead for In.
 func (g *Graph) PrefetchIn(id ID) uint32 { return prefetchEdges(g.In(id)) }
 
-func prefetchEdges(edges []Edge) uint32 {
-	if len(edges) == 0 {
+func prefetchEdges(list Edges) uint32 {
+	if list.count == 0 || list.tree != nil {
 		return 0
 	}
+	edges := list.flat()
 	return uint32(edges[0].Peer + edges[min(4, len(edges)-1)].Peer)
 }

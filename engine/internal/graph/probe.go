@@ -1,9 +1,8 @@
 package graph
 
 import (
-	"math"
-
 	"iter"
+	"math"
 
 	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
@@ -16,7 +15,7 @@ func (g *Graph) AppendMatches(tuples []tuple.Tuple, p tuplestore.Probe) []tuple.
 
 // AppendFirstMatches is AppendMatches for no more than limit tuples.
 func (g *Graph) AppendFirstMatches(tuples []tuple.Tuple, p tuplestore.Probe, limit int) []tuple.Tuple {
-	first := func(edges []Edge) []Edge { return edges[:min(len(edges), limit)] }
+	before := len(tuples)
 	shape, ok := g.shapes.Find(Shape{p.ResourceType, p.Relation, p.SubjectType, p.SubjectRelation})
 	if !ok {
 		return tuples
@@ -25,15 +24,21 @@ func (g *Graph) AppendFirstMatches(tuples []tuple.Tuple, p tuplestore.Probe, lim
 	subject, hasSubject := g.Find(p.SubjectType + ":" + p.SubjectID)
 	switch {
 	case hasResource && hasSubject:
-		for _, edge := range To(g.Out(resource), shape, subject) {
+		for _, edge := range g.Out(resource).To(shape, subject) {
 			tuples = append(tuples, g.Tuple(resource, edge))
 		}
 	case hasResource && p.SubjectID == "":
-		for _, edge := range first(OfShape(g.Out(resource), shape)) {
+		for edge := range g.Out(resource).OfShape(shape).All() {
+			if len(tuples)-before >= limit {
+				break
+			}
 			tuples = append(tuples, g.Tuple(resource, edge))
 		}
 	case hasSubject && p.ResourceID == "":
-		for _, edge := range first(OfShape(g.In(subject), shape)) {
+		for edge := range g.In(subject).OfShape(shape).All() {
+			if len(tuples)-before >= limit {
+				break
+			}
 			tuples = append(tuples, g.Tuple(edge.Peer, edge.Reversed(subject)))
 		}
 	}
@@ -49,14 +54,14 @@ func (g *Graph) Has(t tuple.Tuple) bool {
 	shape, subjectName := split(t)
 	subject, hasSubject := g.Find(subjectName)
 	shapeID, hasShape := g.shapes.Find(shape)
-	return hasSubject && hasShape && len(To(g.Out(resource), shapeID, subject)) > 0
+	return hasSubject && hasShape && len(g.Out(resource).To(shapeID, subject)) > 0
 }
 
 // All yields every tuple of the snapshot, whatever its condition, in no order.
 func (g *Graph) All() iter.Seq[tuple.Tuple] {
 	return func(yield func(tuple.Tuple) bool) {
 		for id := range g.count {
-			for _, edge := range g.Out(id) {
+			for edge := range g.Out(id).All() {
 				if !yield(g.Tuple(id, edge)) {
 					return
 				}

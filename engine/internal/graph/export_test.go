@@ -1,0 +1,10 @@
+package graph
+
+import "testing"
+
+// UseTinyTrees makes even short lists deep trees, for the rest of a test.
+func UseTinyTrees(t *testing.T) {
+	usualLeaf, usualParts := maxLeafEdges, maxTreeParts
+	maxLeafEdges, maxTreeParts = 2, 3
+	t.Cleanup(func() { maxLeafEdges, maxTreeParts = usualLeaf, usualParts })
+}
