@@ -41,14 +41,18 @@ var idKinds = map[string]idKind{
 	"punctuation": {
 		"text", []string{`o'x"`, `{a,b}`, `c\`, "NULL", "?$1"}, []string{`\"),(`}, textTypes,
 	},
-	"long": {"text", []string{strings.Repeat("x", 128), strings.Repeat("x", 129)}, []string{strings.Repeat("x", 1024)}, textTypes},
-	"bigint": {"bigint", []string{"7", "0", "-9007199254740993"}, []string{"007", "x", "-9007199254740992", "99999999999999999999"},
+	"long": {
+		"text", []string{strings.Repeat("x", 128), strings.Repeat("x", 129)}, []string{strings.Repeat("x", 1024)}, textTypes,
+	},
+	"bigint": {"bigint", []string{"7", "0", "-9007199254740993"},
+		[]string{"007", "x", "-9007199254740992", "99999999999999999999"},
 		map[engine.Dialect][]string{
 			engine.DialectPostgres: {"bigint"},
 			engine.DialectMySQL:    {"bigint"},
 			engine.DialectSQLite:   {"integer"},
 		}},
-	"uuid": {"uuid", []string{someUUID + "d", someUUID + "e"}, []string{strings.ToUpper(someUUID) + "D", strings.ReplaceAll(someUUID, "-", "") + "e", "x"},
+	"uuid": {"uuid", []string{someUUID + "d", someUUID + "e"},
+		[]string{strings.ToUpper(someUUID) + "D", strings.ReplaceAll(someUUID, "-", "") + "e", "x"},
 		map[engine.Dialect][]string{
 			engine.DialectPostgres: {"uuid"},
 			engine.DialectMySQL:    {"uuid", "char(36)"},
@@ -140,7 +144,8 @@ func (a application) createTable(t *testing.T, db *sql.DB, dialect engine.Dialec
 		user, placeholders = `"user"`, "($1, $2, $3, $4)"
 	}
 	must(db.ExecContext(t.Context(), "DROP TABLE IF EXISTS docs"))
-	must(db.ExecContext(t.Context(), fmt.Sprintf("CREATE TEMPORARY TABLE docs (n int, id %s, up_id %[1]s, %s %[1]s)", sqlType, user)))
+	create := fmt.Sprintf("CREATE TEMPORARY TABLE docs (n int, id %s, up_id %[1]s, %s %[1]s)", sqlType, user)
+	must(db.ExecContext(t.Context(), create))
 	must(db.ExecContext(t.Context(), "CREATE INDEX docs_up ON docs (up_id)"))
 	for n, row := range a.rows {
 		orNull := func(value string) sql.NullString { return sql.NullString{String: value, Valid: value != ""} }

@@ -14,10 +14,12 @@ import (
 // entryOverhead is what an item of a listing takes beside its text, in bytes.
 const entryOverhead = 32
 
-// listing is the whole result of a lookup, which has entries or holdings.
+// listing is the result of a lookup, which has entries or holdings.
 type listing struct {
 	entries  []eval.Entry
 	holdings eval.Holdings
+	// partial is set if it has only the first entries.
+	partial bool
 	// allowed counts the entries that are.
 	allowed int
 	bytes   int
@@ -26,7 +28,7 @@ type listing struct {
 }
 
 func listingOfIDs(all eval.Listing) *listing {
-	l := &listing{entries: all.Entries, until: all.Until}
+	l := &listing{entries: all.Entries, partial: all.Partial, until: all.Until}
 	for _, entry := range all.Entries {
 		l.bytes += entryOverhead + len(entry.ID)
 		if entry.Standing&eval.Allowed != 0 {
@@ -64,11 +66,18 @@ type listingPage struct {
 	nextCursor, zookie string
 }
 
-// pageOfListing returns one page of a lookup. It runs list only if no earlier page has left the listing behind.
-func (t *Tenant) pageOfListing(
-	ctx context.Context, question string, o Options, page Page, list func(eval.View) (*listing, error),
-) (listingPage, error) {
-	question, err := withInput(question, o)
+// lister makes the listing of one lookup.
+type lister struct {
+	// question names the lookup, for its cursors.
+	question string
+	list     func(eval.View, eval.Prefix) (*listing, error)
+	// mayBePartial is set if the caller needs nothing but the page.
+	mayBePartial bool
+}
+
+// pageOfListing returns one page of a lookup. It evaluates only if no earlier page has left enough of the listing behind.
+func (t *Tenant) pageOfListing(ctx context.Context, lookup lister, o Options, page Page) (listingPage, error) {
+	question, err := withInput(lookup.question, o)
 	if err != nil {
 		return listingPage{}, err
 	}
@@ -76,15 +85,20 @@ func (t *Tenant) pageOfListing(
 	if err != nil {
 		return listingPage{}, err
 	}
+	start, _ := strconv.Atoi(p.Position) // the first page has no position
+	// One entry past the page tells that another page follows.
+	needed := start + p.limit + 1
 
 	kept := keptListing{pager: p, private: len(o.Contextual) > 0}
 	l := kept.find()
-	if l == nil {
+	if l == nil || l.partial && (!lookup.mayBePartial || l.size() < needed) {
 		s, err := p.snapshot(ctx)
 		if err != nil {
 			return listingPage{}, err
 		}
-		l, err = evaluate(ctx, t, s, p.Clock, &o, list)
+		l, err = evaluate(ctx, t, s, p.Clock, &o, func(view eval.View) (*listing, error) {
+			return lookup.extend(view, l, needed)
+		})
 		if err != nil {
 			return listingPage{}, err
 		}
@@ -95,7 +109,6 @@ func (t *Tenant) pageOfListing(
 		}
 	}
 
-	start, _ := strconv.Atoi(p.Position) // the first page has no position
 	found := listingPage{listing: l, start: min(start, l.size()), zookie: p.zookie()}
 	found.end = l.pageEnd(found.start, p.limit)
 	if found.end < l.size() {
@@ -103,6 +116,22 @@ func (t *Tenant) pageOfListing(
 	}
 	kept.keep(l, found.nextCursor == "")
 	return found, nil
+}
+
+// extend returns a listing that is whole, or has at least the needed entries. known is a shorter one, or nil.
+func (lookup lister) extend(view eval.View, known *listing, needed int) (*listing, error) {
+	if !lookup.mayBePartial {
+		return lookup.list(view, eval.Prefix{})
+	}
+	if known == nil {
+		return lookup.list(view, eval.Prefix{Length: needed})
+	}
+	// Growing by half keeps the cost of all pages together in proportion to their entries.
+	longer, err := lookup.list(view, eval.Prefix{Length: max(needed, known.size()*3/2), Known: known.entries})
+	if err == nil && !known.until.IsZero() && longer.holdsAt(known.until) {
+		longer.until = known.until // the known entries hold no longer than that
+	}
+	return longer, err
 }
 
 // withInput adds a call's context and contextual tuples to the question of its list.

@@ -15,6 +15,8 @@ type ResourceLookup struct {
 	// that the permission's arrows follow.
 	Within     string
 	Descending bool
+	// SkipTotal leaves Total zero. A page of a huge list then costs about what the page holds.
+	SkipTotal bool
 }
 
 // SubjectLookup asks which subjects of a type, such as "user" or "team#member",
@@ -25,6 +27,8 @@ type SubjectLookup struct {
 	// object. To an object belong those who hold one of its plain relations, and the objects
 	// that reach it through arrows. Those whom "*" covers are then listed by name.
 	Within string
+	// SkipTotal leaves Total zero. A page of a huge list then costs about what the page holds.
+	SkipTotal bool
 }
 
 // HoldingLookup asks what a subject holds on a resource, or everywhere if Resource is empty.
@@ -40,7 +44,7 @@ type IDs struct {
 	// Allowed surely hold the permission, and Conditional depend on missing
 	// context. Excluded are those whom "*" does not surely cover.
 	Allowed, Conditional, Excluded []string
-	// Total counts Allowed over all pages.
+	// Total counts Allowed over all pages, unless the lookup has SkipTotal.
 	Total              int
 	NextCursor, Zookie string
 }
@@ -66,38 +70,44 @@ type Holdings struct {
 // LookupResources lists exactly the resources that Check would allow.
 func (t *Tenant) LookupResources(ctx context.Context, q ResourceLookup, o Options, page Page) (IDs, error) {
 	question := fmt.Sprintf("resources %q %q %q %q %t", q.ResourceType, q.Permission, q.Subject, q.Within, q.Descending)
-	found, err := t.pageOfListing(ctx, question, o, page, func(view eval.View) (*listing, error) {
+	list := func(view eval.View, prefix eval.Prefix) (*listing, error) {
 		names := t.viewTranslator(view, &o)
-		all, err := view.LookupResources(ctx, names.Name(q.ResourceType), names.Relation(q.ResourceType, q.Permission),
-			names.Name(q.Subject), names.Name(q.Within))
-		if q.Descending {
-			slices.Reverse(all.Entries)
-		}
-		return listingOfIDs(all), err
-	})
+		found, err := view.LookupResources(ctx, eval.ResourceLookup{
+			ResourceType: names.Name(q.ResourceType),
+			Permission:   names.Relation(q.ResourceType, q.Permission),
+			Subject:      names.Name(q.Subject),
+			Within:       names.Name(q.Within),
+			Descending:   q.Descending,
+			Prefix:       prefix,
+		})
+		return listingOfIDs(found), err
+	}
+	found, err := t.pageOfListing(ctx, lister{question, list, q.SkipTotal}, o, page)
 	if err != nil {
 		return IDs{}, err
 	}
-	return found.ids(), nil
+	return found.ids(q.SkipTotal), nil
 }
 
 // LookupSubjects lists exactly the subjects that Check would allow.
 func (t *Tenant) LookupSubjects(ctx context.Context, q SubjectLookup, o Options, page Page) (IDs, error) {
 	question := fmt.Sprintf("subjects %q %q %q", q.Resource, q.Permission, q.SubjectType) + withinSuffix(q.Within)
-	found, err := t.pageOfListing(ctx, question, o, page, func(view eval.View) (*listing, error) {
+	list := func(view eval.View, prefix eval.Prefix) (*listing, error) {
 		names := t.viewTranslator(view, &o)
-		all, err := view.LookupSubjects(ctx, eval.SubjectLookup{
+		found, err := view.LookupSubjects(ctx, eval.SubjectLookup{
 			Resource:    names.Name(q.Resource),
 			Permission:  names.Relation(q.Resource, q.Permission),
 			SubjectType: names.Name(q.SubjectType),
 			Within:      names.Name(q.Within),
+			Prefix:      prefix,
 		})
-		return listingOfIDs(all), err
-	})
+		return listingOfIDs(found), err
+	}
+	found, err := t.pageOfListing(ctx, lister{question, list, q.SkipTotal}, o, page)
 	if err != nil {
 		return IDs{}, err
 	}
-	return found.ids(), nil
+	return found.ids(q.SkipTotal), nil
 }
 
 // LookupPermissions lists what a subject holds on a resource, or everywhere if
@@ -112,7 +122,7 @@ func (t *Tenant) LookupPermissions(
 // LookupHoldings is LookupPermissions with Within and a count.
 func (t *Tenant) LookupHoldings(ctx context.Context, q HoldingLookup, o Options, page Page) (Holdings, error) {
 	question := fmt.Sprintf("permissions %q %q", q.Resource, q.Subject) + withinSuffix(q.Within)
-	found, err := t.pageOfListing(ctx, question, o, page, func(view eval.View) (*listing, error) {
+	listAll := func(view eval.View, _ eval.Prefix) (*listing, error) {
 		names := t.viewTranslator(view, &o)
 		all, err := view.LookupPermissions(ctx, eval.PermissionLookup{
 			Resource: names.Name(q.Resource),
@@ -120,7 +130,8 @@ func (t *Tenant) LookupHoldings(ctx context.Context, q HoldingLookup, o Options,
 			Within:   names.Name(q.Within),
 		})
 		return listingOfHoldings(all), err
-	})
+	}
+	found, err := t.pageOfListing(ctx, lister{question: question, list: listAll}, o, page)
 	if err != nil {
 		return Holdings{}, err
 	}
@@ -141,12 +152,14 @@ func withinSuffix(within string) string {
 	return fmt.Sprintf(" within %q", within)
 }
 
-func (p listingPage) ids() IDs {
+func (p listingPage) ids(skipTotal bool) IDs {
 	ids := IDs{
 		Allowed:    make([]string, 0, min(p.end-p.start, p.allowed)),
-		Total:      p.allowed,
 		NextCursor: p.nextCursor,
 		Zookie:     p.zookie,
+	}
+	if !skipTotal {
+		ids.Total = p.allowed
 	}
 	for _, entry := range p.entries[p.start:p.end] {
 		if entry.Standing&eval.Allowed != 0 {

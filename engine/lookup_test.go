@@ -155,3 +155,68 @@ func TestACancelledLookupStops(t *testing.T) {
 		}
 	})
 }
+
+// The lists are long enough to be found a part at a time. Every other page comes from
+// a second engine, which has not seen the page before it.
+func TestPagesWithoutATotalMakeTheWholeList(t *testing.T) {
+	file := newFile(t)
+	_, first := open(t, file, engine.Config{})
+	_, second := open(t, file, engine.Config{})
+	seed(t, first, slices.Concat(
+		numbered("doc:d%d#folder@folder:f", 3000), numbered("team:t#member@user:u%d", 3000),
+		numbered("doc:a%d#viewer@user:bob", 200), numbered("doc:d%d7#banned@user:u1", 100),
+		[]string{"folder:f#docs.read@team:t#member", "doc:d5#banned@user:u20", "doc:e#viewer@user:u1[quota]"})...)
+	noError(t, first.Warm(t.Context()))
+	noError(t, second.Warm(t.Context()))
+	ctx, none := t.Context(), engine.Options{}
+	resources := func(o engine.Options, descending bool) func(*engine.Tenant, bool, engine.Page) engine.IDs {
+		return func(tenant *engine.Tenant, skipTotal bool, page engine.Page) engine.IDs {
+			q := engine.ResourceLookup{ResourceType: "doc", Permission: "view", Subject: "user:u1"}
+			q.Descending, q.SkipTotal = descending, skipTotal
+			return must(tenant.LookupResources(ctx, q, o, page))
+		}
+	}
+	contextual := engine.Options{Contextual: changes("doc:c#folder@folder:f", "doc:d1#banned@user:u1").Writes}
+	for name, get := range map[string]func(*engine.Tenant, bool, engine.Page) engine.IDs{
+		"resources":  resources(none, false),
+		"descending": resources(none, true),
+		"contextual": resources(contextual, false),
+		"subjects": func(tenant *engine.Tenant, skipTotal bool, page engine.Page) engine.IDs {
+			q := engine.SubjectLookup{Resource: "doc:d5", Permission: "view", SubjectType: "user", SkipTotal: skipTotal}
+			return must(tenant.LookupSubjects(ctx, q, none, page))
+		},
+	} {
+		var got engine.IDs
+		for i, page := 0, (engine.Page{Size: 70}); i == 0 || page.Cursor != ""; i++ {
+			ids := get([]*engine.Tenant{first, second}[i%2], true, page)
+			if ids.Total != 0 || ids.NextCursor != "" && len(ids.Allowed)+len(ids.Conditional) != page.Size {
+				t.Fatalf("%s: page %d is %+v", name, i, ids)
+			}
+			got.Allowed = append(got.Allowed, ids.Allowed...)
+			got.Conditional = append(got.Conditional, ids.Conditional...)
+			page.Cursor = ids.NextCursor
+		}
+		// This leaves only the start of the listing kept, which cannot give a total.
+		write(t, first, "doc:a0#viewer@user:"+name)
+		get(first, true, engine.Page{Size: 1})
+		want := get(first, false, engine.Page{Size: engine.MaxPageSize})
+		if want.Total < 2800 || !slices.Equal(got.Allowed, want.Allowed) || !slices.Equal(got.Conditional, want.Conditional) {
+			t.Errorf("%s: the pages hold %d and %q, want %d and %q", name, len(got.Allowed), got.Conditional, want.Total, want.Conditional)
+		}
+	}
+}
+
+func TestAnExtendedListingExpiresWithItsStart(t *testing.T) {
+	var clock clock
+	lines := append(numbered("doc:d%d#viewer@user:ann", 3000), "doc:a#guest@user:ann[expiration:2030-01-01T12:00:01Z]")
+	tenant := newTenant(t, engine.Config{Now: clock.now}, lines...)
+	noError(t, tenant.Warm(t.Context()))
+	q := annViews
+	q.SkipTotal = true
+	page := func(cursor string) engine.IDs {
+		return must(tenant.LookupResources(t.Context(), q, engine.Options{}, engine.Page{Size: 2, Cursor: cursor}))
+	}
+	wantLines(t, page(page("").NextCursor).Allowed, "d1", "d10")
+	clock.advance(time.Second)
+	wantLines(t, page("").Allowed, "d0", "d1")
+}

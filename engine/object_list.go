@@ -247,7 +247,11 @@ func (l *objectLister) lookUp(ctx context.Context) (*listing, error) {
 
 // allowedChildren lists the ids that the subject is allowed, of those under the parent if the query has one.
 func (l *objectLister) allowedChildren(ctx context.Context, view eval.View) (eval.Listing, error) {
-	allowed, err := view.LookupResources(ctx, l.query.Type, l.query.Permission, l.query.Subject, "")
+	allowed, err := view.LookupResources(ctx, eval.ResourceLookup{
+		ResourceType: l.query.Type,
+		Permission:   l.query.Permission,
+		Subject:      l.query.Subject,
+	})
 	if err != nil {
 		return allowed, err
 	}

@@ -27,7 +27,8 @@ func TestLookupFilter(t *testing.T) {
 		"columnTypes": {"d.name": "text"}, "firstParameter": 4}`, view).
 		has("filter.allOf.0.idIn", "[a b]", "parameters.0", `{"a","b"}`, "parameters.1", `{"ann"}`).
 		has("filter.allOf.1.not.relationIn.relation", "banned", "filter.allOf.1.not.relationIn.ids", "[ann]")
-	if sql := filter.at("sql"); !strings.Contains(sql, "d.name::text = ANY($4") || !strings.Contains(sql, "d.banned::text = ANY($5") {
+	sql := filter.at("sql")
+	if !strings.Contains(sql, "d.name::text = ANY($4") || !strings.Contains(sql, "d.banned::text = ANY($5") {
 		t.Errorf("the SQL is %s", sql)
 	}
 

@@ -144,6 +144,7 @@ func DecodeResourceLookup(request *vetov1.LookupResourcesRequest) engine.Resourc
 		Subject:      request.Subject,
 		Within:       request.Within,
 		Descending:   request.Descending,
+		SkipTotal:    !request.WithCount,
 	}
 }
 
@@ -172,6 +173,7 @@ func DecodeSubjectLookup(request *vetov1.LookupSubjectsRequest) engine.SubjectLo
 		Permission:  request.Permission,
 		SubjectType: request.SubjectType,
 		Within:      request.Within,
+		SkipTotal:   !request.WithCount,
 	}
 }
 

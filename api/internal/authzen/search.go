@@ -114,6 +114,7 @@ func objectResults(objectType string, ids []string) []result {
 
 func findResources(ctx context.Context, call *gate.Call, q question, page engine.Page) (found, error) {
 	lookup := engine.ResourceLookup{ResourceType: q.Resource, Permission: q.Permission, Subject: q.Subject}
+	lookup.SkipTotal = true
 	ids, err := call.LookupResources(ctx, lookup, engine.Options{Context: q.Context}, page)
 	return found{results: objectResults(q.Resource, ids.Allowed), cursor: ids.NextCursor}, err
 }
@@ -121,6 +122,7 @@ func findResources(ctx context.Context, call *gate.Call, q question, page engine
 // findSubjects reports a wildcard in the context. As a result, "*" would hide its exclusions.
 func findSubjects(ctx context.Context, call *gate.Call, q question, page engine.Page) (found, error) {
 	lookup := engine.SubjectLookup{Resource: q.Resource, Permission: q.Permission, SubjectType: q.Subject}
+	lookup.SkipTotal = true
 	ids, err := call.LookupSubjects(ctx, lookup, engine.Options{Context: q.Context}, page)
 	if err != nil {
 		return found{}, err

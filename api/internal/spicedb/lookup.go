@@ -72,6 +72,7 @@ func lookupResources(
 		ResourceType: request.ResourceObjectType,
 		Permission:   t.decodePermission(request.ResourceObjectType, request.Permission),
 		Subject:      t.decodeSubject(request.Subject),
+		SkipTotal:    true,
 	}
 	start, err := startOf(request)
 	t.fail(err)

@@ -121,7 +121,7 @@ func TestAFailingCaveatIsAnErrorOnlyWhereItMatters(t *testing.T) {
 				t.Errorf("%s: got %s (%v, and from the lookup %v), want %s", id, got, err, listErr, want)
 			}
 		}
-		if _, err := view.LookupResources(t.Context(), "folder", "view", "user:ann", ""); err == nil {
+		if _, err := view.LookupResources(t.Context(), resourcesOf("folder", "view", "user:ann", "")); err == nil {
 			t.Error("the lookup left out folders that it could not decide")
 		}
 	})
@@ -157,7 +157,7 @@ func TestWithinFollowsOnlyLiveArrows(t *testing.T) {
 	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
 		for within, want := range map[string]string{"folder:a": "a a1", "folder:top": "a a1 b top", "folder:none": "", "team:a": ""} {
 			var ids []string
-			for _, entry := range must(view.LookupResources(t.Context(), "folder", "view", "user:ann", within)).Entries {
+			for _, entry := range must(view.LookupResources(t.Context(), resourcesOf("folder", "view", "user:ann", within))).Entries {
 				ids = append(ids, entry.ID)
 			}
 			if got := strings.Join(ids, " "); got != want {
@@ -171,7 +171,7 @@ func TestAListingLastsUntilTheNextStartOrExpiry(t *testing.T) {
 	tuples := parse("folder:a#reader@user:ann[expiration:2030-01-03T00:00:00Z]", "folder:a#blocked@user:ann[start:2030-01-02T00:00:00Z]")
 	onBothSources(t, tuples, func(t *testing.T, view *eval.View) {
 		for _, until := range []time.Time{
-			must(view.LookupResources(t.Context(), "folder", "view", "user:ann", "")).Until,
+			must(view.LookupResources(t.Context(), resourcesOf("folder", "view", "user:ann", ""))).Until,
 			must(view.LookupSubjects(t.Context(), subjectsOf("folder:a", "view", "user"))).Until,
 			must(view.LookupPermissions(t.Context(), eval.PermissionLookup{Subject: "user:ann"})).Until,
 		} {

@@ -118,7 +118,7 @@ func (b *circuitBuilder) read(object graph.ID, r *relation) gateID {
 // flatten builds a node of unions straight from the list of its subjects, which no loop disturbs.
 func (b *circuitBuilder) flatten(object graph.ID, r *relation) gateID {
 	e, c := b.evaluator, b.circuit
-	walk := e.walkDown(object, r)
+	walk := e.walkDown(object, r, nil)
 	b.loopBudget -= walk.size()
 	g := noGate
 	for _, kind := range []struct {

@@ -83,7 +83,7 @@ var costlyCalls = map[string]func(context.Context, eval.View) (int, error){
 	"subjects of a capability":          countSubjects("access.read"),
 	"permissions that wait for context": countPermissions,
 	"resources that wait for context": func(ctx context.Context, v eval.View) (int, error) {
-		found, err := v.LookupResources(ctx, "folder", "view", "user:visitor", "folder:1")
+		found, err := v.LookupResources(ctx, resourcesOf("folder", "view", "user:visitor", "folder:1"))
 		return len(found.Entries), err
 	},
 	"a check": func(ctx context.Context, v eval.View) (int, error) {

@@ -15,3 +15,14 @@ func ShareEveryLeaf(t *testing.T) {
 	copiesAllowed = 0
 	t.Cleanup(func() { copiesAllowed = usual })
 }
+
+// ScanShortLists makes lookups of a Prefix take, on a small graph, the paths that are meant for a huge one.
+// pick returns a number below its argument.
+func ScanShortLists(t *testing.T, pick func(int) int) {
+	usual := scanCosts
+	scanCosts.firstTuples, scanCosts.tuplesPerEntry = pick(4), 0
+	scanCosts.firstMisses, scanCosts.missesPerHit = pick(3)-1, pick(2)
+	scanCosts.objectsPerCandidate, scanCosts.candidatesPerNode = pick(4)*100, pick(4)/3
+	scanCosts.firstSteps, scanCosts.stepsPerEntry = pick(3)*100, pick(50)
+	t.Cleanup(func() { scanCosts = usual })
+}

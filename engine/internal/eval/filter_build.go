@@ -252,11 +252,13 @@ func (b *filterBuilder) list(column string, nodes []node, causeOf func(graph.ID)
 	var sure, possible []string
 	for i := 0; i < len(nodes) && !e.limits.stopped(); i++ {
 		id := idOf(e.source.name(nodes[i].object))
-		if nodes[i].value == yes {
+		switch nodes[i].value {
+		case yes:
 			sure = push(e.limits, sure, id)
-		} else if nodes[i].value == conditional {
+		case conditional:
 			possible = push(e.limits, possible, id)
 			b.conditional = push(e.limits, b.conditional, conditionalID{column, id, causeOf(nodes[i].object)})
+		case no:
 		}
 	}
 	sortWithin(e.limits, sure, cmp.Compare)

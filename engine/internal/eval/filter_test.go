@@ -14,7 +14,9 @@ import (
 	"github.com/veto/veto/tuple"
 )
 
-func filterOf(ctx context.Context, view eval.View, stored []tuple.Tuple, question string, columns ...string) (eval.Filter, error) {
+func filterOf(
+	ctx context.Context, view eval.View, stored []tuple.Tuple, question string, columns ...string,
+) (eval.Filter, error) {
 	words := strings.Fields(question)
 	return view.LookupFilter(ctx, eval.FilterLookup{
 		ResourceType: words[0], Permission: words[1], Subject: words[2], Columns: columns,
@@ -109,7 +111,8 @@ func TestFiltersAgreeWithTheNaiveEvaluator(t *testing.T) {
 			for _, column := range columns {
 				if w.IntN(4) > 0 {
 					row[column] = naive.Pick(w, w.AllIDs()...)
-					tuples = append(tuples, tuple.Tuple{Resource: resource, Relation: column, Subject: subjectOf(subjectTypes[column], row[column])})
+					named := subjectOf(subjectTypes[column], row[column])
+					tuples = append(tuples, tuple.Tuple{Resource: resource, Relation: column, Subject: named})
 					agrees = false
 				}
 			}
@@ -123,8 +126,9 @@ func TestFiltersAgreeWithTheNaiveEvaluator(t *testing.T) {
 			}
 			want := w.Evaluate(tuples, view.Context, subject, now)
 			// Either way of filling in the context may be the one that lets a row pass.
-			ifTrue := w.Evaluate(tuples, map[string]any{"a": view.Context["a"] != false, "b": view.Context["b"] != false}, subject, now)
-			ifFalse := w.Evaluate(tuples, map[string]any{"a": view.Context["a"] == true, "b": view.Context["b"] == true}, subject, now)
+			a, b := view.Context["a"], view.Context["b"]
+			ifTrue := w.Evaluate(tuples, map[string]any{"a": a != false, "b": b != false}, subject, now)
+			ifFalse := w.Evaluate(tuples, map[string]any{"a": a == true, "b": b == true}, subject, now)
 			for name, filter := range filters {
 				lacksContext := !want.Sure(resource, name) && (ifTrue.Sure(resource, name) || ifFalse.Sure(resource, name))
 				if filter.Condition.Passes(row) != want.Sure(resource, name) || lacksContext && len(filter.MissingContext) == 0 {
@@ -197,7 +201,8 @@ func TestFiltersAreShort(t *testing.T) {
 			"mixed":     "allows both user and project",
 			"reader":    "allows user:*, and a column can hold no wildcard or caveat",
 		} {
-			if _, err := filterOf(t.Context(), view, tuples, "doc view user:ann", column); err == nil || !strings.Contains(err.Error(), want) {
+			_, err := filterOf(t.Context(), view, tuples, "doc view user:ann", column)
+			if err == nil || !strings.Contains(err.Error(), want) {
 				t.Errorf("%s: got %v, want %s", column, err, want)
 			}
 		}

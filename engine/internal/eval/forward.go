@@ -37,18 +37,30 @@ type forwardWalk struct {
 	visited *nodeSet
 	// mentions holds the subjects, the wildcard among them.
 	mentions map[graph.ID]path
+	// postponed, if set, takes the lists of edges that are not to be followed yet.
+	postponed *postponement
+	// followed counts the nodes that the walk has gone on from.
+	followed int
 }
 
-func (e *evaluator) walkDown(object graph.ID, r *relation) *forwardWalk {
-	w := &forwardWalk{evaluator: e, visited: newNodeSet(e.limits), mentions: map[graph.ID]path{}}
+// walkDown makes a walk. postponed may be nil.
+func (e *evaluator) walkDown(object graph.ID, r *relation, postponed *postponement) *forwardWalk {
+	w := &forwardWalk{evaluator: e, visited: newNodeSet(e.limits), mentions: map[graph.ID]path{}, postponed: postponed}
 	w.enter(object, r, surePath)
-	for i := 0; i < len(w.visited.nodes) && !e.limits.stopped(); i++ {
-		n := w.visited.nodes[i]
+	w.walkOn()
+	return w
+}
+
+// walkOn goes on from the nodes that are new, and returns how many it has visited.
+func (w *forwardWalk) walkOn() int {
+	e := w.evaluator
+	for ; w.followed < len(w.visited.nodes) && !e.limits.stopped(); w.followed++ {
+		n := w.visited.nodes[w.followed]
 		owner := e.plan.relations[n.relation>>pathBits]
 		via := path(n.relation & (1<<pathBits - 1))
 		w.descend(n.object, owner.typ, owner.expr, via)
 	}
-	return w
+	return len(w.visited.nodes)
 }
 
 func (w *forwardWalk) size() int { return len(w.visited.nodes) + len(w.mentions) }
@@ -91,7 +103,12 @@ func (w *forwardWalk) descend(object graph.ID, typ *objectType, x *expr, via pat
 
 func (w *forwardWalk) followLink(object graph.ID, l *link, via path) {
 	e := w.evaluator
-	for edge := range e.source.out(object, l.shape).All() {
+	edges := e.source.out(object, l.shape)
+	if !w.postponed.admits(edges, l.target == nil) {
+		w.postponed.add(edges, func() { w.followLink(object, l, via) })
+		return
+	}
+	for edge := range edges.All() {
 		if e.limits.stopped() {
 			return
 		}

@@ -40,8 +40,8 @@ type limits struct {
 	ctx    context.Context
 	budget Budget
 	err    error
-	// steps counts the work since the last look at the context.
-	steps, stepsSinceYield int
+	// steps counts the work since the last look at the context, and earlierSteps that before it.
+	steps, earlierSteps, stepsSinceYield int
 	// used counts what the call has allocated, and reserved what it has taken from the budget.
 	used, reserved int64
 }
@@ -55,9 +55,12 @@ func (l *limits) stoppedAfter(steps int) bool {
 	return l.err != nil || l.steps >= stepsPerLook && l.cancelled()
 }
 
+func (l *limits) totalSteps() int { return l.earlierSteps + l.steps }
+
 // cancelled looks at the context now.
 func (l *limits) cancelled() bool {
 	l.stepsSinceYield += l.steps
+	l.earlierSteps += l.steps
 	l.steps = 0
 	if l.stepsSinceYield >= stepsPerYield {
 		l.stepsSinceYield = 0

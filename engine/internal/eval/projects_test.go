@@ -165,7 +165,7 @@ func TestOnlyTheViewSetsTheClockOfACaveat(t *testing.T) {
 		for range 3 {
 			for days, want := range []bool{true, false} {
 				view.Now = now.AddDate(0, 0, days)
-				listing := must(view.LookupResources(t.Context(), "project", "browse", "user:ann", ""))
+				listing := must(view.LookupResources(t.Context(), resourcesOf("project", "browse", "user:ann", "")))
 				if must(view.Check(t.Context(), q)).Allowed != want || (len(listing.Entries) == 1) != want {
 					t.Errorf("on day %d, want %t", days, want)
 				}

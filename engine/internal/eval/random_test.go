@@ -57,6 +57,7 @@ func TestRandomWorldsAgreeWithTheReference(t *testing.T) {
 		if w.IntN(4) == 0 {
 			eval.ShareEveryLeaf(t)
 		}
+		eval.ScanShortLists(t, w.IntN)
 		shapes := graph.NewShapes()
 		builder, plan := graph.NewBuilder(shapes), eval.NewPlan(must(schema.Compile("random", w.Schema())), shapes)
 		first, _ := w.Change(10 + w.IntN(60))
@@ -89,6 +90,10 @@ type comparison struct {
 	view    eval.View
 	tuples  []tuplestore.Tuple
 	checked map[eval.Question]eval.Decision
+}
+
+func resourcesOf(resourceType, permission, subject, within string) eval.ResourceLookup {
+	return eval.ResourceLookup{ResourceType: resourceType, Permission: permission, Subject: subject, Within: within}
 }
 
 func subjectOf(subjectType, id string) string {
@@ -195,9 +200,33 @@ func (c *comparison) resources(subject string) {
 					want = append(want, eval.Entry{ID: id, Standing: standing})
 				}
 			}
-			if got := must(c.view.LookupResources(c.Context(), typ, name, subject, "")).Entries; !slices.Equal(got, want) {
+			if got := must(c.view.LookupResources(c.Context(), resourcesOf(typ, name, subject, ""))).Entries; !slices.Equal(got, want) {
 				c.Fatalf("resources %s %s %s: got %v, want %v", typ, name, subject, got, want)
 			}
+			q := resourcesOf(typ, name, subject, "")
+			q.Descending = c.world.IntN(2) == 0
+			if q.Descending {
+				slices.Reverse(want)
+			}
+			c.prefixes(q, want, func(prefix eval.Prefix) (eval.Listing, error) {
+				q.Prefix = prefix
+				return c.view.LookupResources(c.Context(), q)
+			})
+		}
+	}
+}
+
+// prefixes asks for ever longer starts of a listing, until it has the whole.
+func (c *comparison) prefixes(question any, want []eval.Entry, list func(eval.Prefix) (eval.Listing, error)) {
+	for got := (eval.Listing{Partial: c.view.Graph != nil}); got.Partial; {
+		length := len(got.Entries) + 1 + c.world.IntN(2)
+		got = must(list(eval.Prefix{Length: length, Known: got.Entries}))
+		expected := want
+		if got.Partial {
+			expected = want[:min(length, len(want))]
+		}
+		if !slices.Equal(got.Entries, expected) || got.Partial && len(got.Entries) != length {
+			c.Fatalf("the first %d of %+v are %+v, and all are %v", length, question, got, want)
 		}
 	}
 }
@@ -227,6 +256,11 @@ func (c *comparison) permissions(subject string) {
 func (c *comparison) subjects(subjectType string) {
 	for _, q := range everyQuestion(c.world, "") {
 		entries := must(c.view.LookupSubjects(c.Context(), subjectsOf(q.Resource, q.Permission, subjectType))).Entries
+		lookup := subjectsOf(q.Resource, q.Permission, subjectType)
+		c.prefixes(lookup, entries, func(prefix eval.Prefix) (eval.Listing, error) {
+			lookup.Prefix = prefix
+			return c.view.LookupSubjects(c.Context(), lookup)
+		})
 		listed := map[string]eval.Standing{}
 		for i, entry := range entries {
 			if listed[entry.ID] = entry.Standing; i > 0 && entry.ID != "*" && (entries[i-1].ID >= entry.ID || entries[i-1].ID == "*") {

@@ -9,70 +9,135 @@ import (
 	"github.com/veto/veto/engine/internal/graph"
 )
 
-// LookupResources lists the objects of a type on which the subject holds a permission. If
-// within is not empty, only those count that reach that object over the permission's arrows.
-func (v *View) LookupResources(ctx context.Context, resourceType, permission, subject, within string) (Listing, error) {
-	typ, err := v.Plan.objectType("resourceType", resourceType)
+// ResourceLookup asks on which objects of a type a subject holds a permission.
+type ResourceLookup struct {
+	ResourceType, Permission, Subject string
+	// Within, if set, keeps the objects that reach it over the permission's arrows.
+	Within     string
+	Descending bool
+	Prefix     Prefix
+}
+
+const entryBytes = int(unsafe.Sizeof(Entry{}))
+
+// LookupResources answers a ResourceLookup.
+func (v *View) LookupResources(ctx context.Context, q ResourceLookup) (Listing, error) {
+	typ, err := v.Plan.objectType("resourceType", q.ResourceType)
 	if err != nil {
 		return Listing{}, err
 	}
-	goal, err := typ.permission(permission)
+	goal, err := typ.permission(q.Permission)
 	if err != nil {
 		return Listing{}, err
 	}
-	who, err := v.Plan.subject(subject)
+	who, err := v.Plan.subject(q.Subject)
 	if err != nil {
 		return Listing{}, err
 	}
-	if err := v.Plan.checkWithin(within); err != nil {
+	if err := v.Plan.checkWithin(q.Within); err != nil {
 		return Listing{}, err
 	}
-	return v.list(ctx, func(e *evaluator) ([]Entry, error) {
+	return v.list(ctx, func(e *evaluator) (Listing, error) {
 		e.setSubject(who)
-		found := slices.DeleteFunc(e.reachable(e.plan.routeTo(goal), nil), func(n node) bool {
-			return n.relation != goal.id || n.value == no
-		})
-		if within != "" {
-			found = e.keepWithin(found, within, arrowsUnder(goal))
+		walk := e.startLookupWalk(e.plan.routeTo(goal))
+		// A subject that no tuple names may be in its own list, and a scan would not come by it.
+		if q.Within == "" && (e.subject.id != absentSubject || who.typ != typ) {
+			walk.postponed = e.newPostponement(q.Prefix)
+			defer func() { walk.postponed = nil }()
 		}
-		if !e.limits.charge(len(found) * int(unsafe.Sizeof(Entry{}))) {
-			return nil, nil
-		}
-		entries := make([]Entry, 0, len(found))
-		for i := 0; i < len(found) && !e.limits.stopped(); i++ {
-			standing, err := e.standing(found[i].object, goal, found[i].value)
-			if err != nil {
-				return nil, err
-			}
-			if standing != 0 {
-				id := e.source.name(found[i].object)[len(typ.name)+len(":"):]
-				entries = append(entries, Entry{id, standing})
+		e.walkUp(walk)
+		if walk.postponed.hasLists() {
+			if scan := e.scanOfResources(walk, goal, q); scan.run() {
+				return scan.listing()
 			}
 		}
-		return entries, nil
+		entries, err := e.resourceEntries(walk.nodes, goal, q.Within)
+		listing := e.sortedListing(entries)
+		if q.Descending {
+			slices.Reverse(listing.Entries)
+		}
+		return listing, err
 	})
 }
 
-// list runs a lookup and sorts what it finds. A wildcard must come last already.
-func (v *View) list(ctx context.Context, lookup func(*evaluator) ([]Entry, error)) (Listing, error) {
+func (e *evaluator) scanOfResources(walk *reverseWalk, goal *relation, q ResourceLookup) *prefixScan {
+	return &prefixScan{
+		evaluator:  e,
+		prefix:     q.Prefix,
+		typ:        goal.typ,
+		descending: q.Descending,
+		postponed:  walk.postponed,
+		walkOn: func() int {
+			e.walkOn(walk)
+			return len(walk.nodes)
+		},
+		reached: func() (objects []graph.ID) {
+			for _, n := range walk.nodes {
+				if n.relation == goal.id && n.value != no {
+					objects = push(e.limits, objects, n.object)
+				}
+			}
+			return objects
+		},
+		check: func(object graph.ID) (Standing, error) {
+			mark := e.search.mark()
+			v := e.holds(object, goal)
+			e.search.forgetIfOnlyOn(object, mark)
+			return e.standing(object, goal, v)
+		},
+		checksShareWork: true,
+	}
+}
+
+// resourceEntries turns the nodes of a whole walk into entries, in no order.
+func (e *evaluator) resourceEntries(nodes []node, goal *relation, within string) ([]Entry, error) {
+	found := slices.DeleteFunc(nodes, func(n node) bool { return n.relation != goal.id || n.value == no })
+	if within != "" {
+		found = e.keepWithin(found, within, arrowsUnder(goal))
+	}
+	if !e.limits.charge(len(found) * entryBytes) {
+		return nil, nil
+	}
+	entries := make([]Entry, 0, len(found))
+	for i := 0; i < len(found) && !e.limits.stopped(); i++ {
+		standing, err := e.standing(found[i].object, goal, found[i].value)
+		if err != nil {
+			return nil, err
+		}
+		if standing != 0 {
+			id := e.source.name(found[i].object)[len(goal.typ.name)+len(":"):]
+			entries = append(entries, Entry{id, standing})
+		}
+	}
+	return entries, nil
+}
+
+// list runs a lookup, and notes how long its listing holds.
+func (v *View) list(ctx context.Context, lookup func(*evaluator) (Listing, error)) (Listing, error) {
 	var listing Listing
 	err := v.run(ctx, func(e *evaluator) error {
-		entries, err := lookup(e)
-		if err != nil || e.source.incomplete() {
-			return err
-		}
-		named := entries
-		if last := len(named) - 1; last >= 0 && named[last].ID == "*" {
-			named = named[:last]
-		}
-		sortWithin(e.limits, named, func(a, b Entry) int { return strings.Compare(a.ID, b.ID) })
-		listing = Listing{Entries: entries, Until: e.conditions.until}
-		return nil
+		var err error
+		listing, err = lookup(e)
+		listing.Until = e.conditions.until
+		return err
 	})
 	if err != nil {
 		return Listing{}, err
 	}
 	return listing, nil
+}
+
+// sortedListing sorts all the entries of a lookup. A wildcard must come last already.
+func (e *evaluator) sortedListing(entries []Entry) Listing {
+	if e.source.incomplete() {
+		return Listing{}
+	}
+	named := entries
+	if last := len(named) - 1; last >= 0 && named[last].ID == "*" {
+		named = named[:last]
+	}
+	sortWithin(e.limits, named, func(a, b Entry) int { return strings.Compare(a.ID, b.ID) })
+	return Listing{Entries: entries}
 }
 
 // standing turns a node's value into its place in a listing; zero for none.

@@ -30,6 +30,10 @@ type reverseWalk struct {
 	gaveUp bool
 	// deadEnds, if set, takes the objects from which no tuple leads on, in place of all their nodes.
 	deadEnds *nodeSet
+	// postponed, if set, takes the lists of edges that are not to be followed yet.
+	postponed *postponement
+	// followed counts the nodes that the walk has gone on from.
+	followed int
 }
 
 func (r *reverseWalks) bytes() int {
@@ -51,6 +55,7 @@ func (r *reverseWalks) start(l *limits, rt *route) *reverseWalk {
 	w.route = rt
 	w.group = nil
 	w.gaveUp = false
+	w.followed = 0
 	return w
 }
 
@@ -81,12 +86,16 @@ func (e *evaluator) subjectGroups(group *relation) *reverseWalk {
 // reachable returns, with their values, the nodes on a route that the subject holds
 // or may hold, and some that it does not. deadEnds may be nil; see reverseWalk.
 func (e *evaluator) reachable(rt *route, deadEnds *nodeSet) []node {
-	e.reverseWalks.groupLimit = math.MaxInt
-	w := e.reverseWalks.start(e.limits, rt)
+	w := e.startLookupWalk(rt)
 	w.deadEnds = deadEnds
 	e.walkUp(w)
 	w.deadEnds = nil
 	return w.nodes
+}
+
+func (e *evaluator) startLookupWalk(rt *route) *reverseWalk {
+	e.reverseWalks.groupLimit = math.MaxInt
+	return e.reverseWalks.start(e.limits, rt)
 }
 
 func (e *evaluator) walkUp(w *reverseWalk) {
@@ -100,8 +109,14 @@ func (e *evaluator) walkUp(w *reverseWalk) {
 			}
 		}
 	}
-	prefetched := 0
-	for i := 0; i < len(w.nodes) && !w.gaveUp && !e.limits.stopped(); i++ {
+	e.walkOn(w)
+}
+
+// walkOn goes on from the nodes that are new.
+func (e *evaluator) walkOn(w *reverseWalk) {
+	prefetched := w.followed
+	for ; w.followed < len(w.nodes) && !w.gaveUp && !e.limits.stopped(); w.followed++ {
+		i := w.followed
 		if i == prefetched {
 			prefetched = min(len(w.nodes), i+graph.PrefetchSize)
 			for _, n := range w.nodes[i:prefetched] {
@@ -132,6 +147,10 @@ func (e *evaluator) followUses(w *reverseWalk, object graph.ID, uses []use, held
 }
 
 func (e *evaluator) followEdges(w *reverseWalk, edges graph.Edges, u *use, held value) {
+	if !w.postponed.admits(edges, !u.relation.typ.isSubjectType) {
+		w.postponed.add(edges, func() { e.followEdges(w, edges, u, held) })
+		return
+	}
 	if w.group != nil && len(w.nodes)+edges.Len() > e.reverseWalks.groupLimit {
 		w.gaveUp = true
 	}

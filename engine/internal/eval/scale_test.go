@@ -55,7 +55,7 @@ func TestHugeShapes(t *testing.T) {
 			if steps := strings.Count(outline(got.Tree, ""), "\n"); got.Reason != c.reason || steps > 401 || len(got.Tuples) > 2000 {
 				t.Errorf("explained as %v in %d steps and %d tuples", got.Reason, steps, len(got.Tuples))
 			}
-			if got := must(view.LookupResources(t.Context(), "folder", "view", "user:ann", "")); len(got.Entries) != c.resources {
+			if got := must(view.LookupResources(t.Context(), resourcesOf("folder", "view", "user:ann", ""))); len(got.Entries) != c.resources {
 				t.Errorf("%d resources, want %d", len(got.Entries), c.resources)
 			}
 			if got := must(view.LookupSubjects(t.Context(), subjectsOf("folder:0", "view", "user"))); len(got.Entries) != 1 || got.Entries[0].ID != "ann" {
@@ -93,7 +93,7 @@ func TestCancellationStopsEveryCall(t *testing.T) {
 		_, errs[0] = view.Check(ctx, ask("folder:0 view user:ann"))
 		_, errs[1] = view.BatchCheck(ctx, []eval.Question{ask("folder:0 view user:ann")})
 		_, errs[2] = view.Explain(ctx, ask("folder:0 view user:ann"))
-		_, errs[3] = view.LookupResources(ctx, "folder", "view", "user:ann", "")
+		_, errs[3] = view.LookupResources(ctx, resourcesOf("folder", "view", "user:ann", ""))
 		_, errs[4] = view.LookupSubjects(ctx, subjectsOf("folder:0", "view", "user"))
 		_, errs[5] = view.LookupPermissions(ctx, eval.PermissionLookup{Subject: "user:ann"})
 		for call, err := range errs {

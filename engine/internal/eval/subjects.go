@@ -3,6 +3,8 @@ package eval
 import (
 	"cmp"
 	"context"
+	"maps"
+	"slices"
 
 	"github.com/veto/veto/engine/internal/graph"
 )
@@ -13,6 +15,7 @@ type SubjectLookup struct {
 	Resource, Permission, SubjectType string
 	// Within, an object or a userset, keeps the subjects that belong to it; see members.
 	Within string
+	Prefix Prefix
 }
 
 // LookupSubjects answers a SubjectLookup.
@@ -32,12 +35,17 @@ func (v *View) LookupSubjects(ctx context.Context, q SubjectLookup) (Listing, er
 			return Listing{}, err
 		}
 	}
-	return v.list(ctx, func(e *evaluator) ([]Entry, error) {
-		entries, err := e.subjectEntries(q.Resource, goal, unnamed)
-		if err != nil || q.Within == "" {
-			return entries, err
+	return v.list(ctx, func(e *evaluator) (Listing, error) {
+		s := subjectsOf{evaluator: e, resource: q.Resource, goal: goal, unnamed: unnamed}
+		if q.Within == "" {
+			return s.listing(q.Prefix)
 		}
-		return e.keepMembers(entries, within, unnamed)
+		entries, err := s.entriesOf(s.walk(nil))
+		if err != nil {
+			return Listing{}, err
+		}
+		entries, err = e.keepMembers(entries, within, unnamed)
+		return e.sortedListing(entries), err
 	})
 }
 
@@ -52,26 +60,59 @@ type subjectsOf struct {
 	entries  []Entry
 }
 
-// subjectEntries lists a node's subjects in no order, except that the wildcard comes last.
+func (s *subjectsOf) walk(postponed *postponement) *forwardWalk {
+	e := s.evaluator
+	e.setSubject(s.unnamed)
+	return e.walkDown(e.source.resource(s.resource), s.goal, postponed)
+}
+
+func (s *subjectsOf) listing(prefix Prefix) (Listing, error) {
+	e := s.evaluator
+	walk := s.walk(e.newPostponement(prefix))
+	if walk.postponed.hasLists() {
+		// What a list says of a subject beside a wildcard depends on all the paths to it, which only a whole walk knows.
+		if everyone, err := s.check(s.unnamed); everyone != 0 || err != nil {
+			walk.postponed.resume(false)
+			walk.walkOn()
+		} else if scan := s.scan(walk, prefix); scan.run() {
+			return scan.listing()
+		}
+		e.setSubject(s.unnamed)
+	}
+	entries, err := s.entriesOf(walk)
+	return e.sortedListing(entries), err
+}
+
+func (s *subjectsOf) scan(walk *forwardWalk, prefix Prefix) *prefixScan {
+	return &prefixScan{
+		evaluator: s.evaluator,
+		prefix:    prefix,
+		typ:       s.unnamed.typ,
+		postponed: walk.postponed,
+		walkOn:    walk.walkOn,
+		reached:   func() []graph.ID { return slices.Collect(maps.Keys(walk.mentions)) },
+		check:     s.checkObject,
+	}
+}
+
+// entriesOf lists the subjects of a whole walk in no order, except that the wildcard comes last.
 //
-// One walk down finds all that tuples mention. One with a sure path is allowed, if
+// The walk has found all that tuples mention. One with a sure path is allowed, if
 // nothing subtracted mentions it. The others are decided together by a circuit.
-func (e *evaluator) subjectEntries(resource string, goal *relation, unnamed subject) ([]Entry, error) {
-	e.setSubject(unnamed)
-	object := e.source.resource(resource)
-	walk := e.walkDown(object, goal)
+func (s *subjectsOf) entriesOf(walk *forwardWalk) ([]Entry, error) {
+	e := s.evaluator
+	object := e.source.resource(s.resource)
 	if e.source.incomplete() || e.limits.err != nil {
 		return nil, nil
 	}
 	e.source.hasGroups = true
 	defer func() { e.source.hasGroups = false }()
 
-	s := subjectsOf{evaluator: e, resource: resource, goal: goal, unnamed: unnamed}
 	wildcardPaths := walk.mentions[e.wildcard()]
 	delete(walk.mentions, e.wildcard())
 	if wildcardPaths.mayGrant() {
 		var err error
-		s.everyone, err = s.check(unnamed)
+		s.everyone, err = s.check(s.unnamed)
 		if err != nil {
 			return nil, err
 		}
@@ -115,10 +156,8 @@ func (s *subjectsOf) decideTogether(subjects []graph.ID, object graph.ID, walk *
 			standing = Conditional
 		default:
 			// Only a check tells missing context from a failed caveat or a loop.
-			who := s.unnamed
-			who.name = s.name(id)
 			var err error
-			standing, err = s.check(who)
+			standing, err = s.checkObject(id)
 			if err != nil {
 				return err
 			}
@@ -134,6 +173,12 @@ func (s *subjectsOf) name(id graph.ID) string {
 		return source.name(id)
 	}
 	return s.resource
+}
+
+func (s *subjectsOf) checkObject(id graph.ID) (Standing, error) {
+	who := s.unnamed
+	who.name = s.name(id)
+	return s.check(who)
 }
 
 func (s *subjectsOf) check(who subject) (Standing, error) {

@@ -62,9 +62,11 @@ type Entry struct {
 	Standing Standing
 }
 
-// Listing is a whole lookup, sorted by id bytes, with "*" last.
+// Listing is the result of a lookup, sorted by id bytes, with "*" last.
 type Listing struct {
 	Entries []Entry
+	// Partial is set if the entries are only the Prefix that was asked for.
+	Partial bool
 	// Until is when the clock next may change the answer; zero for never.
 	Until time.Time
 }

@@ -130,7 +130,8 @@ func (e *evaluator) members(within, unnamed subject) (map[string]bool, error) {
 		e.eachBeneath(within, unnamed.typ, add)
 	}
 	for _, r := range relations {
-		entries, err := e.subjectEntries(within.name, r, unnamed)
+		s := subjectsOf{evaluator: e, resource: within.name, goal: r, unnamed: unnamed}
+		entries, err := s.entriesOf(s.walk(nil))
 		if err != nil {
 			return nil, err
 		}

@@ -23,7 +23,7 @@ type loadedTuple struct {
 
 // NewBuilder starts an empty snapshot.
 func NewBuilder(shapes *Shapes) *Builder {
-	empty := Graph{shapes: shapes}
+	empty := Graph{shapes: shapes, order: new(sharedOrder)}
 	return &Builder{editor: empty.successor()}
 }
 

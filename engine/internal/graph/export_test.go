@@ -8,3 +8,10 @@ func UseTinyTrees(t *testing.T) {
 	maxLeafEdges, maxTreeParts = 2, 3
 	t.Cleanup(func() { maxLeafEdges, maxTreeParts = usualLeaf, usualParts })
 }
+
+// MergeNamesAfter sets how many new objects stay out of the shared order, for the rest of a test.
+func MergeNamesAfter(t *testing.T, objects int) {
+	usual := maxUnsorted
+	maxUnsorted = objects
+	t.Cleanup(func() { maxUnsorted = usual })
+}

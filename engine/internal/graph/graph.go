@@ -51,6 +51,7 @@ type Graph struct {
 	// The lineage's tables. A snapshot reads only the part that existed when it was made.
 	names      nameIndex
 	conditions []*Condition
+	order      *sharedOrder
 	// What a fork has added to them.
 	forkNames      nameIndex
 	forkConditions []*Condition
@@ -130,7 +131,7 @@ func (g *Graph) Tuples() int { return g.tuples }
 func (g *Graph) Bytes() int64 {
 	edges := int64(g.tuples) * 2 * edgeBytes
 	nodes := int64(g.count)*nodeBytes + int64(len(g.branches))*branchBytes
-	indexes := int64(len(g.names.slots)+len(g.forkNames.slots)) * 8
+	indexes := int64(len(g.names.slots)+len(g.forkNames.slots))*8 + int64(g.order.size())*4
 	return edges + nodes + indexes + g.extraBytes + min(g.loadedBytes, g.supersededBytes)
 }
 

@@ -71,6 +71,7 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 			backward = append(backward, g.Tuple(edge.Peer, edge.Reversed(id)).String())
 		}
 	}
+	compareNameOrder(t, g)
 	slices.Sort(want)
 	slices.Sort(forward)
 	slices.Sort(backward)
@@ -79,10 +80,33 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 	}
 }
 
+func compareNameOrder(t *testing.T, g *graph.Graph) {
+	const low, high = "doc:12", "doc:87"
+	var want []string
+	for id := range graph.ID(g.Objects()) {
+		if name := g.Name(id); name >= low && name < high {
+			want = append(want, name)
+		}
+	}
+	slices.Sort(want)
+	order, err := g.NameOrder(t.Context())
+	for _, descending := range []bool{false, true} {
+		var got []string
+		for id := range order.Between(low, high, descending) {
+			got = append(got, g.Name(id))
+		}
+		if err != nil || !slices.Equal(got, want) {
+			t.Errorf("descending %t: %d names differ from the %d sorted ones: %v", descending, len(got), len(want), err)
+		}
+		slices.Reverse(want)
+	}
+}
+
 func TestSnapshotsAndForksNeverChange(t *testing.T) {
 	t.Run("flat lists", testSnapshotsAndForks)
 	t.Run("trees", func(t *testing.T) {
 		graph.UseTinyTrees(t)
+		graph.MergeNamesAfter(t, 20)
 		testSnapshotsAndForks(t)
 	})
 }
@@ -115,6 +139,18 @@ func testSnapshotsAndForks(t *testing.T) {
 	for snapshot, want := range snapshots {
 		want.compare(t, snapshot)
 	}
+}
+
+// A snapshot must pass over the objects that a later one has added to the order that they share.
+func TestAnOldSnapshotReadsALaterOrder(t *testing.T) {
+	graph.MergeNamesAfter(t, 0)
+	random := rand.New(rand.NewPCG(3, 4))
+	_, first, _ := model{}.change(random, 100)
+	_, second, _ := model{}.change(random, 3000)
+	old := graph.NewBuilder(graph.NewShapes()).Graph().Apply(first, nil)
+	compareNameOrder(t, old.Apply(second, nil))
+	compareNameOrder(t, old)
+	compareNameOrder(t, old.Fork(second[1000:1200], nil))
 }
 
 func TestChurnMakesAGraphWasteful(t *testing.T) {
