@@ -116,6 +116,54 @@ func TestAStoreWithEveryFeature(t *testing.T) {
 	}
 }
 
+func TestStoresOfOtherShapes(t *testing.T) {
+	for path, want := range map[string]int{
+		"testdata/parameters.fga.yaml":          10,
+		"testdata/keywords.fga.yaml":            8,
+		"testdata/tracker/tests/store.fga.yaml": 21,
+	} {
+		if passed, err := prove(t, convert(t, path, openfga.Options{})); err != nil || passed != want {
+			t.Errorf("%s: %d of %d passed: %v", path, passed, want, err)
+		}
+	}
+}
+
+func TestWhoIsNamedBesideAWildcardDoesNotMatter(t *testing.T) {
+	const store = `
+model: |
+  model
+    schema 1.1
+  type user
+  type doc
+    relations
+      define barred: [user]
+      define reader: [user, user:*] but not barred
+tuples:
+  - {user: "user:*", relation: reader, object: "doc:public"}
+  - {user: "user:ann", relation: reader, object: "doc:public"}
+  - {user: "user:eve", relation: barred, object: "doc:public"}
+  - {user: "user:ann", relation: reader, object: "doc:private"}
+tests:
+  - list_users: [{object: "doc:%s", user_filter: [{type: user}], assertions: {reader: {users: [%s]}}}]
+`
+	for _, test := range []struct {
+		doc, users string
+		passed     int
+	}{
+		{"public", `"user:*"`, 1},
+		{"public", `"user:*", "user:ann"`, 1},
+		{"public", `"user:*", "user:bob"`, 2}, // Bob gets a check.
+		{"public", `"user:*", "user:eve"`, 0},
+		{"public", `"user:ann"`, 0},
+		{"private", `"user:*", "user:ann"`, 0},
+	} {
+		path := inFolder(t, "s.fga.yaml", fmt.Sprintf(store, test.doc, test.users))
+		if passed, err := prove(t, convert(t, path, openfga.Options{})); passed != test.passed || (err == nil) != (passed > 0) {
+			t.Errorf("%v: %d passed: %v", test, passed, err)
+		}
+	}
+}
+
 // The conversion asks the engine too, and must never let that answer replace the store's.
 func TestAWrongExpectationStaysWrong(t *testing.T) {
 	store := readFile(t, library)

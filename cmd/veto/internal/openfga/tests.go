@@ -92,8 +92,8 @@ func (r *storeReader) fits(line, count, bytesEach int) bool {
 // testConverter converts one of a store's tests into a scenario.
 //
 // Whatever the test says is allowed or not allowed is written as it says. But a
-// scenario also says who waits for context and whom a wildcard leaves out, which
-// OpenFGA's tests cannot. The tenant is asked for that, and for nothing else.
+// scenario also says who waits for context, whom a wildcard leaves out and who is named
+// beside it, which OpenFGA's tests cannot. The tenant is asked for that, and for nothing else.
 type testConverter struct {
 	*storeReader
 	tuples   []tuple.Tuple
@@ -237,107 +237,4 @@ func (c *testConverter) addCheck(ctx context.Context, q engine.Question, request
 		list = &c.scenario.Assertions.Caveated
 	}
 	*list = append(*list, request.question(q.Resource, q.Permission, q.Subject))
-}
-
-func (c *testConverter) addResourceLookups(ctx context.Context, node *yamlfile.Node) {
-	fields := c.requestFields(node, "user", "type")
-	query := engine.ResourceLookup{
-		ResourceType: typeName(c.required(node, fields, "type")),
-		Subject:      c.askable(node.Line, reference(c.required(node, fields, "user"))),
-	}
-	request := c.requestContext(fields["context"])
-	for _, pair := range c.Pairs(fields["assertions"]) {
-		query.Permission = relationName(pair.Key.Value)
-		converted := lookup{
-			Resources: request.question(query.ResourceType, query.Permission, query.Subject),
-			Expect:    c.idsOf(pair.Value, []string{query.ResourceType})[query.ResourceType],
-		}
-		c.addLookup(pair.Key.Line, converted, func(page engine.Page) (engine.IDs, error) {
-			return c.tenant.LookupResources(ctx, query, request.options, page)
-		})
-	}
-}
-
-func (c *testConverter) addSubjectLookups(ctx context.Context, node *yamlfile.Node) {
-	fields := c.requestFields(node, "object", "user_filter")
-	query := engine.SubjectLookup{Resource: reference(c.required(node, fields, "object"))}
-	request := c.requestContext(fields["context"])
-	subjectTypes := c.userFilters(node, fields["user_filter"])
-	for _, pair := range c.Pairs(fields["assertions"]) {
-		query.Permission = relationName(pair.Key.Value)
-		lists := c.Fields(pair.Value, "users", "excluded_users")
-		expected, excluded := c.idsOf(lists["users"], subjectTypes), c.idsOf(lists["excluded_users"], subjectTypes)
-		for _, query.SubjectType = range subjectTypes {
-			converted := lookup{
-				Subjects: request.question(query.Resource, query.Permission, query.SubjectType),
-				Expect:   expected[query.SubjectType],
-				Excluded: excluded[query.SubjectType],
-			}
-			c.addLookup(pair.Key.Line, converted, func(page engine.Page) (engine.IDs, error) {
-				return c.tenant.LookupSubjects(ctx, query, request.options, page)
-			})
-		}
-	}
-}
-
-// userFilters returns each filter as "type" or "type#relation".
-func (c *testConverter) userFilters(parent, node *yamlfile.Node) []string {
-	var subjectTypes []string
-	for _, item := range c.List(node) {
-		filter := c.Fields(item, "type", "relation")
-		subjectType := c.required(item, filter, "type")
-		if relation := c.Text(filter["relation"]); relation != "" {
-			subjectType += "#" + relation
-		}
-		subjectTypes = append(subjectTypes, reference(subjectType))
-	}
-	if len(subjectTypes) == 0 {
-		c.Failf(parent.Line, `"user_filter" is missing`)
-	}
-	return subjectTypes
-}
-
-// idsOf sorts a list of objects or usersets into the ids of each of the wanted types.
-func (c *testConverter) idsOf(node *yamlfile.Node, wanted []string) map[string][]string {
-	ids := map[string][]string{}
-	for _, item := range c.List(node) {
-		object, relation, isUserset := strings.Cut(reference(c.Text(item)), "#")
-		typ, id, _ := strings.Cut(object, ":")
-		if isUserset {
-			typ += "#" + relation
-		}
-		if id == "" || !slices.Contains(wanted, typ) {
-			c.Failf(item.Line, "%q cannot be in a list of %s", item.Value, strings.Join(wanted, " or "))
-		}
-		ids[typ] = append(ids[typ], id)
-	}
-	return ids
-}
-
-// addLookup completes a lookup with the ids that are neither surely allowed nor plainly absent.
-func (c *testConverter) addLookup(line int, converted lookup, read func(engine.Page) (engine.IDs, error)) {
-	if !c.fits(line, 1, len(converted.Resources)+len(converted.Subjects)) {
-		return
-	}
-	saysExcluded := len(converted.Excluded) > 0
-	page := engine.Page{Size: engine.MaxPageSize}
-	for {
-		ids, err := read(page)
-		if err != nil {
-			c.Failf(line, "%v", err)
-			return
-		}
-		converted.Conditional = append(converted.Conditional, ids.Conditional...)
-		if !saysExcluded {
-			converted.Excluded = append(converted.Excluded, ids.Excluded...)
-		}
-		if ids.NextCursor == "" {
-			break
-		}
-		page.Cursor = ids.NextCursor
-	}
-	all := slices.Concat(converted.Expect, converted.Conditional, converted.Excluded)
-	if c.fits(line, len(all), longestOf(all)) {
-		c.scenario.Lookups = append(c.scenario.Lookups, converted)
-	}
 }

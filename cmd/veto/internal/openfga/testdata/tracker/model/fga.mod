@@ -1,0 +1,5 @@
+schema: '1.2'
+contents:
+  - core.fga
+  - sub/tracker.fga
+  - ./sub/extra.fga
