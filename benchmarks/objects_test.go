@@ -32,7 +32,7 @@ func nameWorkspaces(b *testing.B, tenant *engine.Tenant, organizations int) {
 	writers.Wait()
 }
 
-// BenchmarkListObjects reads a first page of 100. Workspaces have records, and users have only tuples.
+// BenchmarkListObjects reads a first page of 100, under the rules. Workspaces have records, and users have only tuples.
 // A query varies with each call where it can, so that no call finds the work of another.
 func BenchmarkListObjects(b *testing.B) {
 	organizations := standardOrganizations()
@@ -59,7 +59,9 @@ func BenchmarkListObjects(b *testing.B) {
 		{"search-many", func(int) engine.ObjectQuery { return engine.ObjectQuery{Type: "workspace", Search: "pipeline"} }},
 	}
 	onEachDatastore(b, func(b *testing.B, datastore string) {
-		tenant := storePlatform(b, datastore, world.NewPlatform(organizations))
+		platform := world.NewPlatform(organizations)
+		platform.Schema = platformWithRules
+		tenant := storePlatform(b, datastore, platform)
 		nameWorkspaces(b, tenant, organizations)
 		for _, q := range queries {
 			b.Run(q.name, func(b *testing.B) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/veto/veto/engine/internal/eval"
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/engine/internal/rules"
 	"github.com/veto/veto/internal/fold"
 	"github.com/veto/veto/tuplestore"
 )
@@ -161,6 +162,10 @@ func countInIndex(ctx context.Context, s *snapshot, typ, search string, now time
 	})
 	if err != nil {
 		return 0, err
+	}
+	// Reading the records takes far longer. Under such a rule, an object with a record has a tuple too.
+	if search == "" && slices.ContainsFunc(s.schema.Definition(typ).Rules, rules.DemandsTuples) {
+		return count, nil
 	}
 	err = eachObjects(ctx, recordedObjects(s.stored, typ, search), func(some []string) error {
 		for _, object := range some {

@@ -200,7 +200,7 @@ func (p *proposal) filtersUnder(added map[*schema.Rule]bool) []Filter {
 	for rule := range added {
 		typ := rule.Relations[0].Definition.Name
 		ruled[typ] = true
-		demanding[typ] = demanding[typ] || rule.Kind == schema.RuleOne || rule.Kind == schema.RuleAtLeast
+		demanding[typ] = demanding[typ] || rules.DemandsTuples(rule)
 	}
 	namesDemanding := func(r *schema.Relation) bool {
 		return slices.ContainsFunc(r.Subjects, func(t schema.SubjectType) bool {

@@ -202,6 +202,22 @@ func TestANewRuleIsRefusedIfTheStoredDataBreaksIt(t *testing.T) {
 	})
 }
 
+func TestObjectsAreCountedWithAndWithoutARule(t *testing.T) {
+	tenant := tenantWithSchema(t, engine.Config{}, ruledSchema, append(ruledTuples, "project:web#org@org:acme")...)
+	for _, object := range []string{"project:ml", "user:max", "user:unlinked"} {
+		must(tenant.PutObject(t.Context(), engine.ObjectWrite{Object: object, Name: "Named"}))
+	}
+	for query, want := range map[engine.ObjectQuery]int{
+		{Type: "project", WithCount: true}:                  2,
+		{Type: "project", WithCount: true, Search: "named"}: 1,
+		{Type: "user", WithCount: true}:                     3,
+	} {
+		if got := must(tenant.ListObjects(t.Context(), query, engine.Options{}, engine.Page{Size: 1})).Total; got != want {
+			t.Errorf("%+v: counted %d, want %d", query, got, want)
+		}
+	}
+}
+
 func TestAnOfflineTenantIsHeldToTheRules(t *testing.T) {
 	s := must(schema.Compile("s.veto", ruledSchema))
 	good := changes(ruledTuples...).Writes

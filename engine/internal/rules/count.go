@@ -52,7 +52,7 @@ func (r *run) judgeCounts(ctx context.Context, rule *schema.Rule, counted *objec
 		case hasMaximum && count > rule.Count:
 			r.report(rule, object, "%s has more than %d %s: %s",
 				object, rule.Count, relation.Name, someOf(subjects[object]))
-		case !demandsTuples(rule) || count >= rule.Count:
+		case !DemandsTuples(rule) || count >= rule.Count:
 		case count > 0 || counted.exists[object]:
 			lacking = append(lacking, object)
 		default:

@@ -126,7 +126,7 @@ type chunkWork struct {
 // being, or take a tuple that it needs. exists is true if the change shows that it does.
 func (r *run) noteObject(pending *chunkWork, object string, exists bool) {
 	for _, rule := range r.rulesOn(object) {
-		if demandsTuples(rule) && !isWildcard(object) && r.applies(rule) {
+		if DemandsTuples(rule) && !isWildcard(object) && r.applies(rule) {
 			pending.counts.of(rule).add(object, exists)
 		}
 	}
@@ -134,7 +134,7 @@ func (r *run) noteObject(pending *chunkWork, object string, exists bool) {
 
 func (r *run) noteWrite(pending *chunkWork, rule *schema.Rule, t *tuple.Tuple) {
 	switch {
-	case demandsTuples(rule):
+	case DemandsTuples(rule):
 		if !t.StartsAt.IsZero() || !t.ExpiresAt.IsZero() {
 			r.report(rule, t.Resource, "%s has a start or an expiry, so time alone could break the rule", t.Identity())
 		}
@@ -168,7 +168,8 @@ func (r *run) judgeExpiry(rule *schema.Rule, t *tuple.Tuple) {
 	}
 }
 
-func demandsTuples(rule *schema.Rule) bool {
+// DemandsTuples reports whether every object that exists must have a tuple under the rule.
+func DemandsTuples(rule *schema.Rule) bool {
 	return rule.Kind == schema.RuleOne || rule.Kind == schema.RuleAtLeast
 }
 
