@@ -41,7 +41,11 @@ func TestTheUsageChart(t *testing.T) {
 		}}, count)
 	}
 	decisions := slices.Concat(
-		decided(20, 5, "run", true), decided(3, 30, "state.read", true), decided(3, 10, "run", false), decided(1, 15, "run", true))
+		decided(20, 5, "run", true),
+		decided(3, 30, "state.read", true),
+		decided(3, 10, "run", false),
+		decided(1, 15, "run", true),
+	)
 	if err := s.engine.Store().RecordDecisions(t.Context(), decisions); err != nil {
 		t.Fatal(err)
 	}

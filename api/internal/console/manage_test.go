@@ -2,7 +2,9 @@ package console_test
 
 import (
 	"fmt"
+	"net/http"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/chromedp/chromedp/kb"
@@ -151,9 +153,27 @@ func TestAChangeDoesNoMoreThanItsPreviewShowed(t *testing.T) {
 	b.sees(".gains", "Nobody gains")
 	s.write(t, "workspace:prod#state.read@user:alice")
 	b.write("reason", kb.Enter)
-	b.sees("dialog", "user:alice", "state: denied → read", "This lifts a deny")
+	b.sees("dialog", "This lifts a deny", "user:alice", "state: denied → read")
 	b.sees("dialog [role=alert]", "Nothing was written")
 	s.wantStored(t, engine.Filter{Resource: "team:ml"}, "team:ml#member@user:alice")
+}
+
+func TestAPreviewThatRunsOutOfTimeNeverSaysNobody(t *testing.T) {
+	s := newSite(t, server.Config{}, scopes)
+	// The first preview reaches the server with no time left.
+	var hurried atomic.Bool
+	s.intercept(func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasSuffix(r.URL.Path, "WriteTuples") && !hurried.Swap(true) {
+			r.Header.Set("Connect-Timeout-Ms", "0")
+		}
+		s.api.ServeHTTP(w, r)
+	})
+	b := s.open(t, "#/subject?subject=user:alice")
+	b.click("tr button", "Remove")
+	b.sees(".preview", "Go ahead without the whole list", "Not known whether anyone gains", "Not known whether anyone loses")
+	b.click("button", "Try for a minute")
+	b.sees(".preview", "Nobody gains", "user:alice")
+	b.lacks(".preview", "Go ahead")
 }
 
 func TestMovingEditingAndBrokenRules(t *testing.T) {
@@ -269,7 +289,7 @@ definition repo {
 	b.sees("[role=alert]", "would orphan 1", "repo#blocked", "now called")
 	b.looksRight("orphans")
 	b.click("button", "Delete those tuples")
-	b.sees(".preview", "user:eve", "repo:a", "read", "This lifts a deny")
+	b.sees(".preview", "This lifts a deny", "user:eve", "repo:a", "read")
 	b.press(kb.Escape)
 
 	b.click("button", "Rename it")

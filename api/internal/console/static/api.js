@@ -2,6 +2,7 @@
 import { currentRoute } from './route.js';
 
 /** @import {Caller, SchemaError} from './types.js' */
+/** @typedef {{reason?: string, schemaErrors?: SchemaError[]}} ErrorDetail */
 
 const maxTries = 8;
 const defaultPageSize = 200;
@@ -25,7 +26,7 @@ export function may(caller, scope) {
 }
 
 export class ApiError extends Error {
-  /** @param {{code: string, message?: string, details?: {debug?: {reason?: string, schemaErrors?: SchemaError[]}}[]}} reply */
+  /** @param {{code: string, message?: string, details?: {debug?: ErrorDetail}[]}} reply */
   constructor({ code, message, details }) {
     super(message || code);
     this.code = code;
@@ -82,10 +83,10 @@ export async function call(method, request, { signal, timeoutMs } = {}) {
  * Reads at the store's newest revision, so that a change shows at once even behind a load balancer.
  * @param {string} method
  * @param {object} [request]
- * @param {AbortSignal} [signal]
+ * @param {{signal?: AbortSignal, timeoutMs?: number}} [limits] by default, the read ends with its view
  */
-export function read(method, request = {}, signal = viewReads.signal) {
-  return call(method, { consistency: { fullyConsistent: true }, ...request }, { signal });
+export function read(method, request = {}, { signal = viewReads.signal, timeoutMs } = {}) {
+  return call(method, { consistency: { fullyConsistent: true }, ...request }, { signal, timeoutMs });
 }
 
 /**
@@ -100,7 +101,7 @@ export async function* list(method, request, items) {
   const { signal } = viewReads;
   let cursor = '';
   do {
-    const reply = await read(method, { pageSize: defaultPageSize, ...request, cursor }, signal);
+    const reply = await read(method, { pageSize: defaultPageSize, ...request, cursor }, { signal });
     yield* items(reply) ?? [];
     cursor = reply.nextCursor;
   } while (cursor);

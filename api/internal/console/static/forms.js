@@ -4,6 +4,7 @@ import { button, failure } from './ui.js';
 
 /** @import {Child} from './dom.js' */
 /** @typedef {Record<string, string>} Values */
+/** @typedef {string | number | boolean} Scalar */
 
 let lastId = 0;
 
@@ -13,7 +14,7 @@ export function field(label, control, ...more) {
   return h('div', 'field', h('label', { for: control.id }, label), control, ...more);
 }
 
-/** @type {(name: string, value?: string, attributes?: Record<string, string | number | boolean>) => HTMLInputElement} */
+/** @type {(name: string, value?: string, attributes?: Record<string, Scalar>) => HTMLInputElement} */
 export const input = (name, value, attributes) =>
   h('input', { name, value, autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes });
 

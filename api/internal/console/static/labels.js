@@ -1,5 +1,4 @@
 // Shows objects by name. The names of all that a view draws at once are fetched together, and filled in as they come.
-import { isAbandoned } from './api.js';
 import { fill, h } from './dom.js';
 import { completeModel, definitionOf, isPerson } from './model.js';
 import { getObjects } from './objects.js';
@@ -23,7 +22,6 @@ let waiting = new Map();
 export function resetLabels(viewModel) {
   model = viewModel;
   names = new Map();
-  waiting = new Map();
 }
 
 /** Saves fetching the names of objects that have been read with their records. */
@@ -37,17 +35,11 @@ async function fetchNames() {
   waiting = new Map();
   for (let start = 0; start < batch.length; start += maxBatch) {
     const some = batch.slice(start, start + maxBatch);
-    /** @type {Described[]} */
-    let described = [];
-    try {
-      described = await getObjects(some.map(([object]) => object));
-    } catch (error) {
-      // Without a name the id still shows, and the view's own reads report any real trouble.
-      if (isAbandoned(error)) return;
-    }
+    // Without a name the id still shows, and the view's own reads report any real trouble.
+    const described = await getObjects(some.map(([object]) => object)).catch(() => undefined);
     some.forEach(([object, elements], index) => {
-      const name = described[index]?.name ?? '';
-      known.set(object, name);
+      const name = described?.[index].name ?? '';
+      if (described) known.set(object, name);
       for (const element of elements) fill(element, name).removeAttribute('data-pending');
     });
   }

@@ -1,5 +1,5 @@
-// Questions about a schema's outline. The console knows no type or relation by name: it works out which
-// types are people and groups, and which relations are links and denies, from how the schema uses them.
+// Questions about a schema's outline. Which types are people and groups, and which relations are links and
+// denies, is worked out from how the schema uses them.
 import { objectOf, typeOf } from './text/names.js';
 
 /** @import {Definition, Holding, Model, Relation, Tuple} from './types.js' */
@@ -105,7 +105,8 @@ export function topDown(model) {
   const roots = things.filter((definition) =>
     linksOf(model, definition).every(({ subjectTypes }) => subjectTypes.every((type) => type === definition.name)),
   );
-  [...roots, ...things, ...model.definitions].forEach(visit);
+  const containers = roots.filter(({ name }) => childDefinitions(model, name).length > 0);
+  [...containers, ...things, ...model.definitions].forEach(visit);
   return [...ordered];
 }
 
@@ -119,7 +120,7 @@ export function subjectTypesOf(model) {
 }
 
 /**
- * The names by which the schema refers to a type's members, as "member" in team#member. The most used comes first.
+ * The names by which the schema refers to a type's members, as "member" in team#member. The usual one comes first.
  * @param {Model} model
  * @param {string} object a type or an object
  */
@@ -130,7 +131,7 @@ export function usersetsOf(model, object) {
     .flatMap(({ subjectTypes }) => subjectTypes.filter((type) => type.startsWith(prefix)))
     .map((type) => type.slice(prefix.length));
   const count = (/** @type {string} */ name) => uses.filter((use) => use === name).length;
-  return [...new Set(uses)].sort((a, b) => count(b) - count(a));
+  return [...new Set(uses)].sort((a, b) => Number(b === 'member') - Number(a === 'member') || count(b) - count(a));
 }
 
 /**
@@ -147,6 +148,16 @@ export function memberRelations(model, definition) {
       : candidates.filter(({ name }) => name === userset),
   );
   return [...new Set(members)];
+}
+
+/**
+ * The relation that "add a member" surely means, if there is one. Any other may be a maintainer or an owner.
+ * @param {Model} model
+ * @param {Definition} definition
+ */
+export function plainMembership(model, definition) {
+  const granting = definition.relations.filter((relation) => !relation.denies && !isLink(model, relation));
+  return memberRelations(model, definition).find(({ name }) => name === 'member' || granting.length === 1)?.name;
 }
 
 /**

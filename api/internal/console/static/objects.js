@@ -16,7 +16,7 @@ const maxAncestors = 40;
  */
 export async function getObjects(objects, signal) {
   if (objects.length === 0) return [];
-  const reply = await read('ObjectService/GetObjects', { objects }, signal);
+  const reply = await read('ObjectService/GetObjects', { objects }, { signal });
   return reply.objects;
 }
 
@@ -27,7 +27,7 @@ export async function getObjects(objects, signal) {
  * @returns {Promise<{objects: Described[], totalCount: number}>}
  */
 export async function firstObjects(query, signal) {
-  return { objects: [], totalCount: 0, ...(await read('ObjectService/ListObjects', query, signal)) };
+  return { objects: [], totalCount: 0, ...(await read('ObjectService/ListObjects', query, { signal })) };
 }
 
 /**

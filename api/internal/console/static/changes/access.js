@@ -3,8 +3,8 @@ import { objectField } from '../complete.js';
 import { fill, h } from '../dom.js';
 import { field, options } from '../forms.js';
 import { objectLabel } from '../labels.js';
-import { accepts, definitionOf, isLink, memberRelations } from '../model.js';
-import { isObject } from '../text/names.js';
+import { accepts, definitionOf, isLink, memberRelations, plainMembership } from '../model.js';
+import { isObject, typeOf } from '../text/names.js';
 import { changeDialog } from './dialog.js';
 import { termsFields, termsOf } from './terms.js';
 
@@ -60,8 +60,10 @@ function levelsAndPresets(model, { capabilities, presets }) {
 /** @type {(model: Model, definition: Definition) => Choice[]} */
 function grantChoices(model, definition) {
   const members = memberRelations(model, definition);
-  const plain = definition.relations.filter((each) => !each.denies && !isLink(model, each) && !members.includes(each));
-  return [...levelsAndPresets(model, definition), ...plain.map((relation) => relationChoice('Relations', relation))];
+  const plain = definition.relations.filter((each) => !each.denies && !isLink(model, each));
+  const choices = [...levelsAndPresets(model, definition), ...plain.map((each) => relationChoice('Relations', each))];
+  // A group with nothing else to give has "Add member" alone.
+  return choices.every(({ relation }) => members.includes(relation)) ? [] : choices;
 }
 
 /** @type {(model: Model, definition: Definition) => Choice[]} */
@@ -97,7 +99,7 @@ const actions = /** @type {const} */ ({
 
 const hints = {
   grant: 'A level without an expiry replaces the subject’s other levels of that capability there.',
-  deny: 'A deny beats every grant, there and on all that inherits from there. The grants stay, and count again when it ends.',
+  deny: 'A deny beats every grant, there and beneath. The grants stay, and count again when the deny ends.',
   revoke: 'Removes only what is stored here for this subject, and not what comes from a group or from above.',
   member: 'A member gets all that the group is granted, and all that it is denied.',
 };
@@ -166,10 +168,16 @@ export function changeAccess(model, action, fixed) {
   let choices = [];
 
   const showComment = () => fill(comment, choices.find(({ value }) => value === picker.value)?.relation.doc);
+  /** @type {string | undefined} */
+  let offeredType;
   const offer = (/** @type {string} */ resource) => {
+    if (typeOf(resource) === offeredType) return;
+    offeredType = typeOf(resource);
     choices = choicesOf(model, action, resource, fixed.subject);
-    // Nothing is chosen for the user, except the plainest kind of membership or the only choice there is.
-    const chosen = picker.value || (action === 'member' || choices.length === 1 ? choices[0]?.value : '');
+    // Nothing is chosen for the user, except plain membership or the only choice there is.
+    const definition = definitionOf(model, resource);
+    const onlyChoice = choices.length === 1 ? choices[0].value : undefined;
+    const chosen = action === 'member' ? definition && plainMembership(model, definition) : onlyChoice;
     const groups = [...Map.groupBy(choices, ({ group }) => group)].map(([group, members]) => {
       const texts = members.map(({ value, text = value }) => [value, text]);
       return h('optgroup', { label: group }, options(texts, chosen));

@@ -28,7 +28,8 @@ import { gainsAndLosses } from './preview.js';
  * @property {Child} [about]
  * @property {string} action the text of the button
  * @property {keyof typeof buttonKinds} intent
- * @property {(values: Values) => Change | undefined | Promise<Change | undefined>} plan undefined until the form is whole
+ * @property {(values: Values) => Change | undefined | Promise<Change | undefined>} plan
+ *   gives undefined until the form is filled in
  * @property {() => void} [then] what follows the change, if not drawing the view again
  */
 
@@ -124,9 +125,10 @@ export function changeDialog({ model, title, about, action, intent, plan, then =
       // Whatever is wrong with a typed object, the dry run says it better.
       warnings = missingObjectNotice(model, change.typed ?? [], signal).catch(() => null);
       const { access, description } = await tryOut(change, signal, timeoutMs);
-      const content = [await warnings, description, gainsAndLosses(access)];
+      const mustAgree = caution(intent, access, () => preview(patientTimeoutMs));
+      const content = [await warnings, description, mustAgree, gainsAndLosses(access)];
       signal.throwIfAborted();
-      show([content, caution(intent, access, () => preview(patientTimeoutMs))], access);
+      show(content, access);
     } catch (error) {
       const content = [await warnings, failure(error, () => preview())];
       if (!signal.aborted) show(content);

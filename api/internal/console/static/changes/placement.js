@@ -84,6 +84,6 @@ export function deleteObject(model, object, parent) {
   const then = () => visit(parent ? objectURL(parent) : href(''));
   changeDialog(
     { model, title: 'Delete', about: objectLabel(object), action: 'Delete', intent: 'take', plan, then },
-    h('p', 'muted', 'Removes its name and every tuple that names it, denies included. This cannot be undone.'),
+    h('p', 'muted', 'Every tuple that names it goes too, denies included. This cannot be undone.'),
   );
 }

@@ -63,17 +63,17 @@ function side(access, gained) {
   const listed = (access.changes ?? []).filter((change) => Boolean(change.gained) === gained);
   const bySubject = [...Map.groupBy(listed, ({ subject }) => subject)];
   const verb = gained ? 'gain' : 'lose';
-  const isWhole = access.complete && listed.length === total;
+  const atLeast = access.complete ? '' : 'At least ';
 
-  let title = `${counted(bySubject.length, 'subject')} ${verb}${bySubject.length === 1 ? 's' : ''} access`;
-  if (total === 0) title = access.complete ? `Nobody ${verb}s access` : `Not known whether anyone ${verb}s access`;
-  else if (listed.length === 0) title = `Some subjects ${verb} access`;
-  else if (!isWhole) title = `At least ${title}`;
-
-  const size = [
-    access.complete ? counted(total, 'permission') : `${counted(total, 'permission')} or more`,
-    listed.length < total && `, ${listed.length.toLocaleString('en')} listed`,
-  ];
+  let title = `${atLeast}${counted(bySubject.length, 'subject')} ${verb}${bySubject.length === 1 ? 's' : ''} access`;
+  let size = counted(total, 'permission');
+  if (total === 0) {
+    title = access.complete ? `Nobody ${verb}s access` : `Not known whether anyone ${verb}s access`;
+  } else if (listed.length < total) {
+    // The listed rows may be those of two subjects in a thousand, so a count of subjects would mislead.
+    title = `${atLeast}${counted(total, 'permission')} would be ${gained ? 'gained' : 'lost'}`;
+    size = `${listed.length.toLocaleString('en')} listed`;
+  }
   const tone = gained ? 'good' : 'bad';
   return h(
     'section',

@@ -4,6 +4,7 @@ import { fill, h, icon } from '../dom.js';
 import { form } from '../forms.js';
 import { go, href } from '../route.js';
 import { toCSV } from '../text/csv.js';
+import { counted } from '../text/names.js';
 import { button, failure, heading, notice, tabs, timeText } from '../ui.js';
 import { changesTab } from './changes.js';
 import { decisionsTab } from './decisions.js';
@@ -60,7 +61,7 @@ async function download(name, tab, view) {
     records.length > maxDownload &&
     notice(
       'warn',
-      `The file holds only the newest ${maxDownload.toLocaleString('en')} records. Narrow the filter, or use veto audit ${name}.`,
+      `The file holds only the newest ${counted(maxDownload, 'record')}. Narrow the filter, or use veto audit ${name}.`,
     )
   );
 }

@@ -4,7 +4,10 @@ import { href } from '../route.js';
 import { typeOf } from '../text/names.js';
 
 /** @import {Definition, Model} from '../types.js' */
-/** @typedef {{from: string, to: string, relation: string, parent: boolean}} Edge `to`'s relation takes subjects of `from` */
+/**
+ * `to`'s relation takes subjects of `from`.
+ * @typedef {{from: string, to: string, relation: string, parent: boolean}} Edge
+ */
 
 /**
  * One edge for each parent relation, and one for each other pair of definitions.

@@ -141,6 +141,7 @@ export function editor({ caller, model, source, zookie }) {
       fill(status, notice('good', text.value === base ? 'No changes yet.' : 'This schema can be saved.'));
     } catch (error) {
       if (signal.aborted) return;
+      review.disabled ||= error instanceof ApiError && ['invalid_argument', 'failed_precondition'].includes(error.code);
       fill(backdrop, highlighted(text.value, error instanceof ApiError ? error.schemaErrors : []));
       fill(status, refusal(error));
     }

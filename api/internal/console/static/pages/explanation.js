@@ -4,11 +4,13 @@ import { objectLink } from '../labels.js';
 import { pathsOf } from '../text/paths.js';
 import { badge, card, empty, denyBadge, terms } from '../ui.js';
 
+/** @import {IconName} from '../dom.js' */
 /** @import {Step} from '../types.js' */
+/** @import {Tone} from '../ui.js' */
 
 const maxPaths = 8;
 
-/** @type {Record<string, {tone: import('../ui.js').Tone, mark: import('../dom.js').IconName, word: string, title: string}>} */
+/** @type {Record<string, {tone: Tone, mark: IconName, word: string, title: string}>} */
 const outcomes = {
   OUTCOME_DENIES: { tone: 'bad', mark: 'denied', word: 'denies', title: 'The deny that won' },
   OUTCOME_BEATEN: { tone: 'plain', mark: 'no', word: 'beaten', title: 'A grant that the deny beats' },

@@ -148,13 +148,19 @@ export function matrix(
     return h('a', link, holdingBadge(model, holding), origin(model, resource, subject, tuples.map(parseTuple)));
   };
   const draw = async (/** @type {Row[]} */ rows) => {
+    // Beside permissions, a relation earns its column only if someone on the page holds it.
+    const held = rows.flatMap(({ holdings }) => holdings.map(({ permission }) => permission));
+    const shown = columns.filter(
+      (column) =>
+        permissions.length === 0 || graded.includes(column) || permissions.includes(column) || held.includes(column),
+    );
     const cells = await Promise.all(
       rows.map(async (row) => [
         objectLink(row.subject),
-        ...(await Promise.all(columns.map((column) => cell(row, column)))),
+        ...(await Promise.all(shown.map((column) => cell(row, column)))),
       ]),
     );
-    return h('div', 'matrix', table(['Subject', ...columns], cells));
+    return h('div', 'matrix', table(['Subject', ...shown], cells));
   };
   const rows = only
     ? async function* () {

@@ -3,6 +3,7 @@ import { may } from '../api.js';
 import { createObject } from '../changes/create.js';
 import { h } from '../dom.js';
 import { objectLink } from '../labels.js';
+import { isPerson } from '../model.js';
 import { nearestObjects } from '../objects.js';
 import { href } from '../route.js';
 import { idOf, typeOf } from '../text/names.js';
@@ -20,7 +21,7 @@ export function missingObject({ caller, model }, object) {
     const nearest = (await nearestObjects(model, object)).map((each) => h('li', '', objectLink(each)));
     return nearest.length > 0 && h('ul', 'chips', h('li', 'muted', 'Did you mean'), nearest);
   };
-  const history = href('audit', { resource: object });
+  const history = href('audit', isPerson(model, object) ? { subject: object } : { resource: object });
   return h(
     'section',
     'card missing',

@@ -5,10 +5,10 @@ import { subjectField } from '../complete.js';
 import { h, icon } from '../dom.js';
 import { form } from '../forms.js';
 import { objectLink, rememberNames } from '../labels.js';
-import { childDefinitions, isPerson, memberRelations, subjectTypesOf, usersetsOf } from '../model.js';
+import { accepts, childDefinitions, isPerson, linksOf, memberRelations, subjectTypesOf, usersetsOf } from '../model.js';
 import { countObjects, listObjects } from '../objects.js';
 import { go, href } from '../route.js';
-import { counted, objectOf } from '../text/names.js';
+import { counted, objectOf, typeOf } from '../text/names.js';
 import { button, card, empty, lazy } from '../ui.js';
 import { matrix } from './matrix.js';
 import { actionButton, tupleTable } from './tuples.js';
@@ -22,7 +22,8 @@ const maxChildrenShown = 8;
  * @param {string} parent
  */
 function contents({ caller, model }, parent) {
-  const rows = childDefinitions(model, parent).map(({ name: type }) => {
+  const rows = childDefinitions(model, parent).map((definition) => {
+    const type = definition.name;
     const children = async () => {
       const objects = await take(listObjects(model, { type, parent }), maxChildrenShown);
       const totalCount =
@@ -37,7 +38,12 @@ function contents({ caller, model }, parent) {
       );
     };
     const create = button([icon('plus'), `New ${type}`], () => createObject(model, { type, parent }), 'small');
-    return h('div', 'children', h('h3', '', type), lazy(children), may(caller, 'write') && create);
+    // A link with a name of its own, such as "requires", may not mean that the object is inside this one.
+    const links = linksOf(model, definition).filter(
+      (link) => accepts(link, parent) && !['parent', typeOf(parent)].includes(link.name),
+    );
+    const through = links.map(({ name }) => h('small', 'muted', `through ${name}`));
+    return h('div', 'children', h('h3', '', type, through), lazy(children), may(caller, 'write') && create);
   });
   return rows.length > 0 && card('Contains', null, rows);
 }
@@ -126,7 +132,7 @@ export function resourceSide(view, definition, resource, ancestors) {
     actionButton(view, 'member', { resource }, 'Add member'),
   );
   const noMembers = empty(only ? `${only} is not a direct member` : 'No members yet');
-  const nothingStored = empty(only ? `Nothing is stored here for ${only}` : 'Nothing is stored here');
+  const nothingStored = empty(`Nothing ${members ? 'else ' : ''}is stored here${only ? ` for ${only}` : ''}`);
   return [
     contents(view, resource),
     h('div', 'toolbar', filter, actions),

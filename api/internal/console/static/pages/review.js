@@ -1,5 +1,5 @@
 // The access review: what deserves a look, and what can be done about each finding.
-import { list, take } from '../api.js';
+import { read, take } from '../api.js';
 import { changeAccess, otherEnds } from '../changes/access.js';
 import { extendButton, offboard, removeButton } from '../changes/removal.js';
 import { h } from '../dom.js';
@@ -92,15 +92,22 @@ function row(model, finding) {
 }
 
 /** @type {Tab['records']} */
-function records({ params: { kind, expiring, unused, burst } }, warn) {
+async function* records({ params: { kind, expiring, unused, burst, minutes } }, warn) {
   const days = (/** @type {string | undefined} */ count) => count && `${Number(count) * 86_400}s`;
-  // Each page costs a whole review.
+  // One page holds the most findings that a review reports.
   const request = { expiringWithin: days(expiring), unusedFor: days(unused), burstSize: burst, pageSize: 10_000 };
-  return list('AuditService/ReviewAccess', request, ({ findings = [], notes = [], truncated }) => {
-    warn(truncated ? [...notes, 'There may be more findings than are listed.'] : notes);
-    return findings.filter((/** @type {Finding} */ finding) => !kind || enumWords(finding.kind) === kind);
-  });
+  const timeoutMs = Number(minutes) * 60_000 || undefined;
+  const { findings = [], notes = [], truncated } = await read('AuditService/ReviewAccess', request, { timeoutMs });
+  const saysSo = notes.some((/** @type {string} */ note) => note.includes('may be more'));
+  warn(truncated && !saysSo ? [...notes, 'There are more findings than are listed.'] : notes);
+  yield* findings.filter((/** @type {Finding} */ finding) => !kind || enumWords(finding.kind) === kind);
 }
+
+const timeLimits = [
+  ['', 'A few seconds'],
+  ['1', '1 minute'],
+  ['5', '5 minutes'],
+];
 
 /** @type {(label: string, name: string, value: string) => HTMLElement} */
 const numberField = (label, name, value) =>
@@ -109,11 +116,12 @@ const numberField = (label, name, value) =>
 /** @type {Tab} */
 export const reviewTab = {
   title: 'Access review',
-  filters: ({ params: { kind, expiring = '7', unused = '30', burst = '10' } }) => [
+  filters: ({ params: { kind, expiring = '7', unused = '30', burst = '10', minutes } }) => [
     field('Finding', select('kind', [['', 'Any'], ...Object.keys(kinds).map((name) => [name])], kind)),
     numberField('Expiring within (days)', 'expiring', expiring),
     numberField('Unused for (days)', 'unused', unused),
     numberField('Burst (denials a minute)', 'burst', burst),
+    field('Search for up to', select('minutes', timeLimits, minutes)),
   ],
   records,
   draw: (view, warn) =>

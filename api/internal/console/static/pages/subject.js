@@ -80,7 +80,7 @@ function groups(view, subject) {
 
 /**
  * Everything held anywhere, gathered by resource.
- * A relation is left out if it denies, or if its type has capabilities: then it gives nothing by itself.
+ * Memberships and denying relations have cards of their own. Beside capabilities, a relation gives nothing by itself.
  * @param {Model} model
  * @param {string} subject
  */
@@ -92,7 +92,8 @@ async function* holdingsByResource(model, subject) {
   for await (const holding of holdings) {
     const { capabilities = [], relations = [] } = definitionOf(model, holding.resource) ?? {};
     const isRelation = relations.some(({ name }) => name === holding.permission);
-    if (isRelation && (capabilities.length > 0 || denies(model, holding.resource, holding.permission))) continue;
+    const kind = kindOf(model, { resource: holding.resource, relation: holding.permission, subject });
+    if (isRelation && (capabilities.length > 0 || kind === 'deny' || kind === 'member')) continue;
     // By definition, the members of a team are members of it.
     if (subject.startsWith(`${holding.resource}#`) && (isRelation || subject.endsWith(`#${holding.permission}`)))
       continue;
@@ -201,11 +202,14 @@ export function subjectSide(view, subject) {
     actionButton(view, 'member', { subject }, `Add to ${groupTypes.length === 1 ? groupTypes[0] : 'group'}`),
   );
   const scope = subject !== object && ['This is about every ', h('code', '', subject.slice(object.length + 1)), '.'];
-  const isGrouped = model.definitions.some((definition) => memberRelations(model, definition).length > 0);
   return [
     h('div', 'toolbar', h('p', 'muted', scope), actions),
-    isGrouped && card('Member of', null, groups(view, subject)),
-    card('Grants and denies', null, tupleTable(view, 'resource', grantsAndDenies, empty('None names this subject'))),
+    groupTypes.length > 0 && card('Member of', null, groups(view, subject)),
+    card(
+      'Grants and denies',
+      null,
+      tupleTable(view, 'resource', grantsAndDenies, empty('Nothing is granted or denied directly')),
+    ),
     reach(view, subject),
   ];
 }

@@ -1,5 +1,6 @@
 /**
- * Reads a caveat's context. An integer too large for a JavaScript number goes in the form that the server reads exactly.
+ * Reads a caveat's context.
+ * An integer too large for a JavaScript number goes in the form that the server reads exactly.
  * @param {string} [text]
  * @returns {object | undefined}
  */

@@ -1,4 +1,7 @@
-/** @typedef {{sign: ' ' | '+' | '-', text: string, line: number}} DiffLine `line` counts in the old text for "-", else in the new */
+/**
+ * `line` counts in the old text for "-", else in the new.
+ * @typedef {{sign: ' ' | '+' | '-', text: string, line: number}} DiffLine
+ */
 
 // Beyond this, the changed middle is shown as removed and added whole.
 const maxTableCells = 4_000_000;

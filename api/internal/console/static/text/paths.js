@@ -2,7 +2,10 @@
 import { parseTuple } from './names.js';
 
 /** @import {Step, Tuple} from '../types.js' */
-/** @typedef {{object: string, holds?: string, via?: Tuple}} Stop `via` is the tuple that leads here from the stop before */
+/**
+ * `via` is the tuple that leads here from the stop before.
+ * @typedef {{object: string, holds?: string, via?: Tuple}} Stop
+ */
 /** @typedef {{outcome: string, stops: Stop[], notes: string[]}} Path */
 
 // A path takes the first of these that any of its steps has. Paths are listed in this order too.
