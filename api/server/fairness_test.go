@@ -1,11 +1,13 @@
 package server_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
 	"net/http"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -58,6 +60,55 @@ func TestATenantThatUsesUpEveryLimitDoesNotShutOutAnother(t *testing.T) {
 	rival.ok("TupleService/WriteTuples", `{"deletes": [%s]}`, tuple("doc:a", "viewer", "user:eve"))
 	watch := stream(rival.outgoing(t.Context()), t, rival.dial(), rpc.TupleServiceWatchProcedure, &vetov1.WatchRequest{})
 	must(t, receive(watch, new(vetov1.WatchResponse)))
+}
+
+func TestLargeRequestsOfOneTenantHoldUpNeitherItsChecksNorAnotherTenant(t *testing.T) {
+	t.Parallel()
+	home, rival := twoTenants(t, server.Config{RequestTimeout: time.Hour})
+	takeTurn := func() (*gate.Call, error) {
+		call, _ := home.admit(gate.Unary)
+		ctx, cancel := context.WithTimeout(t.Context(), 100*time.Millisecond)
+		defer cancel()
+		return call, call.AwaitTurnToDecode(ctx, 1<<20)
+	}
+	first, err := takeTurn()
+	must(t, err)
+	for err == nil {
+		_, err = takeTurn()
+	}
+	if !errors.Is(err, context.DeadlineExceeded) {
+		t.Fatalf("a large request did not wait for a turn: %v", err)
+	}
+	large := annViews + strings.Repeat(" ", 1<<20)
+	home.check().has("allowed", "true")
+	rival.ok("PermissionService/Check", `%s`, large)
+	first.EndHeavyTurn()
+	home.ok("PermissionService/Check", `%s`, large)
+}
+
+func TestGzipIsInflatedWhateverSizeItsEndGives(t *testing.T) {
+	t.Parallel()
+	c := start(t, server.Config{})
+	inflate := func(data []byte) (string, error) {
+		call, _ := c.admit(gate.Unary)
+		defer call.ReleaseMemory()
+		defer call.EndHeavyTurn()
+		message, err := call.Inflate(t.Context(), data)
+		return string(message), err
+	}
+	first, second := gzipped(t, []byte("two streams, ")), gzipped(t, []byte("joined"))
+	if got, err := inflate(slices.Concat(first, second)); got != "two streams, joined" || err != nil {
+		t.Errorf("got %q, %v", got, err)
+	}
+	huge := gzipped(t, make([]byte, gate.MaxMessageBytes))
+	if _, err := inflate(slices.Concat(huge, second)); !errors.Is(err, gate.ErrTooLarge) {
+		t.Errorf("got %v", err)
+	}
+	for length := range first {
+		if got, err := inflate(first[:length]); err == nil {
+			t.Errorf("the first %d bytes give %q", length, got)
+		}
+	}
 }
 
 func TestAnImportThatStallsIsDroppedAndTheNextGoesAhead(t *testing.T) {

@@ -2,8 +2,11 @@ package gate
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/filekind"
 	"github.com/veto/veto/schema"
 )
 
@@ -42,7 +45,8 @@ func (c *Call) WriteSchema(ctx context.Context, change engine.SchemaWrite) (engi
 				return engine.SchemaWritten{}, err
 			}
 			change.Origin = c.origin(change.Origin)
-			return t.ApplySchema(ctx, change)
+			written, err := t.ApplySchema(ctx, change)
+			return written, explainOpenFGA(err, change.Source)
 		})
 }
 
@@ -57,10 +61,27 @@ func (c *Call) CompileSchema(ctx context.Context, source string) (*schema.Schema
 		}
 		compiled, err := schema.Compile("schema", source)
 		if err != nil {
-			return nil, &engine.Error{Kind: engine.Invalid, Reason: engine.ReasonInvalidSchema, Message: err.Error(), Err: err}
+			return nil, explainOpenFGA(invalidSchema(err), source)
 		}
 		return compiled, nil
 	})
+}
+
+func invalidSchema(cause error) error {
+	return &engine.Error{Kind: engine.Invalid, Reason: engine.ReasonInvalidSchema, Message: cause.Error(), Err: cause}
+}
+
+// explainOpenFGA replaces the syntax errors of an OpenFGA model, one for each line, by one that says what to do.
+func explainOpenFGA(err error, source string) error {
+	if _, doesNotCompile := errors.AsType[schema.Errors](err); !doesNotCompile {
+		return err
+	}
+	kind := filekind.OpenFGA(source)
+	if kind == filekind.NotOpenFGA {
+		return err
+	}
+	message := fmt.Sprintf("this is an OpenFGA %s: convert it with `veto import openfga FILE --output DIR`", kind)
+	return invalidSchema(schema.Errors{{File: "schema", Line: 1, Column: 1, Message: message}})
 }
 
 func (c *Call) reserveToCompile(ctx context.Context, source string) error {

@@ -30,6 +30,8 @@ import (
 
 const key = "the-key-of-this-test"
 
+func TestMain(m *testing.M) { testdb.Main(m) }
+
 func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
@@ -79,8 +81,12 @@ func startVeto(t *testing.T) target {
 }
 
 func startBothPorts(t *testing.T, config server.Config) (main, plain target) {
-	path := filepath.Join(t.TempDir(), "veto.db")
-	eng, err := engine.Open(t.Context(), path, engine.Config{MaxStaleness: time.Minute})
+	return startOn(t, filepath.Join(t.TempDir(), "veto.db"), engine.Config{}, config)
+}
+
+func startOn(t *testing.T, datastore string, engineConfig engine.Config, config server.Config) (main, plain target) {
+	engineConfig.MaxStaleness = time.Minute
+	eng, err := engine.Open(t.Context(), datastore, engineConfig)
 	must(t, err)
 	announced := make(announcedAddress, 1)
 	config.Logger = slog.New(slog.NewTextHandler(announced, nil))

@@ -25,6 +25,10 @@ import (
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/reflect/protoregistry"
 	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/veto/veto/api/server"
+	"github.com/veto/veto/engine"
+	"github.com/veto/veto/internal/testdb"
 )
 
 // testdata/calls.txt, whose head gives its format, holds calls with their replies. Veto must give
@@ -34,6 +38,12 @@ func TestVetoFollowsTheScript(t *testing.T) {
 	onBothPorts(t, func(t *testing.T, veto target) {
 		runScript(t, "calls.txt", veto, func(s step) string { return s.want })
 	})
+}
+
+func TestVetoFollowsTheScriptByReadingThroughToPostgres(t *testing.T) {
+	t.Parallel()
+	_, veto := startOn(t, testdb.Postgres(t), engine.Config{MaxMemory: 1}, server.Config{AdminKey: key})
+	runScript(t, "calls.txt", veto, func(s step) string { return s.want })
 }
 
 func TestSpiceDBFollowsTheScript(t *testing.T) {

@@ -112,7 +112,8 @@ func allowsSubject(relation *schema.Relation, given schema.SubjectType, t engine
 	for _, allowed := range relation.Subjects {
 		sameSubject := allowed.Definition == given.Definition && allowed.Relation == given.Relation &&
 			allowed.Wildcard == given.Wildcard
-		sameTraits := isCaveatKnown && allowed.Caveat == given.Caveat && !(allowed.Expiring && t.ExpiresAt.IsZero())
+		lacksExpiry := allowed.Expiring && t.ExpiresAt.IsZero()
+		sameTraits := isCaveatKnown && allowed.Caveat == given.Caveat && !lacksExpiry
 		if sameSubject && (isDelete || sameTraits) {
 			return true
 		}

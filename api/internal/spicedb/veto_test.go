@@ -1,6 +1,7 @@
 package spicedb_test
 
 import (
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -66,6 +67,15 @@ func TestATokenOfSpiceDBIsFreshButNoSnapshot(t *testing.T) {
 		s.expect("CheckPermission", `"consistency": {"atLeastAsFresh": $mark}, `+check, "HAS")
 		s.expect("CheckPermission", `"consistency": {"atExactSnapshot": $mark}, `+check, "InvalidArgument")
 		s.expect("Watch*1", `"optionalStartCursor": $mark`, "InvalidArgument")
+	}
+}
+
+func TestAnOpenFGAModelIsPointedToTheImport(t *testing.T) {
+	t.Parallel()
+	_, err := startVeto(t).WriteSchema(t.Context(), &v1.WriteSchemaRequest{Schema: "model\n  schema 1.1\ntype user\n"})
+	message := fmt.Sprint(err)
+	if !strings.Contains(message, "veto import openfga") || strings.Contains(message, "unexpected") {
+		t.Errorf("got %v", err)
 	}
 }
 

@@ -48,7 +48,8 @@ func (s target) zed(t *testing.T, line string) (status int, stdout, stderr strin
 	command.Env = append(os.Environ(), "HOME="+home, "XDG_CONFIG_HOME="+home)
 	var output, complaints strings.Builder
 	command.Stdout, command.Stderr = &output, &complaints
-	if err := command.Run(); command.ProcessState == nil {
+	err := command.Run()
+	if command.ProcessState == nil {
 		t.Fatal(err)
 	}
 	return command.ProcessState.ExitCode(), output.String(), complaints.String()

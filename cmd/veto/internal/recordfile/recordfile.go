@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/encoding/protojson"
 
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/internal/filekind"
 	"github.com/veto/veto/internal/textfile"
 	"github.com/veto/veto/schema"
 	"github.com/veto/veto/tuple"
@@ -42,6 +43,9 @@ func Read(path string) (*File, error) {
 		text, err = textfile.Read(path)
 	}
 	if err != nil {
+		return nil, err
+	}
+	if err := filekind.RefuseOpenFGA(file.Name, text); err != nil {
 		return nil, err
 	}
 	var faults []error
