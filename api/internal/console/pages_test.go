@@ -291,18 +291,8 @@ func TestCaveatsWildcardsAndCycles(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	var write engine.Write
-	for _, text := range strings.Fields(`folder:a#parent@folder:b folder:b#parent@folder:a folder:b#viewer@user:*
-		folder:a#banned@user:eve folder:vault#viewer@user:ann[badge]`) {
-		tuple, err := tuplestore.ParseTuple(text)
-		if err != nil {
-			t.Fatal(err)
-		}
-		write.Writes = append(write.Writes, tuple)
-	}
-	if _, err := s.tenant.Write(t.Context(), write); err != nil {
-		t.Fatal(err)
-	}
+	s.write(t, "folder:a#parent@folder:b", "folder:b#parent@folder:a", "folder:b#viewer@user:*",
+		"folder:a#banned@user:eve", "folder:vault#viewer@user:ann[badge]")
 	b := s.open(t, "#/resource?resource=folder:a")
 	b.sees(".trail", "folder:b")
 	b.sees(".matrix tr", "user:*", "yes", "inherited from folder:b")
