@@ -19,7 +19,7 @@ func aboutTuple(kind Kind, t engine.Tuple, detail string) Finding {
 }
 
 func (r *review) findIneffective(ctx context.Context) error {
-	found := map[Kind]int{}
+	found := make(map[Kind]int)
 	for page := (engine.Page{}); ; {
 		list, err := r.tenant.Findings(ctx, engine.Filter{}, r.Consistency, page)
 		if err != nil {
