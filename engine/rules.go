@@ -161,8 +161,10 @@ func (p *proposal) storedUnder(ctx context.Context, added map[*schema.Rule]bool)
 	}
 }
 
-// yieldRecordsUnder yields the records of the types that the added rules are about, since a record makes an object exist.
-func (p *proposal) yieldRecordsUnder(ctx context.Context, added map[*schema.Rule]bool, yield func(rules.Change, error) bool) {
+// yieldRecordsUnder yields the records of the types that the added rules are about. A record makes an object exist.
+func (p *proposal) yieldRecordsUnder(
+	ctx context.Context, added map[*schema.Rule]bool, yield func(rules.Change, error) bool,
+) {
 	if p.state.schema == nil {
 		return
 	}

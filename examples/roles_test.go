@@ -50,7 +50,8 @@ func TestRolesAssignmentRecordsWhoMadeIt(t *testing.T) {
 	must(w.Write(t.Context(), engine.Write{
 		Writes: tuples("role:viewer#assignee@user:eve"), Actor: "user:ada", Origin: engine.Origin{Reason: "new hire"},
 	}))
-	stored := must(w.ReadTuplesWithOrigin(t.Context(), engine.Filter{Subject: "user:eve"}, engine.Consistency{}, engine.Page{}))
+	ofEve := engine.Filter{Subject: "user:eve"}
+	stored := must(w.ReadTuplesWithOrigin(t.Context(), ofEve, engine.Consistency{}, engine.Page{}))
 	if len(stored.Items) != 1 || stored.Items[0].Actor != "user:ada" || stored.Items[0].Reason != "new hire" {
 		t.Errorf("got %+v", stored.Items)
 	}

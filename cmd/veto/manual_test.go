@@ -12,6 +12,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -175,10 +176,15 @@ func (s *pageScript) addTranscripts(b block) {
 	}
 }
 
-// freeAddress picks a port below those that the system hands out, so that no other test is given it meanwhile.
+// Pages take ports in turn. These lie below those that the system hands out, so no other test is given one meanwhile.
+var (
+	firstPort  = 10_000 + rand.Int32N(20_000)
+	portsTaken atomic.Int32
+)
+
 func (s *pageScript) freeAddress(original string) string {
 	for s.addresses[original] == "" {
-		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", 10_000+rand.IntN(20_000)))
+		listener, err := net.Listen("tcp", fmt.Sprint("127.0.0.1:", firstPort+portsTaken.Add(1)))
 		if err == nil {
 			s.addresses[original] = listener.Addr().String()
 			listener.Close()
@@ -190,7 +196,8 @@ func (s *pageScript) freeAddress(original string) string {
 // environment also skips the page if it needs a program that is not installed.
 func (s *pageScript) environment(dir, script string) []string {
 	for _, program := range []string{"bash", "python3", "make", "curl", "git", "openssl", "python3", "sqlite3", "pg_dump"} {
-		if _, err := exec.LookPath(program); err != nil && (program == "bash" || strings.Contains(script, program+" ")) {
+		isNeeded := program == "bash" || strings.Contains(script, program+" ")
+		if _, err := exec.LookPath(program); err != nil && isNeeded {
 			testdb.Missing(s.t, "VETO_REQUIRE_TOOLS", program+" is not installed")
 		}
 	}
@@ -205,7 +212,8 @@ func (s *pageScript) environment(dir, script string) []string {
 	environment = append(environment,
 		"PATH="+filepath.Join(dir, "bin")+string(os.PathListSeparator)+os.Getenv("PATH"),
 		"TMPDIR="+dir, "TESTDATA="+testdata,
-		"VETO_SERVER="+address, "VETO_LISTEN="+address, "LISTEN="+address, "GRPC_LISTEN="+s.freeAddress("127.0.0.1:8649"),
+		"VETO_SERVER="+address, "VETO_LISTEN="+address,
+		"LISTEN="+address, "GRPC_LISTEN="+s.freeAddress("127.0.0.1:8649"),
 	)
 	if strings.Contains(script, "$DATABASE_URL") {
 		environment = append(environment, "DATABASE_URL="+testdb.Postgres(s.t))

@@ -378,7 +378,8 @@ scenarios:
 // Whatever a file holds, running it gives a report, in which each fault names the file.
 func FuzzTestFile(f *testing.F) {
 	const head = "schema: |-\n  levels r < w\n  definition u {}\n  definition d { relation v: u; capability c: u }\n"
-	f.Add(head + "relationships: >-\n  d:1#v@u:a\nassertions: &a {assertTrue: [d:1#v@u:a]}\nscenarios: [{name: s, assertions: {<<: *a}}]")
+	f.Add(head + "relationships: >-\n  d:1#v@u:a\nassertions: &a {assertTrue: [d:1#v@u:a]}\n" +
+		"scenarios: [{name: s, assertions: {<<: *a}}]")
 	f.Add(head + "clock: 2030-01-31\nlevels: {d:1#c@u:a: ''}\nlookups: [{resources: d#v@u:a, expect: []}]")
 	f.Add(head + "relationships: [d:1#v@u:a]\nvalidation: {d:1#v: ['[u:a] is <d:1#v>']}")
 	f.Fuzz(func(t *testing.T, text string) {

@@ -72,19 +72,22 @@ var labelName = anyOf(
 	`^(name|team|department|title|note|notes|comment|comments|description|reason|remark|remarks)$`,
 )
 
+const month = `(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)`
+
 var (
 	dateValue = anyOf(
 		`^\d{4} ?[-/.年년] ?\d\d? ?[-/.月월] ?\d\d?`,                       // 2030-01-31, 2030年1月31日
 		`^\d\d?([/-]\d\d?[/-]\d\d(\d\d)?|\. ?\d\d?\. ?\d{4})($|[ ,t])`, // 31/01/30, 31.1.2030
-		`^\d\d\.\d\d?\.\d\d$`, // 31.01.30, and not the version 1.2.30
-		`^\d\d?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\d\d(\d\d)?$`,                        // 31JAN2030
-		`^\p{Nd}\p{Nd}?/\p{Nd}\p{Nd}?/\p{Nd}{4}$|^\p{Nd}{4}[-/]\p{Nd}\p{Nd}?[-/]\p{Nd}`,              // in the digits of any script
-		`^/date\(\d|^q[1-4][ -]20\d\d$|^20\d\d[ -]q[1-4]$`,                                           // /Date(1896048000000)/, Q1 2030
+		`^\d\d\.\d\d?\.\d\d$`,         // 31.01.30, and not the version 1.2.30
+		`^\d\d?`+month+`\d\d(\d\d)?$`, // 31JAN2030
+		`^\p{Nd}\p{Nd}?/\p{Nd}\p{Nd}?/\p{Nd}{4}$|^\p{Nd}{4}[-/]\p{Nd}\p{Nd}?[-/]\p{Nd}`, // in the digits of any script
+		`^/date\(\d|^q[1-4][ -]20\d\d$|^20\d\d[ -]q[1-4]$`,                              // /Date(1896048000000)/, Q1 2030
+
 		`^(\pL+\.?,? )?\d\d?(\.|st|nd|rd|th|er)?[ -](de )?\pL{3,}\.?,?[ -](de )?\d\d(\d\d)?($|[ ,])`, // 31. Januar 2030
 		`^(\pL+,? )?\pL{3,}\.? \d\d?(st|nd|rd|th)?,? ([\d:]+ (\pL+ )?)?\d{4}($|[ ,])`,                // Jan 31, 2030
 		`^(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(t?\d{6}(\.\d+)?z?)?$`,                      // 20300131
 		`^20\d\d-(0[1-9]|1[0-2])$|^(0?[1-9]|1[0-2])/20\d\d$`,                                         // 2030-01, 1/2030
-		`^(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)\pL*[ -](20)?\d\d$`,                       // Jan 2030
+		`^`+month+`\pL*[ -](20)?\d\d$`,                                                               // Jan 2030
 	)
 	// deadlineValue finds an end date inside a remark.
 	deadlineValue = regexp.MustCompile(
