@@ -213,7 +213,7 @@ func TestTokensThatWaitForTheIssuerTakeNoPlaceFromKnownKeys(t *testing.T) {
 	issuer.stall.Unlock()
 	for range waiting {
 		if refusal := <-refusals; refusal == nil {
-			t.Error("a token of an unknown key was admitted")
+			t.Error("a token for another audience was admitted")
 		}
 	}
 }

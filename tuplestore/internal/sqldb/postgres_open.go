@@ -24,7 +24,7 @@ var laneNames = [laneCount]string{
 
 // smallLanes are the lanes that have fewer connections than pool_max_conns.
 //
-//nolint:exhaustive // The other lanes share the main pool.
+//nolint:exhaustive // The other lanes each have that many.
 var smallLanes = map[Lane]int32{Urgent: 4, Admitting: 2}
 
 var (
