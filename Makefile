@@ -18,7 +18,7 @@ BUF_VERSION = 1.75.0
 BUF = .tools/buf@$(BUF_VERSION)/node_modules/.bin/buf
 GOLANGCI_LINT = .tools/golangci-lint@v2.15.0/golangci-lint
 
-.PHONY: help build run test test-cockroach lint compatible baselines generate bench dist
+.PHONY: help build run test test-race test-cockroach lint compatible baselines generate bench dist
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "  make %-15s %s\n", $$1, $$2 }' Makefile
@@ -45,6 +45,14 @@ test: $(if $(shell command -v npm),$(NODE_CLIENTS)) ## Run the tests; TESTFLAGS 
 	@command -v npm >/dev/null || echo 'SKIP: npm is not installed, so the clients for Node.js are not tested'
 	@command -v spicedb >/dev/null && command -v zed >/dev/null || echo 'SKIP: spicedb and zed are not on PATH, so nothing is compared with them'
 	go test $(TESTFLAGS) ./...
+
+# The race detector makes a test about ten times slower, so it gets those in which goroutines share state.
+CONCURRENT_TESTS = Racing|Race|Concurrent|Servers|AtOnce|During|Batched|Share|Flood|Watch|Shutdown|Overload|Budget|Follow|Forks
+CONCURRENT_PACKAGES = ./engine ./engine/internal/budget ./engine/internal/fresh ./engine/internal/graph \
+	./engine/internal/listings ./engine/internal/probes ./api/server ./api/client ./api/internal/gate
+
+test-race: ## Run the tests of concurrency with the race detector
+	go test -race -run '$(CONCURRENT_TESTS)' $(TESTFLAGS) $(CONCURRENT_PACKAGES)
 
 test-cockroach: ## Run the database tests on your cluster: URL=postgres://…
 	@test -n '$(URL)' || { echo 'usage: make test-cockroach URL=postgres://root@localhost:26257/defaultdb?sslmode=disable' >&2; exit 2; }
