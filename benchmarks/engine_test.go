@@ -12,6 +12,7 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/veto/veto/benchmarks/internal/target"
 	"github.com/veto/veto/benchmarks/internal/world"
 	"github.com/veto/veto/engine"
 	"github.com/veto/veto/schema"
@@ -75,6 +76,22 @@ func BenchmarkCheck(b *testing.B) {
 		b.ReportMetric(held.heapPerTuple, "heap-B/tuple")
 	})
 	b.Run("hot", func(b *testing.B) { benchmarkChecks(b, held.Tenant, draw(platform.World, hotQuestions)) })
+}
+
+// cedar-go answers the questions of BenchmarkCheck/uniform.
+func BenchmarkCheckByCedar(b *testing.B) {
+	platform := world.NewPlatform(standardOrganizations())
+	cedar, err := target.NewCedar(platform.Tuples)
+	if err != nil {
+		b.Fatal(err)
+	}
+	questions := draw(platform.World, uniformQuestions)
+	b.ReportAllocs()
+	for i := 0; b.Loop(); i++ {
+		if err := cedar.Check(&questions[i%len(questions)]); err != nil {
+			b.Fatal(err)
+		}
+	}
 }
 
 func BenchmarkBatchCheck(b *testing.B) {

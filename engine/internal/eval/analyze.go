@@ -1,6 +1,8 @@
 package eval
 
 import (
+	"slices"
+
 	"github.com/veto/veto/engine/internal/graph"
 	"github.com/veto/veto/schema"
 )
@@ -54,6 +56,26 @@ func (p *Plan) analyze() {
 		r.needsLevel = needsLevel[id] && !r.isDeny()
 		r.unionsOnly = !beyondUnions[id]
 		r.isGroup = isUserset[id] && r.unionsOnly && !followsArrow[id]
+	}
+	p.findGroupUses()
+}
+
+func (p *Plan) findGroupUses() {
+	groups := slices.DeleteFunc(slices.Clone(p.relations), func(r *relation) bool { return !r.isGroup })
+	toGroups := p.newRoute(groups...)
+	keep := func(uses []use) (kept []use) {
+		for _, u := range uses {
+			if toGroups.has(u.relation) {
+				kept = append(kept, u)
+			}
+		}
+		return kept
+	}
+	for _, r := range p.relations {
+		r.groupUses = keep(r.uses)
+	}
+	for _, typ := range p.types {
+		typ.groupUses = keep(typ.uses)
 	}
 }
 

@@ -33,6 +33,8 @@ type objectType struct {
 	listed []*relation
 	// uses are the ways in which a plain subject of this type comes to hold a relation.
 	uses []use
+	// groupUses are those of them that can lead to a group.
+	groupUses []use
 	// arrows holds one link for each shape that some arrow follows from this type.
 	arrows []link
 	// isSubjectType is set if a tuple can lead on from an object of this type to another.
@@ -62,8 +64,10 @@ type relation struct {
 	needsLevel bool
 
 	// uses are the ways in which holding this relation leads to holding another.
-	uses  []use
-	route atomic.Pointer[route]
+	uses []use
+	// groupUses are those of them that can lead to a group. A team has few, beside its many kinds of grant.
+	groupUses []use
+	route     atomic.Pointer[route]
 }
 
 type capability struct {

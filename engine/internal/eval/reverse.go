@@ -100,7 +100,7 @@ func (e *evaluator) startLookupWalk(rt *route) *reverseWalk {
 
 func (e *evaluator) walkUp(w *reverseWalk) {
 	if userset := e.subject.relation; userset == nil {
-		e.followUses(w, e.subject.id, e.subject.typ.uses, yes)
+		e.followUses(w, e.subject.id, w.usesOf(e.subject.typ.uses, e.subject.typ.groupUses), yes)
 	} else {
 		e.reach(w, e.subject.id, &use{relation: userset, sure: true}, yes)
 		if userset.isLevel() {
@@ -124,9 +124,18 @@ func (e *evaluator) walkOn(w *reverseWalk) {
 			}
 		}
 		if n := w.nodes[i]; n.value != no {
-			e.followUses(w, n.object, e.plan.relations[n.relation].uses, n.value)
+			r := e.plan.relations[n.relation]
+			e.followUses(w, n.object, w.usesOf(r.uses, r.groupUses), n.value)
 		}
 	}
+}
+
+// usesOf picks the uses that matter to the walk.
+func (w *reverseWalk) usesOf(all, toGroups []use) []use {
+	if w.group != nil {
+		return toGroups
+	}
+	return all
 }
 
 // followUses goes on from something that the subject holds on an object, with the value held.
