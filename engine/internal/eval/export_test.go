@@ -26,3 +26,10 @@ func ScanShortLists(t *testing.T, pick func(int) int) {
 	scanCosts.firstSteps, scanCosts.stepsPerEntry = pick(3)*100, pick(50)
 	t.Cleanup(func() { scanCosts = usual })
 }
+
+// PostponeNothing makes every walk whole, until restore is called.
+func PostponeNothing() (restore func()) {
+	usual := scanCosts
+	scanCosts.firstTuples = 1 << 30
+	return func() { scanCosts = usual }
+}

@@ -58,9 +58,9 @@ type postponedList struct {
 	follow func()
 }
 
-// newPostponement returns nil if the walk has to be whole. Only a resident graph has all the names to scan.
+// newPostponement returns nil on read-through, where only a whole walk fetches all that may be in the list.
 func (e *evaluator) newPostponement(prefix Prefix) *postponement {
-	if prefix.Length == 0 || e.source.missing != nil {
+	if e.source.missing != nil {
 		return nil
 	}
 	p := &postponement{limits: e.limits}
@@ -88,6 +88,13 @@ func (p *postponement) add(edges graph.Edges, follow func()) {
 }
 
 func (p *postponement) hasLists() bool { return p != nil && len(p.lists) > 0 }
+
+func (p *postponement) tuples() (count int) {
+	for _, list := range p.lists {
+		count += list.edges.Len()
+	}
+	return count
+}
 
 // resume follows the postponed lists. The walk must then go on from the nodes that this has added.
 func (p *postponement) resume(keepLastSteps bool) {
@@ -128,10 +135,7 @@ func (s *prefixScan) run() bool {
 	s.postponed.resume(true)
 	nodes := s.walkOn()
 	reached := s.reached()
-	count := len(reached)
-	for _, list := range s.postponed.lists {
-		count += list.edges.Len()
-	}
+	count := len(reached) + s.postponed.tuples()
 	if count*scanCosts.objectsPerCandidate >= e.source.graph.Objects() {
 		if count >= scanCosts.candidatesPerNode*nodes && s.scan(s.candidates(reached)) {
 			return true

@@ -26,7 +26,8 @@ func TestTheStartOfALongListCostsLittle(t *testing.T) {
 		repeat(30_000, "doc:m{i}#project@project:p"), repeat(30_000, "team:t#member@user:m{i}"),
 		repeat(1000, "doc:a{i}#project@project:q"), repeat(1000, "doc:z{i}#project@project:q"),
 		repeat(1000, "team:u#member@user:a{i}"),
-		parse("project:p#reader@team:t#member", "doc:m1#banned@user:m0", "doc:m10#banned@user:m1[quota]"))
+		parse("project:p#reader@team:t#member", "doc:m1#banned@user:m0", "doc:m10#banned@user:m1[quota]"),
+		parse("doc:m7#project@project:small", "doc:m1#project@project:small"))
 	view := viewsOf(longLists, tuples)[0]
 	resources := func(subject string, descending bool) func(context.Context, eval.Prefix) (eval.Listing, error) {
 		return func(ctx context.Context, prefix eval.Prefix) (eval.Listing, error) {
@@ -50,6 +51,12 @@ func TestTheStartOfALongListCostsLittle(t *testing.T) {
 		if !second.Partial || !slices.Equal(second.Entries, want[:100]) || counter.looks*20 > whole.looks {
 			t.Errorf("%s: %d entries took %d thousand steps, and all %d", name, len(second.Entries), counter.looks, whole.looks)
 		}
+	}
+
+	counter := &workCounter{Context: t.Context()}
+	within := must(view.LookupResources(counter, resourcesOf("doc", "view", "user:m0", "project:small"))).Entries
+	if !slices.Equal(within, []eval.Entry{{ID: "m7", Standing: eval.Allowed}}) || counter.looks > 0 {
+		t.Errorf("within a small project: got %v in %d thousand steps", within, counter.looks)
 	}
 
 	view.Context = map[string]any{"used": 0}

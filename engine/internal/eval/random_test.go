@@ -203,6 +203,8 @@ func (c *comparison) resources(subject string) {
 			if got := must(c.view.LookupResources(c.Context(), resourcesOf(typ, name, subject, ""))).Entries; !slices.Equal(got, want) {
 				c.Fatalf("resources %s %s %s: got %v, want %v", typ, name, subject, got, want)
 			}
+			within := naive.Pick(c.world, naive.Types...) + ":" + naive.Pick(c.world, c.world.AllIDs()...)
+			c.resourcesWithin(resourcesOf(typ, name, subject, within))
 			q := resourcesOf(typ, name, subject, "")
 			q.Descending = c.world.IntN(2) == 0
 			if q.Descending {
@@ -213,6 +215,20 @@ func (c *comparison) resources(subject string) {
 				return c.view.LookupResources(c.Context(), q)
 			})
 		}
+	}
+}
+
+// resourcesWithin holds a lookup that may start from the ancestor to one that walks all the way from the subject.
+func (c *comparison) resourcesWithin(q eval.ResourceLookup) {
+	if c.view.Graph == nil {
+		return
+	}
+	got := must(c.view.LookupResources(c.Context(), q)).Entries
+	restore := eval.PostponeNothing()
+	want := must(c.view.LookupResources(c.Context(), q)).Entries
+	restore()
+	if !slices.Equal(got, want) {
+		c.Fatalf("%+v: got %v, want %v", q, got, want)
 	}
 }
 

@@ -40,18 +40,26 @@ func (v *View) LookupResources(ctx context.Context, q ResourceLookup) (Listing, 
 	return v.list(ctx, func(e *evaluator) (Listing, error) {
 		e.setSubject(who)
 		walk := e.startLookupWalk(e.plan.routeTo(goal))
+		defer func() { walk.postponed = nil }()
 		// A subject that no tuple names may be in its own list, and a scan would not come by it.
-		if q.Within == "" && (e.subject.id != absentSubject || who.typ != typ) {
+		canScan := q.Prefix.Length > 0 && (e.subject.id != absentSubject || who.typ != typ)
+		if canScan || q.Within != "" {
 			walk.postponed = e.newPostponement(q.Prefix)
-			defer func() { walk.postponed = nil }()
 		}
 		e.walkUp(walk)
-		if walk.postponed.hasLists() {
+		var nodes []node
+		switch {
+		case !walk.postponed.hasLists():
+			nodes = walk.nodes
+		case q.Within != "":
+			nodes = e.nodesForWithin(walk, goal, q.Within)
+		default:
 			if scan := e.scanOfResources(walk, goal, q); scan.run() {
 				return scan.listing()
 			}
+			nodes = walk.nodes
 		}
-		entries, err := e.resourceEntries(walk.nodes, goal, q.Within)
+		entries, err := e.resourceEntries(nodes, goal, q.Within)
 		listing := e.sortedListing(entries)
 		if q.Descending {
 			slices.Reverse(listing.Entries)
@@ -80,16 +88,21 @@ func (e *evaluator) scanOfResources(walk *reverseWalk, goal *relation, q Resourc
 			return objects
 		},
 		check: func(object graph.ID) (Standing, error) {
-			mark := e.search.mark()
-			v := e.holds(object, goal)
-			e.search.forgetIfOnlyOn(object, mark)
-			return e.standing(object, goal, v)
+			return e.standing(object, goal, e.holdsOnce(object, goal))
 		},
 		checksShareWork: true,
 	}
 }
 
-// resourceEntries turns the nodes of a whole walk into entries, in no order.
+// holdsOnce is holds for one of a great many objects, which is unlikely to be asked about again.
+func (e *evaluator) holdsOnce(object graph.ID, r *relation) value {
+	mark := e.search.mark()
+	v := e.holds(object, r)
+	e.search.forgetIfOnlyOn(object, mark)
+	return v
+}
+
+// resourceEntries turns the goal's nodes into entries, in no order.
 func (e *evaluator) resourceEntries(nodes []node, goal *relation, within string) ([]Entry, error) {
 	found := slices.DeleteFunc(nodes, func(n node) bool { return n.relation != goal.id || n.value == no })
 	if within != "" {

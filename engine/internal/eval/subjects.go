@@ -68,7 +68,11 @@ func (s *subjectsOf) walk(postponed *postponement) *forwardWalk {
 
 func (s *subjectsOf) listing(prefix Prefix) (Listing, error) {
 	e := s.evaluator
-	walk := s.walk(e.newPostponement(prefix))
+	var postponed *postponement
+	if prefix.Length > 0 {
+		postponed = e.newPostponement(prefix)
+	}
+	walk := s.walk(postponed)
 	if walk.postponed.hasLists() {
 		// What a list says of a subject beside a wildcard depends on all the paths to it, which only a whole walk knows.
 		if everyone, err := s.check(s.unnamed); everyone != 0 || err != nil {

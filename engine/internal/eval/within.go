@@ -1,9 +1,11 @@
 package eval
 
 import (
+	"math"
 	"slices"
 
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/tuple"
 )
 
 // checkWithin refuses a within that is neither empty nor an object of the schema.
@@ -84,6 +86,25 @@ func (e *evaluator) keepWithin(found []node, ancestor string, arrows arrowsFrom)
 	return slices.DeleteFunc(found, func(n node) bool { return above.nodes[above.find(n.object, 0)].value != yes })
 }
 
+// nodesForWithin returns nodes that include the goal's at and beneath an ancestor, for a walk that has postponed
+// some lists. It checks the objects beneath the ancestor if they are fewer than those that the walk would find.
+func (e *evaluator) nodesForWithin(walk *reverseWalk, goal *relation, within string) []node {
+	walk.postponed.resume(true)
+	e.walkOn(walk)
+	ancestor := subject{name: within, typ: e.plan.types[tuple.TypeOf(within)]}
+	objects, areFewer := e.objectsBeneath(ancestor, goal.typ, walk.postponed.tuples())
+	if !areFewer {
+		walk.postponed.resume(false)
+		e.walkOn(walk)
+		return walk.nodes
+	}
+	var nodes []node
+	for i := 0; i < len(objects) && !e.limits.stopped(); i++ {
+		nodes = push(e.limits, nodes, node{object: objects[i], relation: goal.id, value: e.holdsOnce(objects[i], goal)})
+	}
+	return nodes
+}
+
 // keepMembers narrows a list of subjects to the members of within. It names
 // each of those that the list's wildcard covers, so no wildcard is left.
 func (e *evaluator) keepMembers(entries []Entry, within, unnamed subject) ([]Entry, error) {
@@ -127,7 +148,10 @@ func (e *evaluator) members(within, unnamed subject) (map[string]bool, error) {
 			return r.isPermission || r.capability != nil
 		})
 		e.setSubject(unnamed)
-		e.eachBeneath(within, unnamed.typ, add)
+		objects, _ := e.objectsBeneath(within, unnamed.typ, math.MaxInt)
+		for _, object := range objects {
+			add(idOf(e.source.name(object)))
+		}
 	}
 	for _, r := range relations {
 		s := subjectsOf{evaluator: e, resource: within.name, goal: r, unnamed: unnamed}
@@ -144,8 +168,9 @@ func (e *evaluator) members(within, unnamed subject) (map[string]bool, error) {
 	return members, nil
 }
 
-// eachBeneath visits the ids of the objects of one type that are the ancestor or reach it over live arrows.
-func (e *evaluator) eachBeneath(ancestor subject, wanted *objectType, visit func(id string)) {
+// objectsBeneath returns the objects of one type that are the ancestor or reach it over live
+// arrows. It reports false if it would have to follow more than maxTuples.
+func (e *evaluator) objectsBeneath(ancestor subject, wanted *objectType, maxTuples int) (found []graph.ID, ok bool) {
 	// Only the types between the wanted one and the ancestor's are worth walking down to.
 	type childLink struct {
 		typ   *objectType
@@ -168,10 +193,15 @@ func (e *evaluator) eachBeneath(ancestor subject, wanted *objectType, visit func
 	for i := 0; i < len(types) && !e.limits.stopped(); i++ {
 		parent := seen.nodes[i].object
 		if types[i] == wanted {
-			visit(idOf(e.source.name(parent)))
+			found = push(e.limits, found, parent)
 		}
 		for _, child := range down[types[i]] {
-			for edge := range e.source.in(parent, child.shape).All() {
+			edges := e.source.in(parent, child.shape)
+			maxTuples -= edges.Len()
+			if maxTuples < 0 {
+				return nil, false
+			}
+			for edge := range edges.All() {
 				if e.limits.stopped() || e.live(edge) == no {
 					continue
 				}
@@ -181,4 +211,5 @@ func (e *evaluator) eachBeneath(ancestor subject, wanted *objectType, visit func
 			}
 		}
 	}
+	return found, true
 }
