@@ -29,7 +29,7 @@ type Table struct {
 // Ids are only ever in the parameters, one for each list.
 func (t Table) SQL(c *Condition) (sql string, parameters []string) {
 	p := printer{Table: t}
-	return p.print(c), p.parameters
+	return p.print(c, true), p.parameters
 }
 
 type printer struct {
@@ -42,32 +42,33 @@ const (
 	sqlFalse = "(1 = 0)"
 )
 
-func (p *printer) print(c *Condition) string {
+// print is told whether every row of the result must pass c.
+func (p *printer) print(c *Condition, isRequired bool) string {
 	switch c.Kind {
 	case Always:
 		return sqlTrue
 	case AnyOf:
-		return p.join(c.Operands, " OR ")
+		return p.join(c.Operands, " OR ", false)
 	case AllOf:
-		return p.join(c.Operands, " AND ")
+		return p.join(c.Operands, " AND ", isRequired)
 	case In:
-		return p.list(c)
+		return p.list(c, isRequired)
 	case NotIn:
-		return "(NOT " + p.list(c) + ")"
+		return "(NOT " + p.list(c, false) + ")"
 	case Never:
 	}
 	return sqlFalse
 }
 
-func (p *printer) join(operands []*Condition, operator string) string {
+func (p *printer) join(operands []*Condition, operator string, areRequired bool) string {
 	parts := make([]string, len(operands))
 	for i, operand := range operands {
-		parts[i] = p.print(operand)
+		parts[i] = p.print(operand, areRequired)
 	}
 	return "(" + strings.Join(parts, operator) + ")"
 }
 
-func (p *printer) list(c *Condition) string {
+func (p *printer) list(c *Condition, isRequired bool) string {
 	column := p.Columns[c.Relation]
 	ids := slices.DeleteFunc(slices.Clone(c.IDs), func(id string) bool { return !column.Type.canHold(id) })
 	if len(ids) == 0 {
@@ -80,7 +81,7 @@ func (p *printer) list(c *Condition) string {
 		test = postgresTest(name, column.Type, p.FirstParameter+len(p.parameters))
 		p.parameters = append(p.parameters, "{"+joinIDs(ids, column.Type)+"}")
 	case MySQL:
-		test = mysqlTest(name, column.Type, ids)
+		test = mysqlTest(name, column.Type, ids, isRequired)
 		p.parameters = append(p.parameters, "["+joinIDs(ids, column.Type)+"]")
 	case SQLite:
 		test = sqliteTest(name, column.Type)
@@ -114,7 +115,7 @@ func postgresTest(column string, typ ColumnType, parameter int) string {
 		column, parameter)
 }
 
-func mysqlTest(column string, typ ColumnType, ids []string) string {
+func mysqlTest(column string, typ ColumnType, ids []string, isRequired bool) string {
 	if typ == BigInt {
 		return column + " IN (SELECT v FROM JSON_TABLE(?, '$[*]' COLUMNS (v BIGINT PATH '$')) AS ids)"
 	}
@@ -127,7 +128,9 @@ func mysqlTest(column string, typ ColumnType, ids []string) string {
 		"JSON_TABLE(?, '$[*]' COLUMNS (v VARCHAR(%d) CHARACTER SET utf8mb4 COLLATE utf8mb4_bin PATH '$')) AS ids", width)
 	// Even a binary collation ignores trailing spaces, so only bytes are exact.
 	bytes := "CAST(CONVERT(" + column + " USING utf8mb4) AS BINARY)"
-	if typ == UnknownType {
+	// Only a required list can use the column's index. Under OR or NOT, a test of the
+	// column itself makes the server read the whole list again for each row.
+	if typ == UnknownType || !isRequired {
 		return bytes + " IN (SELECT CAST(v AS BINARY) FROM " + list + ")"
 	}
 	return "(" + column + ", " + bytes + ") IN (SELECT v, CAST(v AS BINARY) FROM " + list + ")"
