@@ -167,7 +167,7 @@ func TestAComparisonThatCannotFinishNeverSaysNobody(t *testing.T) {
 	if access := must(harmless(ctx, tenant, true, false)).Access; access.Complete {
 		t.Errorf("with no time at all, the preview is %+v", access)
 	}
-	wantError(t, failure(harmless(ctx, tenant, false, true)), engine.ReasonNewAccess, "could not be shown", "deadline")
+	wantError(t, failure(harmless(ctx, tenant, false, true)), engine.ReasonNewAccess, "could not be shown", "ran out of time")
 	wantAllowed(t, tenant, "doc:1 view user:ann", latest, true)
 }
 
