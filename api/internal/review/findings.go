@@ -33,7 +33,8 @@ func (r *review) findIneffective(ctx context.Context) error {
 			found[kind]++
 			r.add(aboutTuple(kind, f.Tuple, detail+strings.Join(f.Because, ", ")))
 		}
-		if page.Cursor = list.NextCursor; page.Cursor == "" || min(found[Redundant], found[Beaten]) > r.Limit {
+		page.Cursor = list.NextCursor
+		if page.Cursor == "" || min(found[Redundant], found[Beaten]) > r.Limit {
 			return nil
 		}
 	}
@@ -83,14 +84,21 @@ func (r *review) findBursts(ctx context.Context) error {
 		r.note(false, "Bursts of denials were not reviewed: that needs --decision-log denied or all.")
 		return nil
 	}
-	windows, worst := map[string][]time.Time{}, map[string]Finding{}
+	windows := map[string][]time.Time{}
+	worst := map[string]Finding{}
+	// The bursts found so far are reported also when the time runs out.
 	defer func() {
 		for _, f := range worst {
 			f.Detail = fmt.Sprintf("%d denials within %v seconds", f.Count, r.BurstWindow.Seconds())
 			r.add(f)
 		}
 	}()
-	query := tuplestore.DecisionQuery{DeniedOnly: true, Since: r.Now.Add(-max(day, r.BurstWindow)), Until: r.Now, Limit: engine.MaxPageSize}
+	query := tuplestore.DecisionQuery{
+		DeniedOnly: true,
+		Since:      r.Now.Add(-max(day, r.BurstWindow)),
+		Until:      r.Now,
+		Limit:      engine.MaxPageSize,
+	}
 	for {
 		page, next, err := r.store.Decisions(ctx, tuplestore.TenantID(r.tenant.ID()), query)
 		if err != nil {
@@ -101,13 +109,15 @@ func (r *review) findBursts(ctx context.Context) error {
 			for d.Time.Sub(window[0]) > r.BurstWindow {
 				window = window[1:]
 			}
-			if windows[d.Subject] = window; len(window) >= r.BurstSize && len(window) > worst[d.Subject].Count {
+			windows[d.Subject] = window
+			if len(window) >= r.BurstSize && len(window) > worst[d.Subject].Count {
 				worst[d.Subject] = Finding{Kind: DenialBurst, Subject: d.Subject, Time: window[0], Count: len(window)}
 			}
 		}
-		if query.Cursor = next; next == "" {
+		if next == "" {
 			return nil
 		}
+		query.Cursor = next
 	}
 }
 

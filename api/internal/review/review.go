@@ -73,7 +73,9 @@ type review struct {
 
 // Run reviews a tenant, given the decision log's mode. Shortly before ctx's
 // deadline it stops, and reports what it has found with a note that says so.
-func Run(ctx context.Context, store *tuplestore.Store, tenant *engine.Tenant, logMode string, options Options) (Report, error) {
+func Run(
+	ctx context.Context, store *tuplestore.Store, tenant *engine.Tenant, logMode string, options Options,
+) (Report, error) {
 	r := &review{Options: options.withDefaults(), store: store, tenant: tenant, logMode: logMode}
 	budget := ctx
 	if deadline, ok := ctx.Deadline(); ok {
@@ -110,31 +112,43 @@ func Run(ctx context.Context, store *tuplestore.Store, tenant *engine.Tenant, lo
 
 func (o Options) withDefaults() Options {
 	return Options{
-		ExpiringWithin: cmp.Or(o.ExpiringWithin, 7*day), UnusedFor: cmp.Or(o.UnusedFor, 30*day), Consistency: o.Consistency,
-		BurstWindow: cmp.Or(o.BurstWindow, time.Minute), BurstSize: cmp.Or(o.BurstSize, 10),
-		Limit: cmp.Or(o.Limit, engine.DefaultPageSize), Now: cmp.Or(o.Now, time.Now()),
+		ExpiringWithin: cmp.Or(o.ExpiringWithin, 7*day),
+		UnusedFor:      cmp.Or(o.UnusedFor, 30*day),
+		BurstWindow:    cmp.Or(o.BurstWindow, time.Minute),
+		BurstSize:      cmp.Or(o.BurstSize, 10),
+		Limit:          cmp.Or(o.Limit, engine.DefaultPageSize),
+		Now:            cmp.Or(o.Now, time.Now()),
+		Consistency:    o.Consistency,
 	}
 }
 
 func (r *review) add(f Finding) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.findings[f.Kind] = append(r.findings[f.Kind], f); len(r.findings[f.Kind]) > 2*r.Limit {
+	r.findings[f.Kind] = append(r.findings[f.Kind], f)
+	if len(r.findings[f.Kind]) > 2*r.Limit {
 		r.trim(f.Kind)
 	}
 }
 
 // Compare is the order of a report: by kind, and then the largest bursts and the earliest times first.
 func Compare(a, b Finding) int {
-	return cmp.Or(cmp.Compare(a.Kind, b.Kind), b.Count-a.Count, a.Time.Compare(b.Time), strings.Compare(a.Resource, b.Resource),
-		strings.Compare(a.Relation, b.Relation), strings.Compare(a.Subject, b.Subject))
+	return cmp.Or(
+		cmp.Compare(a.Kind, b.Kind),
+		cmp.Compare(b.Count, a.Count),
+		a.Time.Compare(b.Time),
+		strings.Compare(a.Resource, b.Resource),
+		strings.Compare(a.Relation, b.Relation),
+		strings.Compare(a.Subject, b.Subject),
+	)
 }
 
 // trim keeps the most pressing findings of a kind.
 func (r *review) trim(kind Kind) {
 	slices.SortFunc(r.findings[kind], Compare)
 	if len(r.findings[kind]) > r.Limit {
-		r.findings[kind], r.report.Truncated = r.findings[kind][:r.Limit], true
+		r.findings[kind] = r.findings[kind][:r.Limit]
+		r.report.Truncated = true
 	}
 }
 

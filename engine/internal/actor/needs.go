@@ -113,7 +113,8 @@ func (a *Approval) checkNeeds(ctx context.Context, view eval.View, needs []need)
 			if result.Err != nil {
 				return result.Err
 			}
-			if n := batch[i]; !result.Allowed {
+			if !result.Allowed {
+				n := batch[i]
 				return refuse(n.about, "%s needs %s on %s for this change (%s)", a.actor, n.permission, n.object, result.Reason)
 			}
 		}
