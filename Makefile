@@ -47,7 +47,7 @@ test: $(if $(shell command -v npm),$(NODE_CLIENTS)) ## Run the tests; TESTFLAGS 
 	go test $(TESTFLAGS) ./...
 
 # The race detector makes a test about ten times slower, so it gets those in which goroutines share state.
-CONCURRENT_TESTS = Racing|Race|Concurrent|Servers|AtOnce|During|Batched|Share|Flood|Watch|Shutdown|Overload|Budget|Follow|Forks
+CONCURRENT_TESTS = Racing|Race|Concurrent|Servers|AtOnce|LoadsDuring|Batched|Share|Flood|Watch|Shutdown|Overload|Budget|Follow|Forks
 CONCURRENT_PACKAGES = ./engine ./engine/internal/budget ./engine/internal/fresh ./engine/internal/graph \
 	./engine/internal/listings ./engine/internal/probes ./api/server ./api/client ./api/internal/gate
 
