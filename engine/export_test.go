@@ -48,3 +48,15 @@ func (e *Engine) BeforeBulkCommit(hook func()) { e.beforeBulkCommit = hook }
 
 // BeforeFetch has hook run before each round of queries of a call that reads through.
 func (e *Engine) BeforeFetch(hook func()) { e.beforeFetch = hook }
+
+// HoldLargeLogReads takes the turns that a Watch needs to read a large part of the log, until release is called.
+func (t *Tenant) HoldLargeLogReads() (release func()) {
+	for range maxLargeLogReads {
+		t.replica.logTurns <- struct{}{}
+	}
+	return func() {
+		for range maxLargeLogReads {
+			<-t.replica.logTurns
+		}
+	}
+}

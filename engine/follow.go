@@ -123,6 +123,7 @@ func (r *replica) skipTo(head tuplestore.Head) error {
 	s.revision = head.Revision
 	s.writeID = head.WriteID
 	s.skippedTo = head.Revision
+	s.appliedBytes = 0
 	s.dropIndex()
 	if err := s.readSchema(r.engine.life, r.storedAt(&s, s.revision)); err != nil {
 		return err
@@ -162,6 +163,7 @@ func (r *replica) advance(s *snapshot, entries []tuplestore.Entry) error {
 		next := *s
 		next.revision = entry.Revision
 		next.writeID = entry.ID
+		next.appliedBytes += entryBytes(entry)
 		if entry.ChangesSchema() {
 			if err := next.readSchema(r.engine.life, r.storedAt(&next, next.revision)); err != nil {
 				return err

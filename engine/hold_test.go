@@ -28,3 +28,40 @@ func TestPreconditionsCannotHoldAnotherTenantsRevocation(t *testing.T) {
 	wantError(t, <-outcome, engine.ReasonAborted, "other writes waited")
 	wantLines(t, stored(t, greedy, engine.Filter{Resource: "doc:new"}))
 }
+
+func TestAWatchTakesATurnOnlyForALargeRevision(t *testing.T) {
+	t.Parallel()
+	_, tenant := open(t, newFile(t), engine.Config{})
+	seed(t, tenant)
+	release := tenant.HoldLargeLogReads()
+	events := make(chan engine.Event, 100)
+	go func() {
+		_ = tenant.Watch(t.Context(), "", func(event engine.Event) error {
+			events <- event
+			return nil
+		})
+	}()
+	<-events // the first heartbeat
+	nextWrites := func() int {
+		for {
+			if event := <-events; !event.Heartbeat {
+				return len(event.Writes)
+			}
+		}
+	}
+
+	write(t, tenant, "doc:small#viewer@user:ann")
+	if writes := nextWrites(); writes != 1 {
+		t.Errorf("the small revision came with %d writes", writes)
+	}
+	write(t, tenant, numbered("doc:%d#viewer@user:ann", 1000)...)
+	select {
+	case <-events:
+		t.Fatal("a large revision was read without a turn")
+	case <-time.After(100 * time.Millisecond):
+	}
+	release()
+	if writes := nextWrites(); writes != 1000 {
+		t.Errorf("the large revision came with %d writes", writes)
+	}
+}

@@ -3,6 +3,7 @@ package engine
 import (
 	"context"
 	"errors"
+	"iter"
 
 	"github.com/veto/veto/tuplestore"
 )
@@ -52,6 +53,30 @@ func readRevisions(
 		}
 	}
 	return nil
+}
+
+// logPages is a part of the log, a page at a time.
+type logPages = iter.Seq2[[]tuplestore.Entry, error]
+
+// readInTurns holds one of the turns while it reads a page, and none while the caller has the page.
+func readInTurns(ctx context.Context, turns chan struct{}, pages logPages) logPages {
+	return func(yield func([]tuplestore.Entry, error) bool) {
+		next, stop := iter.Pull2(pages)
+		defer stop()
+		for {
+			select {
+			case turns <- struct{}{}:
+			case <-ctx.Done():
+				yield(nil, ctx.Err())
+				return
+			}
+			page, err, more := next()
+			<-turns
+			if !more || !yield(page, err) {
+				return
+			}
+		}
+	}
 }
 
 func entryBytes(entry tuplestore.Entry) int64 {

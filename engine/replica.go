@@ -51,6 +51,8 @@ type replica struct {
 	memory *budget.Account
 	// largeReads limits the large reads of all read-through snapshots together.
 	largeReads probes.Turns
+	// logTurns limits the Watches that are reading a page of the log that may be large.
+	logTurns chan struct{}
 }
 
 // newReplica returns a replica that has no head until it is refreshed.
@@ -58,6 +60,7 @@ func newReplica(e *Engine, id tuplestore.TenantID, name string) *replica {
 	r := &replica{engine: e, id: id, name: name}
 	r.memory = e.memory.NewAccount(maxMemoryWait)
 	r.largeReads = probes.NewTurns()
+	r.logTurns = make(chan struct{}, maxLargeLogReads)
 	r.catchUps.Run = r.catchUp
 	return r
 }

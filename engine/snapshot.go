@@ -27,6 +27,8 @@ type snapshot struct {
 	// skippedTo is the last revision that the replica moved to without applying the log.
 	// No index can be carried across it, in either direction.
 	skippedTo tuplestore.Revision
+	// appliedBytes adds up the size of the revisions that were applied since skippedTo.
+	appliedBytes int64
 
 	schemaID       int64
 	schemaRevision tuplestore.Revision

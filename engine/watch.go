@@ -15,6 +15,8 @@ const (
 	maxEventBytes = 2 << 20
 	// A page of the log that is this small is held without being counted, so it never waits for memory.
 	maxUncountedBytes = 64 << 10
+	// A page can be counted only once it has been read, so few of a tenant's Watches may read a large one at once.
+	maxLargeLogReads = 1
 )
 
 // Event is a revision, a part of a large one, or a heartbeat. A Watch can resume from its Zookie.
@@ -54,6 +56,9 @@ func (t *Tenant) Watch(ctx context.Context, after string, send func(Event) error
 			return err
 		}
 	}
+	if w.sent == head.revision {
+		w.caughtUp = markOf(head)
+	}
 	w.epoch = head.epoch
 	defer w.releaseMemory()
 	if err := w.sendHeartbeat(); err != nil {
@@ -79,6 +84,25 @@ type watcher struct {
 	piecesSent int
 	// held is the working memory that the watcher holds, and wanted is what it must wait for.
 	held, wanted int64
+	// caughtUp marks the last head that the watcher has reached.
+	caughtUp logMark
+}
+
+// logMark is a place in a replica's log, from which the size of what follows can be told without reading it.
+type logMark struct {
+	lineage      uint64
+	skippedTo    tuplestore.Revision
+	appliedBytes int64
+}
+
+func markOf(s *snapshot) logMark {
+	return logMark{lineage: s.lineage, skippedTo: s.skippedTo, appliedBytes: s.appliedBytes}
+}
+
+// isShortlyBefore reports whether the log from m to head is known to be small. No head follows the zero logMark.
+func (m logMark) isShortlyBefore(head *snapshot) bool {
+	sameCount := m.lineage == head.lineage && m.skippedTo == head.skippedTo
+	return sameCount && head.appliedBytes-m.appliedBytes <= maxUncountedBytes
 }
 
 // step sends what is new, or waits until there may be something.
@@ -96,7 +120,7 @@ func (w *watcher) step(ctx context.Context) error {
 		return errZookieOtherStore
 	}
 	if head.revision > w.sent {
-		return w.sendLog(ctx, head.stored)
+		return w.sendLog(ctx, head)
 	}
 	select {
 	case <-head.superseded:
@@ -119,9 +143,14 @@ func (w *watcher) zookie() string { return w.replica.zookie(w.epoch, w.sent) }
 // sendLog sends the log after w.sent. A reader may be slow, so a large page counts as
 // working memory. If there is none to be had, sendLog drops the page and returns, and
 // the next step waits for memory and reads the page again.
-func (w *watcher) sendLog(ctx context.Context, log tuplestore.Snapshot) error {
+func (w *watcher) sendLog(ctx context.Context, head *snapshot) error {
+	reached := markOf(head)
+	pages := head.stored.LogPages(ctx, w.sent)
+	if !w.caughtUp.isShortlyBefore(head) {
+		pages = readInTurns(ctx, w.replica.logTurns, pages)
+	}
 	skip := w.piecesSent
-	for page, err := range log.LogPages(ctx, w.sent) {
+	for page, err := range pages {
 		if err != nil {
 			return w.explain(ctx, err)
 		}
@@ -140,6 +169,7 @@ func (w *watcher) sendLog(ctx context.Context, log tuplestore.Snapshot) error {
 		}
 	}
 	w.releaseMemory()
+	w.caughtUp = reached
 	return nil
 }
 

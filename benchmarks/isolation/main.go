@@ -42,7 +42,7 @@ func main() {
 	flag.IntVar(&o.callers, "callers", 64, "costly calls at a time")
 	flag.IntVar(&o.size, "size", 100_000, "folders in the costly tenant's chain")
 	flag.Int64Var(&o.memoryCap, "cap", 1e9, "`bytes` of resident memory at which the server is killed")
-	flag.DurationVar(&o.duration, "duration", 2*time.Second, "how long each kind of call is sent")
+	flag.DurationVar(&o.duration, "duration", 5*time.Second, "how long each kind of call is sent")
 	flag.Parse()
 
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
