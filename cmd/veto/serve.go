@@ -14,6 +14,7 @@ import (
 	"github.com/veto/veto/api/server"
 	"github.com/veto/veto/cmd/veto/internal/command"
 	"github.com/veto/veto/cmd/veto/internal/flags"
+	"github.com/veto/veto/cmd/veto/internal/heap"
 	"github.com/veto/veto/cmd/veto/internal/remote"
 	"github.com/veto/veto/cmd/veto/internal/seed"
 	"github.com/veto/veto/engine"
@@ -179,6 +180,7 @@ func (c *serve) listenAndServe(ctx context.Context, logger *slog.Logger) error {
 	if err := tenant.Warm(ctx); err != nil {
 		return err
 	}
+	heap.BoundGarbage()
 	handler, err := server.New(authorizer, c.api)
 	if err != nil {
 		return err
