@@ -56,7 +56,7 @@ func parseFlags(arguments []string, usage io.Writer) (o options, err error) {
 		strings.Join(mainNames(), ", "), strings.Join(shapeNames, ", ")))
 	flags.StringVar(&o.skip, "skip", "", "scenarios to leave out; leave out write to reuse the data in -postgres")
 	flags.StringVar(&o.engines, "engines", "",
-		"engines to measure, of veto, spicedb, openfga and spicedb-memory (default veto and the peers on PATH)")
+		"engines to measure, of veto, spicedb, openfga and spicedb-memory (default: the first three, if on PATH)")
 	flags.StringVar(&o.veto, "veto", "", "the veto `binary` (default: build it)")
 	flags.BoolVar(&o.mainPort, "main-port", false, "call Veto on its main port, and not on --grpc-listen")
 	flags.StringVar(&o.postgres, "postgres", "",
@@ -129,7 +129,10 @@ func (o options) findEngines(ctx context.Context, scratch string) (engines []tar
 		}
 	}
 	for _, engine := range found {
-		if o.engines != "" && !slices.Contains(split(o.engines), strings.ToLower(engine.Name)) {
+		isNamed := slices.Contains(split(o.engines), strings.ToLower(engine.Name))
+		// SpiceDB in memory cannot answer in a world of the standard size, so it runs only on request.
+		isDefault := o.engines == "" && !engine.Volatile
+		if !isNamed && !isDefault {
 			continue
 		}
 		if engine.Binary == "" {

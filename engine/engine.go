@@ -36,7 +36,9 @@ type Engine struct {
 
 	// polledAt is when the last successful poll was sent.
 	polledAt atomicUptime
-	rewinds  *rewindDetector
+	// visitedAt is when the last poll was sent that visited the replicas. Only the poll uses it.
+	visitedAt uptime
+	rewinds   *rewindDetector
 	// loadTurn lets one large index load at a time, so that one builder counts against the budget.
 	// A small index takes one of smallLoadTurns instead, and so never waits for a large one.
 	loadTurn, smallLoadTurns chan struct{}

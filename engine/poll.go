@@ -66,16 +66,32 @@ func (e *Engine) poll(ctx context.Context) error {
 	}
 	e.rewinds.notePoll(epoch, remembered, heads)
 
+	if !heads.repeated || sentAt.since(e.visitedAt) >= e.idleVisitInterval() {
+		e.visitReplicas(heads, sentAt)
+	}
+	e.polledAt.store(sentAt)
+	return nil
+}
+
+// idleVisitInterval is how often the replicas are visited while nothing is written. It grows with
+// their number, so that the cost does not, but stays a small part of the staleness bound.
+func (e *Engine) idleVisitInterval() time.Duration {
+	const forEachTenant = 200 * time.Microsecond
+	tenants := len(*e.tenants.Load())
+	return min(time.Duration(tenants)*forEachTenant, e.config.MaxStaleness/10, busyFor/4)
+}
+
+// visitReplicas tells each replica what a poll found, and keeps the indexes within the memory budget.
+func (e *Engine) visitReplicas(heads *polledHeads, sentAt uptime) {
+	e.visitedAt = sentAt
 	var indexBytes int64
 	for r := range e.replicas() {
 		r.notePoll(heads.of(r.id), sentAt)
 		indexBytes += r.reviewIndex(sentAt)
 	}
-	e.polledAt.store(sentAt)
 	if indexBytes > e.config.MaxMemory {
 		evictOldest(e.residentIndexes(nil), indexBytes-e.config.MaxMemory)
 	}
-	return nil
 }
 
 // superseded lists the revisions, of the previous poll or remembered since, that are no longer heads.

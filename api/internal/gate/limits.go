@@ -28,9 +28,9 @@ type limits struct {
 	uploads *share
 	// queued counts the calls that have a turn or wait for one, so that they cannot use up calls.
 	queued *share
-	// searches and listings hold the turns for those kinds of work.
-	searches, listings *share
-	// heavy holds the turns for all else that keeps a processor busy: large requests, previews and schemas.
+	// searches, listings and previews hold the turns for those kinds of work.
+	searches, listings, previews *share
+	// heavy holds the turns for all else that keeps a processor busy: large requests and schemas.
 	heavy *share
 	// rawBytes counts large messages as they are on the wire, and decodedBytes as they are in memory.
 	rawBytes, decodedBytes *share
@@ -48,11 +48,11 @@ func newLimits(maxConcurrent int) *limits {
 		queued:       newShare(max(256, int64(maxConcurrent)/4)),
 		searches:     newShare(turns),
 		listings:     newShare(turns),
+		previews:     newShare(turns),
 		heavy:        newShare(turns),
 		rawBytes:     newShare(max(int64(maxConcurrent)*rawBytesPerCall, 2*MaxMessageBytes)),
 		decodedBytes: newShare(decodedBytesLimit),
 	}
-	l.uploads.ownerLimit = func() int64 { return uploadsPerTenant }
 	// More turns than processors help while calls wait for the datastore. But
 	// calls that compute delay every check, which other tenants must not pay for.
 	turnsPerTenant := func() int64 {
@@ -64,6 +64,14 @@ func newLimits(maxConcurrent int) *limits {
 	l.searches.ownerLimit = turnsPerTenant
 	l.listings.ownerLimit = turnsPerTenant
 	l.heavy.ownerLimit = turnsPerTenant
+	l.uploads.ownerLimit = func() int64 { return min(uploadsPerTenant, turnsPerTenant()) }
+	// A preview computes for long, and nothing urgent waits for it. So it leaves a processor to the other tenants.
+	l.previews.ownerLimit = func() int64 {
+		if l.tenants.areSeveral() {
+			return max(1, processors-1)
+		}
+		return turns
+	}
 	return l
 }
 
@@ -113,19 +121,25 @@ func (c *Call) AwaitUploadTurn(ctx context.Context) error {
 
 // takeTurn does nothing for work that needs no turn, or if the call has one already.
 func (c *Call) takeTurn(ctx context.Context, kind work) error {
-	if kind == preview || kind == schemaWrite {
+	var turns *share
+	switch kind {
+	case cheapRead, write, bulkWrite, stream:
+		return nil
+	case schemaWrite:
 		return c.takeHeavyTurn(ctx)
+	case search:
+		turns = c.gate.limits.searches
+	case listing:
+		turns = c.gate.limits.listings
+	case preview, schemaPreview:
+		c.EndHeavyTurn() // Large writes and batches must not wait behind a preview.
+		turns = c.gate.limits.previews
 	}
-	if kind != search && kind != listing || c.turn.amount > 0 {
+	if c.turn.amount > 0 {
 		return nil
 	}
 	if err := c.joinQueue(); err != nil {
 		return err
-	}
-	limits := c.gate.limits
-	turns := limits.searches
-	if kind == listing {
-		turns = limits.listings
 	}
 	return c.turn.add(ctx, turns, c.tenantName, 1)
 }
@@ -152,7 +166,7 @@ func (c *Call) takeHeavyTurn(ctx context.Context) error {
 	return c.await(ctx, &c.heavyTurn, c.gate.limits.heavy, 1)
 }
 
-// EndHeavyTurn is for a stream, once it has decoded a request. A unary call keeps the turn to its end.
+// EndHeavyTurn is for a stream or a preview, once it has decoded a request. Other calls keep the turn to their end.
 func (c *Call) EndHeavyTurn() { c.heavyTurn.release() }
 
 func (c *Call) joinQueue() error {

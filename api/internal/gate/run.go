@@ -25,6 +25,8 @@ const (
 	bulkWrite
 	// schemaWrite is a bulkWrite that first compiles a schema, for which it waits for a turn.
 	schemaWrite
+	// schemaPreview waits as a preview does, and has the deadline of a schemaWrite.
+	schemaPreview
 	// stream has no default deadline. It is dropped if the other side stalls.
 	stream
 )
@@ -49,7 +51,7 @@ func (g *Gate) timeout(kind work) time.Duration {
 		return g.config.RequestTimeout
 	case write, preview:
 		return max(minWriteTimeout, g.config.RequestTimeout)
-	case bulkWrite, schemaWrite:
+	case bulkWrite, schemaWrite, schemaPreview:
 		return max(bulkWriteTimeout, g.config.RequestTimeout)
 	case stream:
 	}

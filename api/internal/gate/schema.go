@@ -39,7 +39,11 @@ func (c *Call) SchemaForNames(ctx context.Context, consistency engine.Consistenc
 
 // WriteSchema is Tenant.ApplySchema.
 func (c *Call) WriteSchema(ctx context.Context, change engine.SchemaWrite) (engine.SchemaWritten, error) {
-	return run(ctx, c, ScopeAdmin, schemaWrite,
+	kind := schemaWrite
+	if change.DryRun {
+		kind = schemaPreview
+	}
+	return run(ctx, c, ScopeAdmin, kind,
 		func(ctx context.Context, t *engine.Tenant) (engine.SchemaWritten, error) {
 			if err := c.reserveToCompile(ctx, change.Source); err != nil {
 				return engine.SchemaWritten{}, err
