@@ -287,9 +287,8 @@ func sortedChanges(
 	}
 }
 
-// againstStored gives each change that lacks a Before the stored tuple, if
-// there is one, and drops those that would leave it as it is.
-func (tx transaction) againstStored(ctx context.Context, changes []tuplestore.Change) ([]tuplestore.Change, error) {
+// fillInStored gives each change that lacks a Before the stored tuple, if there is one.
+func (tx transaction) fillInStored(ctx context.Context, changes []tuplestore.Change) error {
 	var unknown []tuple.Identity
 	for _, change := range changes {
 		if change.Before == nil {
@@ -298,12 +297,20 @@ func (tx transaction) againstStored(ctx context.Context, changes []tuplestore.Ch
 	}
 	stored, err := tx.state.stored.Find(ctx, unknown)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	for i, change := range changes {
 		if change.Before == nil {
 			changes[i].Before = stored[change.After.Identity()]
 		}
+	}
+	return nil
+}
+
+// againstStored is fillInStored, and drops the changes that would leave a tuple as it is.
+func (tx transaction) againstStored(ctx context.Context, changes []tuplestore.Change) ([]tuplestore.Change, error) {
+	if err := tx.fillInStored(ctx, changes); err != nil {
+		return nil, err
 	}
 	return slices.DeleteFunc(changes, func(c tuplestore.Change) bool {
 		return c.Before != nil && c.After != nil && *c.Before == *c.After

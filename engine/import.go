@@ -7,7 +7,6 @@ import (
 
 	"github.com/veto/veto/engine/internal/spool"
 	"github.com/veto/veto/schema"
-	"github.com/veto/veto/tuple"
 	"github.com/veto/veto/tuplestore"
 )
 
@@ -102,20 +101,13 @@ func (in *tupleInput) planImport(ctx context.Context, tx transaction) (changeChu
 
 // requireNewInImport also gives each change the expired tuple that it replaces, if there is one.
 func (tx transaction) requireNewInImport(ctx context.Context, changes []tuplestore.Change) error {
-	ids := make([]tuple.Identity, len(changes))
-	for i, change := range changes {
-		ids[i] = change.After.Identity()
-	}
-	stored, err := tx.state.stored.Find(ctx, ids)
-	if err != nil {
+	if err := tx.fillInStored(ctx, changes); err != nil {
 		return err
 	}
-	for i, id := range ids {
-		old := stored[id]
-		if old != nil && !old.Expired(tx.now) {
-			return newError(AlreadyExists, ReasonTupleExists, "the tuple %.300q already exists", id)
+	for _, change := range changes {
+		if old := change.Before; old != nil && !old.Expired(tx.now) {
+			return newError(AlreadyExists, ReasonTupleExists, "the tuple %.300q already exists", old.Identity())
 		}
-		changes[i].Before = old
 	}
 	return nil
 }
