@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"os/exec"
 	"os/signal"
 	"path/filepath"
 	"runtime"
@@ -137,10 +136,8 @@ func (o options) findEngines(ctx context.Context, scratch string) (engines []tar
 		}
 		if engine.Binary == "" {
 			engine.Binary = filepath.Join(scratch, "veto")
-			const program = "github.com/veto/veto/cmd/veto"
-			build := exec.CommandContext(ctx, "go", "build", "-o", engine.Binary, program)
-			if output, err := build.CombinedOutput(); err != nil {
-				return nil, fmt.Errorf("building veto: %w\n%s", err, output)
+			if err := target.BuildVeto(ctx, engine.Binary); err != nil {
+				return nil, err
 			}
 		}
 		engines = append(engines, engine)

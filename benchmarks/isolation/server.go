@@ -5,7 +5,6 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
-	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -17,6 +16,7 @@ import (
 
 	"github.com/veto/veto/api/client"
 	"github.com/veto/veto/api/vetov1"
+	"github.com/veto/veto/benchmarks/internal/target"
 )
 
 // A server is a veto process whose memory is watched.
@@ -44,18 +44,18 @@ func startServer(ctx context.Context, o options) (*server, error) {
 func (s *server) start(ctx context.Context, o options) error {
 	if o.veto == "" {
 		o.veto = filepath.Join(s.folder, "veto")
-		build := exec.CommandContext(ctx, "go", "build", "-o", o.veto, "github.com/veto/veto/cmd/veto")
-		if output, err := build.CombinedOutput(); err != nil {
-			return fmt.Errorf("building veto: %w\n%s", err, output)
+		if err := target.BuildVeto(ctx, o.veto); err != nil {
+			return err
 		}
 	}
 	if o.datastore == "" {
 		o.datastore = filepath.Join(s.folder, "veto.db")
 	}
-	address, err := freeAddress()
+	addresses, err := target.FreeAddresses()
 	if err != nil {
 		return err
 	}
+	address := addresses[0]
 	s.url = "http://" + address
 	process := exec.Command(o.veto, "serve", "--listen", address, "--datastore", o.datastore)
 	process.Env = append(os.Environ(), "VETO_ADMIN_KEY="+s.adminKey)
@@ -73,14 +73,6 @@ func (s *server) start(ctx context.Context, o options) error {
 	}
 	go s.watchMemory(o.memoryCap)
 	return s.awaitReady(ctx)
-}
-
-func freeAddress() (string, error) {
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return "", err
-	}
-	return listener.Addr().String(), listener.Close()
 }
 
 func (s *server) awaitReady(ctx context.Context) error {

@@ -68,8 +68,8 @@ func fillIn(line string, namesAndValues ...string) []string {
 	return arguments
 }
 
-// freeAddresses finds two loopback ports that nothing listens on.
-func freeAddresses() (addresses [2]string, err error) {
+// FreeAddresses finds two loopback ports that nothing listens on.
+func FreeAddresses() (addresses [2]string, err error) {
 	for i := range addresses {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		if err != nil {
@@ -95,7 +95,7 @@ func (e Engine) Migrate(ctx context.Context, url string) error {
 
 // Start runs the engine on a loopback port and waits until it is healthy.
 func (e Engine) Start(ctx context.Context, url string, flags ...string) (*Server, error) {
-	addresses, err := freeAddresses()
+	addresses, err := FreeAddresses()
 	if err != nil {
 		return nil, err
 	}

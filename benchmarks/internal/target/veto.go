@@ -3,6 +3,8 @@ package target
 import (
 	"context"
 	"errors"
+	"fmt"
+	"os/exec"
 
 	"google.golang.org/protobuf/types/known/structpb"
 
@@ -24,6 +26,15 @@ func Veto(binary string, onMainPort bool) Engine {
 		Name: "Veto", Binary: binary, serve: serve,
 		connect: func(_ context.Context, c Connection) (Client, error) { return VetoClient{c}, nil },
 	}
+}
+
+// BuildVeto compiles this module's veto command into the file binary.
+func BuildVeto(ctx context.Context, binary string) error {
+	build := exec.CommandContext(ctx, "go", "build", "-o", binary, "github.com/veto/veto/cmd/veto")
+	if output, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("building veto: %w\n%s", err, output)
+	}
+	return nil
 }
 
 // VetoClient is the Client for Veto.
