@@ -14,7 +14,7 @@ const busyFor = 2 * time.Second
 // residency is what decides whether a replica's index is in memory.
 type residency struct {
 	// Reads set used only if it is clear, so that they rarely write to memory
-	// that all processors share. Each poll clears it and sets lastUsedAt.
+	// that all processors share. reviewIndex clears it and sets lastUsedAt.
 	used       atomic.Bool
 	lastUsedAt atomicUptime
 	// loading is closed when the load under way ends, and nil if there is none.
@@ -35,7 +35,8 @@ func (r *replica) markUsed(head *snapshot) {
 	}
 }
 
-// reviewIndex runs at each poll, since writes make an index grow and leave waste in it. It returns the index's size.
+// reviewIndex notes whether the index was used, and has it loaded again if writes have left too much waste in it.
+// It returns the index's size.
 func (r *replica) reviewIndex(now uptime) (bytes int64) {
 	if r.residency.used.Load() {
 		r.residency.used.Store(false)
