@@ -96,18 +96,12 @@ func (e *evaluator) anyLink(object graph.ID, links []link) value {
 
 // anyPeer says whether a live edge leads to an object on which the link's target holds.
 func (e *evaluator) anyPeer(edges graph.Edges, l *link) value {
-	v := no
-	if l.target.isGroup && edges.Len() > 16 {
-		// Where grants far outnumber the subject's groups, look up each group among the grants.
-		if groups := e.subjectGroups(l.target); groups != nil && len(groups.nodes) < edges.Len()/8 {
-			for _, group := range groups.nodes {
-				if group.relation == l.target.id {
-					v |= e.anyLive(edges.To(l.shape, group.object))
-				}
-			}
-			return v
+	if l.target.isGroup && edges.Len() > 0 {
+		if groups := e.subjectGroups(l.target); groups != nil {
+			return e.anyGroup(edges, l, groups)
 		}
 	}
+	v := no
 	for edge := range edges.All() {
 		if v == yes || e.limits.stopped() {
 			break

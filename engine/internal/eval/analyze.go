@@ -58,6 +58,31 @@ func (p *Plan) analyze() {
 		r.isGroup = isUserset[id] && r.unionsOnly && !followsArrow[id]
 	}
 	p.findGroupUses()
+	p.findTrail()
+}
+
+func (p *Plan) findTrail() {
+	mark := func(shapes []bool, shape graph.ShapeID) []bool {
+		shapes = append(shapes, make([]bool, max(0, int(shape)+1-len(shapes)))...)
+		shapes[shape] = true
+		return shapes
+	}
+	markUses := func(uses []use) {
+		for _, u := range uses {
+			if u.linked {
+				p.trail.In = mark(p.trail.In, u.shape)
+			}
+		}
+	}
+	for _, r := range p.relations {
+		markUses(r.groupUses)
+	}
+	for _, typ := range p.types {
+		markUses(typ.groupUses)
+		for _, arrow := range typ.arrows {
+			p.trail.Out = mark(p.trail.Out, arrow.shape)
+		}
+	}
 }
 
 func (p *Plan) findGroupUses() {

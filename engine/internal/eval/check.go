@@ -13,8 +13,6 @@ import (
 const (
 	// batchShare is the fewest checks that are worth a goroutine of their own.
 	batchShare = 64
-	// prefetchQuestions is how many questions are read ahead together. Each has two names.
-	prefetchQuestions = graph.PrefetchSize / 2
 	// deniedLevel is the level of a capability that is denied.
 	deniedLevel = "none"
 )
@@ -61,8 +59,8 @@ func (v *View) BatchCheck(ctx context.Context, questions []Question) ([]Result, 
 func (v *View) checkEach(ctx context.Context, questions []Question, results []Result) error {
 	return v.run(ctx, func(e *evaluator) error {
 		for i := 0; i < len(questions) && !e.limits.stopped(); i++ {
-			if i%prefetchQuestions == 0 {
-				e.prefetch(questions[i:min(len(questions), i+prefetchQuestions)]...)
+			if i%graph.PrefetchSize == 0 {
+				e.prefetch(questions[i:min(len(questions), i+graph.PrefetchSize)]...)
 			}
 			results[i] = e.cachedCheck(questions[i], true)
 		}
@@ -71,12 +69,12 @@ func (v *View) checkEach(ctx context.Context, questions []Question, results []Re
 }
 
 func (e *evaluator) prefetch(questions ...Question) {
-	var names [graph.PrefetchSize]string
+	var names [2 * graph.PrefetchSize]string
 	for i, q := range questions {
 		names[2*i] = q.Resource
 		names[2*i+1] = q.Subject
 	}
-	e.prefetchSink += e.source.graph.PrefetchNames(names[:2*len(questions)])
+	e.prefetcher.Checks(e.source.graph, names[:2*len(questions)], &e.plan.trail)
 }
 
 func (e *evaluator) check(asked Question) Result {

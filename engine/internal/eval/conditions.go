@@ -43,6 +43,13 @@ func (c *conditions) changesAt(instant time.Time) {
 
 // live says whether a tuple counts.
 func (e *evaluator) live(edge graph.Edge) value {
+	if edge.Condition == 0 {
+		return yes
+	}
+	return e.conditionHolds(edge)
+}
+
+func (e *evaluator) conditionHolds(edge graph.Edge) value {
 	if !e.inTime(edge) {
 		return no
 	}

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/engine/internal/textsort"
 )
 
 // evaluator is one call's scratch space. It is reused, so a check allocates nothing.
@@ -22,14 +23,15 @@ type evaluator struct {
 	// For one subject at a time.
 	subject        currentSubject
 	search         search
+	groups         groupLists
 	reverseWalks   reverseWalks
 	missingContext missingContextWalk
 	denyWalk       denyWalk
 
 	// For as long as the evaluator lives.
-	checkCache *checkCache
-	// prefetchSink takes the meaningless results of reading ahead.
-	prefetchSink uint32
+	checkCache  *checkCache
+	prefetcher  graph.Prefetcher
+	sortScratch textsort.Scratch
 }
 
 // currentSubject is the subject that the search is about.
@@ -58,7 +60,7 @@ func borrowEvaluator(v *View) *evaluator {
 	e := evaluators.Get().(*evaluator)
 	e.view = *v
 	e.plan = v.Plan
-	e.reverseWalks.groupLimit = checkGroupLimit
+	e.groups.limit = checkGroupLimit
 	return e
 }
 
@@ -89,8 +91,8 @@ func (e *evaluator) release() {
 
 // scratchBytes estimates what the evaluator holds for reuse.
 func (e *evaluator) scratchBytes() int {
-	return e.search.bytes() + e.reverseWalks.bytes() + e.missingContext.bytes() + e.denyWalk.bytes() +
-		len(e.conditions.verdicts)*verdictBytes
+	return e.search.bytes() + e.groups.bytes() + e.reverseWalks.bytes() + e.missingContext.bytes() +
+		e.denyWalk.bytes() + e.sortScratch.Bytes() + len(e.conditions.verdicts)*verdictBytes
 }
 
 // setSubject forgets all that was found out about the previous subject.
@@ -104,6 +106,7 @@ func (e *evaluator) setSubject(s subject) {
 		wildcardID: anyObject,
 	}
 	e.search.reset()
+	e.groups.inUse = 0
 	e.reverseWalks.inUse = 0
 	e.missingContext.reset()
 }

@@ -89,7 +89,7 @@ func (v *View) eachSubjectOf(ctx context.Context, id graph.ShapeID, q FilterLook
 	}
 	l := limits{ctx: ctx}
 	for object := graph.ID(0); int(object) < v.Graph.Objects() && !l.stopped(); object++ {
-		if v.Graph.In(object).OfShape(id).Len() > 0 {
+		if v.Graph.InOfShape(object, id).Len() > 0 {
 			l.fail(visit(v.Graph.Name(object) + "#" + shape.SubjectRelation))
 		}
 	}

@@ -30,7 +30,11 @@ type nodeSet struct {
 	limits *limits
 }
 
-const smallTable = 64
+// The sizes that a table starts from. Emptying one costs far less than growing it.
+const (
+	smallTable  = 64
+	lookupTable = 2048
+)
 
 func newNodeSet(l *limits) *nodeSet {
 	s := &nodeSet{limits: l}
@@ -40,9 +44,11 @@ func newNodeSet(l *limits) *nodeSet {
 
 func (s *nodeSet) bytes() int { return cap(s.nodes)*nodeBytes + cap(s.table)*4 }
 
-func (s *nodeSet) reset() {
+func (s *nodeSet) reset() { s.resetTo(smallTable) }
+
+func (s *nodeSet) resetTo(tableSize int) {
 	s.nodes = s.nodes[:0]
-	s.resizeTable(smallTable)
+	s.resizeTable(tableSize)
 }
 
 func (s *nodeSet) resizeTable(size int) {
@@ -89,7 +95,11 @@ func (s *nodeSet) add(object graph.ID, relation uint32) (index int32, isNew bool
 		}
 		at = s.position(object, relation)
 	}
-	s.nodes = append(s.nodes, node{object: object, relation: relation})
+	// Filling the node in place spares the processor a stall, in copying fields that it has only just written.
+	s.nodes = append(s.nodes, node{})
+	added := &s.nodes[len(s.nodes)-1]
+	added.object = object
+	added.relation = relation
 	s.table[at] = int32(len(s.nodes))
 	return int32(len(s.nodes)) - 1, true
 }

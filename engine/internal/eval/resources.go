@@ -3,10 +3,10 @@ package eval
 import (
 	"context"
 	"slices"
-	"strings"
 	"unsafe"
 
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/engine/internal/textsort"
 )
 
 // ResourceLookup asks on which objects of a type a subject holds a permission.
@@ -104,7 +104,12 @@ func (e *evaluator) holdsOnce(object graph.ID, r *relation) value {
 
 // resourceEntries turns the goal's nodes into entries, in no order.
 func (e *evaluator) resourceEntries(nodes []node, goal *relation, within string) ([]Entry, error) {
-	found := slices.DeleteFunc(nodes, func(n node) bool { return n.relation != goal.id || n.value == no })
+	found := nodes[:0]
+	for i := range nodes {
+		if nodes[i].relation == goal.id && nodes[i].value != no {
+			found = append(found, nodes[i])
+		}
+	}
 	if within != "" {
 		found = e.keepWithin(found, within, arrowsUnder(goal))
 	}
@@ -149,7 +154,10 @@ func (e *evaluator) sortedListing(entries []Entry) Listing {
 	if last := len(named) - 1; last >= 0 && named[last].ID == "*" {
 		named = named[:last]
 	}
-	sortWithin(e.limits, named, func(a, b Entry) int { return strings.Compare(a.ID, b.ID) })
+	if e.limits.charge(len(named) * textsort.BytesPerItem) {
+		id := func(index uint32) string { return named[index].ID }
+		textsort.Sort(&e.sortScratch, named, id, e.limits.stoppedAfter)
+	}
 	return Listing{Entries: entries}
 }
 

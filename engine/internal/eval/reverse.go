@@ -4,18 +4,13 @@ import (
 	"math"
 
 	"github.com/veto/veto/engine/internal/graph"
+	"github.com/veto/veto/schema"
 )
-
-// checkGroupLimit keeps one check from listing the groups of a subject who has
-// very many. It then searches down from the resource's grants instead.
-const checkGroupLimit = 256
 
 // reverseWalks holds the walks made for the current subject, and spare ones to reuse.
 type reverseWalks struct {
 	walks []*reverseWalk
 	inUse int
-	// groupLimit is how many of the subject's groups are worth listing.
-	groupLimit int
 }
 
 // reverseWalk goes from the subject up to everything that it may hold on a route.
@@ -24,10 +19,6 @@ type reverseWalks struct {
 type reverseWalk struct {
 	nodeSet
 	route *route
-	// group is set for a walk that lists the subject's groups. That one never calls the
-	// search, which is calling it. It gives up at a conditional tuple or at the limit.
-	group  *relation
-	gaveUp bool
 	// deadEnds, if set, takes the objects from which no tuple leads on, in place of all their nodes.
 	deadEnds *nodeSet
 	// postponed, if set, takes the lists of edges that are not to be followed yet.
@@ -46,40 +37,14 @@ func (r *reverseWalks) bytes() int {
 
 func (r *reverseWalks) start(l *limits, rt *route) *reverseWalk {
 	if r.inUse == len(r.walks) {
-		l.charge(512)
+		l.charge(4 * lookupTable)
 		r.walks = append(r.walks, &reverseWalk{nodeSet: nodeSet{limits: l}})
 	}
 	w := r.walks[r.inUse]
 	r.inUse++
-	w.reset()
+	w.resetTo(lookupTable)
 	w.route = rt
-	w.group = nil
-	w.gaveUp = false
 	w.followed = 0
-	return w
-}
-
-// subjectGroups returns the nodes that the subject holds on the way to a group
-// relation, so that each grant to a group is one lookup. It returns nil if it cannot tell.
-func (e *evaluator) subjectGroups(group *relation) *reverseWalk {
-	if e.reverseWalks.groupLimit == 0 {
-		return nil
-	}
-	var w *reverseWalk
-	for _, earlier := range e.reverseWalks.walks[:e.reverseWalks.inUse] {
-		if earlier.group == group {
-			w = earlier
-			break
-		}
-	}
-	if w == nil {
-		w = e.reverseWalks.start(e.limits, e.plan.routeTo(group))
-		w.group = group
-		e.walkUp(w)
-	}
-	if w.gaveUp {
-		return nil
-	}
 	return w
 }
 
@@ -94,13 +59,13 @@ func (e *evaluator) reachable(rt *route, deadEnds *nodeSet) []node {
 }
 
 func (e *evaluator) startLookupWalk(rt *route) *reverseWalk {
-	e.reverseWalks.groupLimit = math.MaxInt
+	e.groups.limit = math.MaxInt
 	return e.reverseWalks.start(e.limits, rt)
 }
 
 func (e *evaluator) walkUp(w *reverseWalk) {
 	if userset := e.subject.relation; userset == nil {
-		e.followUses(w, e.subject.id, w.usesOf(e.subject.typ.uses, e.subject.typ.groupUses), yes)
+		e.followUses(w, e.subject.id, e.subject.typ.uses, yes)
 	} else {
 		e.reach(w, e.subject.id, &use{relation: userset, sure: true}, yes)
 		if userset.isLevel() {
@@ -114,28 +79,11 @@ func (e *evaluator) walkUp(w *reverseWalk) {
 
 // walkOn goes on from the nodes that are new.
 func (e *evaluator) walkOn(w *reverseWalk) {
-	prefetched := w.followed
-	for ; w.followed < len(w.nodes) && !w.gaveUp && !e.limits.stopped(); w.followed++ {
-		i := w.followed
-		if i == prefetched {
-			prefetched = min(len(w.nodes), i+graph.PrefetchSize)
-			for _, n := range w.nodes[i:prefetched] {
-				e.prefetchSink += e.source.graph.PrefetchIn(n.object)
-			}
-		}
-		if n := w.nodes[i]; n.value != no {
-			r := e.plan.relations[n.relation]
-			e.followUses(w, n.object, w.usesOf(r.uses, r.groupUses), n.value)
+	for ; w.followed < len(w.nodes) && !e.limits.stopped(); w.followed++ {
+		if n := &w.nodes[w.followed]; n.value != no {
+			e.followUses(w, n.object, e.plan.relations[n.relation].uses, n.value)
 		}
 	}
-}
-
-// usesOf picks the uses that matter to the walk.
-func (w *reverseWalk) usesOf(all, toGroups []use) []use {
-	if w.group != nil {
-		return toGroups
-	}
-	return all
 }
 
 // followUses goes on from something that the subject holds on an object, with the value held.
@@ -160,15 +108,16 @@ func (e *evaluator) followEdges(w *reverseWalk, edges graph.Edges, u *use, held 
 		w.postponed.add(edges, func() { e.followEdges(w, edges, u, held) })
 		return
 	}
-	if w.group != nil && len(w.nodes)+edges.Len() > e.reverseWalks.groupLimit {
-		w.gaveUp = true
-	}
-	for edge := range edges.All() {
-		if w.gaveUp || e.limits.stopped() {
-			return
-		}
-		if v := held & e.live(edge); v != no {
-			e.reach(w, edge.Peer, u, v)
+	for position := 0; position < edges.Len(); {
+		run := e.prefetcher.Peers(e.source.graph, edges.From(position))
+		position += len(run)
+		for _, edge := range run {
+			if e.limits.stopped() {
+				return
+			}
+			if v := held & e.live(edge); v != no {
+				e.reach(w, edge.Peer, u, v)
+			}
 		}
 	}
 }
@@ -185,14 +134,9 @@ func (e *evaluator) reach(w *reverseWalk, object graph.ID, u *use, via value) {
 		return
 	}
 	sure := via == yes && u.sure
-	if w.group != nil {
-		w.nodes[i].value = valueOf(sure)
-		w.gaveUp = w.gaveUp || !sure
-		return
-	}
 	mark := e.search.mark()
 	for _, subtracted := range u.unless {
-		sure = sure && e.expr(object, subtracted) == no
+		sure = sure && e.exprOnce(object, subtracted) == no
 	}
 	if sure {
 		w.nodes[i].value = yes
@@ -200,4 +144,14 @@ func (e *evaluator) reach(w *reverseWalk, object graph.ID, u *use, via value) {
 		w.nodes[i].value = e.holds(object, u.relation)
 	}
 	e.search.forgetIfOnlyOn(object, mark)
+}
+
+// exprOnce is expr for one of a great many objects. If x only refers to a relation, such as a
+// deny, it evaluates that relation's expression, which spares the search a node that it would forget.
+func (e *evaluator) exprOnce(object graph.ID, x *expr) value {
+	// The search has more to say about a userset on its own object, and a quicker way for a group.
+	if x.op == schema.OpRef && object != e.subject.id && !x.relation.isGroup {
+		return e.expr(object, x.relation.expr)
+	}
+	return e.expr(object, x)
 }

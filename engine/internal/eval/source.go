@@ -83,7 +83,7 @@ func (s *source) tuple(resource graph.ID, edge graph.Edge) tuple.Tuple {
 // out returns a resource's tuples of one shape.
 func (s *source) out(resource graph.ID, shape graph.ShapeID) graph.Edges {
 	s.recordRead(shape, resource, anyObject)
-	return s.graph.Out(resource).OfShape(shape)
+	return s.graph.OutOfShape(resource, shape)
 }
 
 // between returns the tuple of one shape from a resource to a subject, and any contextual duplicates.
@@ -97,15 +97,15 @@ func (s *source) in(subject graph.ID, shape graph.ShapeID) graph.Edges {
 	if !s.hasGroups {
 		s.recordRead(shape, anyObject, subject)
 	}
-	return s.graph.In(subject).OfShape(shape)
+	return s.graph.InOfShape(subject, shape)
 }
 
 // shapesOut returns a set that holds at least the shapes of a resource's tuples.
 func (s *source) shapesOut(resource graph.ID) graph.ShapeSet {
 	if s.missing != nil {
-		return ^graph.ShapeSet(0)
+		return graph.AllShapes
 	}
-	return s.graph.Out(resource).Shapes()
+	return s.graph.ShapesOut(resource)
 }
 
 // hasManyTuples is a hint that evaluating anything on the object may be costly.

@@ -51,16 +51,16 @@ func (b *Builder) Graph() *Graph {
 	g.tuples = b.count
 	edges, ends := b.sortIntoLists()
 	start := uint32(0)
-	nextList := func(end uint32) Edges {
+	nextList := func(end uint32) nodeEdges {
 		list := edges[start:end:end]
 		slices.SortFunc(list, func(a, b Edge) int { return cmp.Compare(a.key(), b.key()) })
 		start = end
-		return newEdges(list)
+		return newNodeEdges(newEdges(list))
 	}
 	for id := range g.count {
 		n := g.node(id)
-		n.out = nextList(ends[outList(id)])
-		n.in = nextList(ends[inList(id)])
+		n.lists[outgoing] = nextList(ends[outList(id)])
+		n.lists[incoming] = nextList(ends[inList(id)])
 	}
 	useHugePages(edges)
 	useHugePages(g.names.slots)

@@ -71,13 +71,6 @@ const (
 	add
 )
 
-type direction uint8
-
-const (
-	outgoing direction = iota
-	incoming
-)
-
 // edit is one action on the edge list of one object, its owner.
 type edit struct {
 	owner  ID
@@ -120,20 +113,17 @@ func (e *editor) rewriteLists(edits []edit, lists direction) {
 			sameOwner++
 		}
 		n := e.writable(edits[0].owner)
-		list := &n.out
-		if lists == incoming {
-			list = &n.in
-		}
+		list := &n.lists[lists]
 		var rewrite listRewrite
-		merged := rewrite.apply(*list, edits[:sameOwner])
+		merged := rewrite.apply(list.edges(), edits[:sameOwner])
 		e.supersededBytes += int64(rewrite.copiedEdges) * edgeBytes
 		// Every tuple is in two lists, and must count once.
 		if lists == outgoing {
-			e.tuples += merged.Len() - list.Len()
+			e.tuples += merged.Len() - int(list.count)
 			e.waste += rewrite.droppedConditions
 		}
-		*list = merged
-		if n.out.Len()+n.in.Len() == 0 {
+		*list = newNodeEdges(merged)
+		if n.lists[outgoing].count+n.lists[incoming].count == 0 {
 			e.waste++
 		}
 		edits = edits[sameOwner:]

@@ -24,8 +24,6 @@ func (e Edge) Reversed(owner ID) Edge {
 }
 
 // Edges is a list that is sorted by shape, then by peer. It never changes. The zero value is empty.
-//
-// It is no larger than a slice, so that a node fills just one cache line.
 type Edges struct {
 	// A short list is one array, which starts at first.
 	first *Edge
@@ -69,16 +67,6 @@ func (l Edges) All() iter.Seq[Edge] {
 	}
 }
 
-// OfShape narrows an object's whole list to one shape.
-func (l Edges) OfShape(shape ShapeID) Edges {
-	if l.tree != nil {
-		return l.tree.ofShape(shape)
-	}
-	edges := l.flat()
-	edges = edges[seek(edges, Edge{Shape: shape}.key()):]
-	return ListOf(edges[:seek(edges, Edge{Shape: shape + 1}.key())])
-}
-
 // To narrows a list that has all of an object's edges of the shape to one peer. More
 // than one edge remains only where a contextual tuple repeats another tuple.
 func (l Edges) To(shape ShapeID, peer ID) []Edge {
@@ -114,16 +102,23 @@ func leadingWithKey(edges []Edge, key uint64) []Edge {
 	return edges[:end]
 }
 
+// edgesPerLine is how many edges fit in a cache line.
+const edgesPerLine = 5
+
 // seek returns the position of the first edge at or after key. It tries the
 // first cache line before it bisects, because most lists are short.
 func seek(edges []Edge, key uint64) int {
-	const edgesPerLine = 5
-	low, high := 0, len(edges)
-	for ; low < min(high, edgesPerLine); low++ {
-		if edges[low].key() >= key {
-			return low
+	for i := range min(len(edges), edgesPerLine) {
+		if edges[i].key() >= key {
+			return i
 		}
 	}
+	return bisect(edges, key)
+}
+
+// bisect is seek past the first cache line.
+func bisect(edges []Edge, key uint64) int {
+	low, high := min(len(edges), edgesPerLine), len(edges)
 	for low < high {
 		if middle := int(uint(low+high) / 2); edges[middle].key() < key {
 			low = middle + 1
@@ -133,22 +128,3 @@ func seek(edges []Edge, key uint64) int {
 	}
 	return low
 }
-
-// ShapeSet is a set of shapes. It may hold shapes that were never added to it.
-type ShapeSet uint64
-
-// Shapes summarises a short list, so that most searches of it can be
-// skipped. For a long list it returns the set of all shapes.
-func (l Edges) Shapes() ShapeSet {
-	if l.tree != nil || l.count > 16 {
-		return ^ShapeSet(0)
-	}
-	var set ShapeSet
-	for _, edge := range l.flat() {
-		set |= 1 << (edge.Shape % 64)
-	}
-	return set
-}
-
-// Lacks reports whether the shape is surely absent.
-func (s ShapeSet) Lacks(shape ShapeID) bool { return s&(1<<(shape%64)) == 0 }

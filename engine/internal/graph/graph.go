@@ -17,9 +17,16 @@ type ID uint32
 
 // node is one object. It fills one cache line.
 type node struct {
-	name    string
-	out, in Edges
+	name  string
+	lists [2]nodeEdges // by direction
 }
+
+type direction uint8
+
+const (
+	outgoing direction = iota
+	incoming
+)
 
 // Changed nodes live in a three-level table, so that a change copies little of it.
 const (
@@ -89,7 +96,7 @@ func (g *Graph) Out(id ID) Edges {
 	if id >= g.count {
 		return Edges{}
 	}
-	return g.node(id).out
+	return g.node(id).lists[outgoing].edges()
 }
 
 // In returns the tuples whose subject is id or one of its usersets. An unknown id has none.
@@ -97,7 +104,7 @@ func (g *Graph) In(id ID) Edges {
 	if id >= g.count {
 		return Edges{}
 	}
-	return g.node(id).in
+	return g.node(id).lists[incoming].edges()
 }
 
 // Condition returns what a non-zero Edge.Condition stands for.

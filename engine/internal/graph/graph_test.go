@@ -54,13 +54,13 @@ func (m model) compare(t *testing.T, g *graph.Graph) {
 		}
 		for edge := range g.Out(id).All() {
 			forward = append(forward, g.Tuple(id, edge).String())
-			if !slices.Equal(g.Out(id).OfShape(edge.Shape).To(edge.Shape, edge.Peer), []graph.Edge{edge}) {
+			if !slices.Equal(g.OutOfShape(id, edge.Shape).To(edge.Shape, edge.Peer), []graph.Edge{edge}) {
 				t.Errorf("cannot find %s", g.Tuple(id, edge))
 			}
 		}
 		var byShape []graph.Edge
 		for shape := range graph.ShapeID(8) {
-			for run := range g.Out(id).OfShape(shape).ByPeer() {
+			for run := range g.OutOfShape(id, shape).ByPeer() {
 				byShape = append(byShape, run...)
 			}
 		}

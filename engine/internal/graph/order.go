@@ -1,13 +1,12 @@
 package graph
 
 import (
-	"cmp"
 	"context"
-	"encoding/binary"
 	"iter"
 	"slices"
-	"strings"
 	"sync"
+
+	"github.com/veto/veto/engine/internal/textsort"
 )
 
 // maxUnsorted is how many new objects each reader sorts for itself, before they are merged into the shared order.
@@ -147,46 +146,13 @@ func (g *Graph) yieldKnown(shared []ID, descending bool, yield func(ID) bool) bo
 	return true
 }
 
-// sortKey holds eight bytes of an object's name, so that most comparisons need not fetch the name.
-type sortKey struct {
-	bytes uint64
-	id    ID
-}
-
 // sortByName returns the ids from start up to end, sorted by name.
 func (g *Graph) sortByName(start, end ID) []ID {
-	keys := make([]sortKey, end-start)
-	for i := range keys {
-		keys[i].id = start + ID(i)
+	ids := make([]ID, end-start)
+	for i := range ids {
+		ids[i] = start + ID(i)
 	}
-	g.sortKeys(keys, 0)
-	ids := make([]ID, len(keys))
-	for i, key := range keys {
-		ids[i] = key.id
-	}
+	name := func(index uint32) string { return g.Name(ids[index]) }
+	textsort.Sort(new(textsort.Scratch), ids, name, func(int) bool { return false })
 	return ids
-}
-
-// sortKeys sorts objects whose names agree before offset.
-func (g *Graph) sortKeys(keys []sortKey, offset int) {
-	const quickToCompare = 8
-	if len(keys) <= quickToCompare || offset >= len(g.Name(keys[0].id)) {
-		slices.SortFunc(keys, func(a, b sortKey) int { return strings.Compare(g.Name(a.id), g.Name(b.id)) })
-		return
-	}
-	for i := range keys {
-		var bytes [8]byte
-		name := g.Name(keys[i].id)
-		copy(bytes[:], name[min(offset, len(name)):])
-		keys[i].bytes = binary.BigEndian.Uint64(bytes[:])
-	}
-	slices.SortFunc(keys, func(a, b sortKey) int { return cmp.Compare(a.bytes, b.bytes) })
-	for len(keys) > 0 {
-		tied := 1
-		for tied < len(keys) && keys[tied].bytes == keys[0].bytes {
-			tied++
-		}
-		g.sortKeys(keys[:tied], offset+8)
-		keys = keys[tied:]
-	}
 }

@@ -1,51 +1,116 @@
 package graph
 
-// A check spends most of its time waiting for memory, one cache line after another.
-// These functions read the lines that are about to be needed, in loops whose turns
-// do not depend on each other, so that the processor fetches them side by side.
-// Their results mean nothing. The caller keeps them only so that the compiler does
-// not remove the reads.
+// On a large index, a check would wait for one cache line after another. A Prefetcher reads
+// the lines that are about to be needed, in loops whose turns do not depend on each other
+// and have no branch, so that the processor fetches them side by side.
 
-// PrefetchSize is the most names that PrefetchNames takes.
-const PrefetchSize = 16
+const (
+	// PrefetchSize is the most checks that a Prefetcher takes at once.
+	PrefetchSize = 16
+	// prefetchSteps is how far it goes from the names of a check.
+	prefetchSteps = 4
+	// prefetchWidth is the most lists that one step reads.
+	prefetchWidth = 4 * PrefetchSize
+)
 
-// PrefetchNames reads ahead for Find, and for the edges of what it will find.
-func (g *Graph) PrefetchNames(names []string) uint32 {
-	slots := g.names.slots
-	if len(slots) == 0 {
-		return 0
-	}
-	var hashes [PrefetchSize]uint32
-	for i, name := range names {
-		hashes[i] = hashName(name)
-	}
-	var found [PrefetchSize]uint64
-	mask := uint32(len(slots) - 1)
-	for i := range names {
-		found[i] = slots[hashes[i]&mask].Load()
-	}
-	for i := range names {
-		for at := hashes[i] + 1; found[i] != 0 && slotHash(found[i]) != hashes[i]; at++ {
-			found[i] = slots[at&mask].Load()
-		}
-	}
-	var sum uint32
-	for _, slot := range found[:len(names)] {
-		if id := slotID(slot); id < g.count {
-			n := g.node(id)
-			sum += uint32(n.name[0]) + prefetchEdges(n.out) + prefetchEdges(n.in)
-		}
-	}
-	return sum
+// Trail marks, by ShapeID, the tuples that lead a check on: those out of its resource, and those into its subject.
+type Trail struct {
+	Out, In []bool
 }
 
-// PrefetchIn reads ahead for In.
-func (g *Graph) PrefetchIn(id ID) uint32 { return prefetchEdges(g.In(id)) }
+// Prefetcher is scratch space for reading ahead. It holds no pointer, so it keeps no snapshot alive.
+type Prefetcher struct {
+	// sink takes what is read, only so that the compiler does not remove the reads.
+	sink   uint32
+	hashes [2 * PrefetchSize]uint32
+	slots  [2 * PrefetchSize]uint64
+	steps  [2][prefetchWidth]listID
+}
 
-func prefetchEdges(list Edges) uint32 {
-	if list.count == 0 || list.tree != nil {
-		return 0
+// listID names one of an object's two lists.
+type listID struct {
+	owner     ID
+	direction direction
+}
+
+func (g *Graph) list(id listID) *nodeEdges { return &g.node(id.owner).lists[id.direction] }
+
+// Checks reads ahead for checks. names holds the resource and then the subject of each.
+func (p *Prefetcher) Checks(g *Graph, names []string, trail *Trail) {
+	step := p.guessLists(g, names)
+	p.readLists(g, step)
+	for _, id := range step {
+		p.sink += uint32(g.Name(id.owner)[0])
 	}
-	edges := list.flat()
-	return uint32(edges[0].Peer + edges[min(4, len(edges)-1)].Peer)
+	wanted := [...][]bool{outgoing: trail.Out, incoming: trail.In}
+	for distance := 1; distance <= prefetchSteps && len(step) > 0; distance++ {
+		next := p.steps[distance%2][:0]
+		for _, id := range step {
+			shapes := wanted[id.direction]
+			for _, edge := range g.list(id).firstLine() {
+				if int(edge.Shape) < len(shapes) && shapes[edge.Shape] && len(next) < cap(next) {
+					next = append(next, listID{edge.Peer, id.direction})
+				}
+			}
+		}
+		step = next
+		p.readLists(g, step)
+	}
+}
+
+// guessLists returns the lists that checks start from, going by the hashes of their names alone.
+func (p *Prefetcher) guessLists(g *Graph, names []string) []listID {
+	slots := g.names.slots
+	if len(slots) == 0 {
+		return nil
+	}
+	for i, name := range names {
+		p.hashes[i] = hashName(name)
+	}
+	mask := uint32(len(slots) - 1)
+	for i := range names {
+		p.slots[i] = slots[p.hashes[i]&mask].Load()
+	}
+	lists := p.steps[0][:0]
+	for i, slot := range p.slots[:len(names)] {
+		for at := p.hashes[i] + 1; slot != 0 && slotHash(slot) != p.hashes[i]; at++ {
+			slot = slots[at&mask].Load()
+		}
+		if id := slotID(slot); id < g.count {
+			lists = append(lists, listID{id, direction(i % 2)})
+		}
+	}
+	return lists
+}
+
+// Peers reads ahead for Out on the peers of the first edges. It returns those edges.
+func (p *Prefetcher) Peers(g *Graph, edges []Edge) []Edge {
+	lists := p.steps[0][:min(len(edges), prefetchWidth)]
+	for i := range lists {
+		lists[i] = listID{edges[i].Peer, outgoing}
+	}
+	p.readLists(g, lists)
+	return edges[:len(lists)]
+}
+
+// readLists reads the nodes of some lists, and then their first edges.
+func (p *Prefetcher) readLists(g *Graph, lists []listID) {
+	var sum uint32
+	for _, id := range lists {
+		sum += g.list(id).count
+	}
+	for _, id := range lists {
+		if edges := g.list(id).firstLine(); len(edges) > 0 {
+			sum += uint32(edges[0].Shape) + edges[len(edges)-1].Condition
+		}
+	}
+	p.sink += sum
+}
+
+// firstLine returns a cache line's worth of a short list.
+func (l *nodeEdges) firstLine() []Edge {
+	if l.tree != nil {
+		return nil
+	}
+	return l.edges().flat()[:min(l.count, edgesPerLine)]
 }

@@ -28,14 +28,14 @@ func (g *Graph) AppendFirstMatches(tuples []tuple.Tuple, p tuplestore.Probe, lim
 			tuples = append(tuples, g.Tuple(resource, edge))
 		}
 	case hasResource && p.SubjectID == "":
-		for edge := range g.Out(resource).OfShape(shape).All() {
+		for edge := range g.OutOfShape(resource, shape).All() {
 			if len(tuples)-before >= limit {
 				break
 			}
 			tuples = append(tuples, g.Tuple(resource, edge))
 		}
 	case hasSubject && p.ResourceID == "":
-		for edge := range g.In(subject).OfShape(shape).All() {
+		for edge := range g.InOfShape(subject, shape).All() {
 			if len(tuples)-before >= limit {
 				break
 			}
