@@ -31,6 +31,7 @@ var mainScenarios = []scenario{
 	{"lookup", everyEngine, (*trial).lookup},
 	{"memory", everyEngine, (*trial).memory},
 	{"empty", vetoAlone, (*trial).transports},
+	{"ceilings", vetoAlone, (*trial).ceilings},
 	{"client", vetoAlone, (*trial).goClient},
 	{"embedded", vetoAlone, (*trial).embedded},
 	{"cedar", vetoAlone, (*trial).cedar},
@@ -94,29 +95,38 @@ func (t *trial) check(ctx context.Context) error {
 }
 
 func (t *trial) hot(ctx context.Context) error {
+	return t.compareRate("Check/s, 100 hot questions", 1, t.saturate(ctx, t.server, hotChecks(t.server, t.world)))
+}
+
+func hotChecks(client target.Client, w world.World) load.Source {
 	var calls []load.Call
-	for _, question := range draw(t.world, hotQuestions) {
-		calls = append(calls, t.server.Check(question, false))
+	for _, question := range draw(w, hotQuestions) {
+		calls = append(calls, client.Check(question, false))
 	}
-	return t.compareRate("Check/s, 100 hot questions", 1, t.saturate(ctx, t.server, func(random *rand.Rand) load.Call {
-		return calls[random.IntN(len(calls))]
-	}))
+	return func(random *rand.Rand) load.Call { return calls[random.IntN(len(calls))] }
 }
 
 func (t *trial) consistent(ctx context.Context) error {
-	source := func(random *rand.Rand) load.Call { return t.server.Check(t.world.Ask(random), true) }
-	return t.compareRate("Check/s, fully consistent", 1, t.saturate(ctx, t.server, source))
+	return t.compareRate("Check/s, fully consistent", 1, t.saturate(ctx, t.server, consistentChecks(t.server, t.world)))
+}
+
+func consistentChecks(client target.Client, w world.World) load.Source {
+	return func(random *rand.Rand) load.Call { return client.Check(w.Ask(random), true) }
 }
 
 func (t *trial) batch(ctx context.Context) error {
-	source := func(random *rand.Rand) load.Call {
+	stats := t.saturate(ctx, t.server, batchChecks(t.server, t.world))
+	return t.compareRate("Checks/s in batches of 50", batchSize, stats)
+}
+
+func batchChecks(client target.Client, w world.World) load.Source {
+	return func(random *rand.Rand) load.Call {
 		questions := make([]world.Question, batchSize)
 		for i := range questions {
-			questions[i] = t.world.Ask(random)
+			questions[i] = w.Ask(random)
 		}
-		return t.server.BatchCheck(questions)
+		return client.BatchCheck(questions)
 	}
-	return t.compareRate("Checks/s in batches of 50", batchSize, t.saturate(ctx, t.server, source))
 }
 
 // lookups keeps a digest of every answer, to be verified once the timing is over.

@@ -45,7 +45,7 @@ func TestEveryScenarioAtATinySize(t *testing.T) {
 	for _, row := range append([]string{
 		"Tuples written/s", "Check/s, uniform", "hot questions", "fully consistent", "batches of 50", "LookupResources/s",
 		"Resident memory", "fixed rate", "1,000 writes/s", "Start-up", "empty grpc-go", "In-process check",
-		"SpiceDB's API", "on the main port", "Go client, 200 goroutines", "check by cedar-go",
+		"Ceiling: LookupResources/s", "SpiceDB's API", "on the main port", "Go client, 200 goroutines", "check by cedar-go",
 		"reading through", "Overload", "second server", "Cost of a key", "30 tenants", "--decision-log all",
 	}, shapeLabels...) {
 		if !strings.Contains(table.String(), row) {

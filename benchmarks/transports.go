@@ -51,15 +51,10 @@ func (t *trial) alternate(ctx context.Context, callers int, contenders ...*conte
 
 // transports compares both ports and both APIs to a server that does nothing.
 func (t *trial) transports(ctx context.Context) error {
-	engine, err := target.Empty()
+	emptyServer, nothingAllowed, err := t.startEmpty(ctx)
 	if err != nil {
 		return err
 	}
-	emptyServer, err := engine.Start(ctx, "")
-	if err != nil {
-		return err
-	}
-	defer emptyServer.Stop()
 	mainPort, err := target.Dial(t.server.WebAddr, "")
 	if err != nil {
 		return err
@@ -70,11 +65,7 @@ func (t *trial) transports(ctx context.Context) error {
 		return err
 	}
 
-	empty := &contender{server: emptyServer, source: func(random *rand.Rand) load.Call {
-		question := t.world.Ask(random)
-		question.Allowed = false
-		return emptyServer.Check(question, false)
-	}}
+	empty := &contender{server: emptyServer, source: uniformChecks(emptyServer, nothingAllowed)}
 	own := &contender{server: t.server, source: t.checks(t.server)}
 	spiceDB := &contender{server: t.server, source: t.checks(asSpiceDB)}
 	onMainPort := &contender{server: t.server, source: t.checks(target.VetoClient{Connection: mainPort})}

@@ -243,8 +243,10 @@ func (t *trial) saturate(ctx context.Context, server *target.Server, source load
 }
 
 // checks draws uniform questions.
-func (t *trial) checks(client target.Client) load.Source {
-	return func(random *rand.Rand) load.Call { return client.Check(t.world.Ask(random), false) }
+func (t *trial) checks(client target.Client) load.Source { return uniformChecks(client, t.world) }
+
+func uniformChecks(client target.Client, w world.World) load.Source {
+	return func(random *rand.Rand) load.Call { return client.Check(w.Ask(random), false) }
 }
 
 // newcomers writes tuples that change no answer, and can take them out again.

@@ -1,8 +1,6 @@
 package server
 
 import (
-	"context"
-	"errors"
 	"runtime"
 	"time"
 
@@ -11,10 +9,7 @@ import (
 	"google.golang.org/grpc/credentials"
 	_ "google.golang.org/grpc/encoding/gzip" // Without it, grpc-go refuses a compressed request before we see it.
 	"google.golang.org/grpc/keepalive"
-	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
-	"google.golang.org/grpc/tap"
 	"google.golang.org/protobuf/protoadapt"
 
 	"github.com/veto/veto/api/internal/gate"
@@ -29,7 +24,7 @@ import (
 func (s *Server) newGRPCServer() *grpc.Server {
 	options := []grpc.ServerOption{
 		grpc.ForceServerCodecV2(grpcCodec{}),
-		grpc.InTapHandle(makeDroppable),
+		grpc.InTapHandle(prepareStream),
 		// Workers keep their grown stacks from one call to the next.
 		grpc.NumStreamWorkers(uint32(max(32, 4*runtime.GOMAXPROCS(0)))),
 		grpc.MaxConcurrentStreams(uint32(s.config.maxStreamsPerConnection())),
@@ -100,24 +95,6 @@ func (s *Server) serveGRPC(method *rpc.Method, stream grpc.ServerStream) error {
 	return nil
 }
 
-// grpcHeader is the metadata of the call that a context belongs to.
-type grpcHeader struct{ ctx context.Context }
-
-func (h grpcHeader) Values(name string) []string {
-	return metadata.ValueFromIncomingContext(h.ctx, name)
-}
-
-func grpcPeer(ctx context.Context) (gate.Peer, *trackedConn) {
-	header := grpcHeader{ctx}
-	remote, _ := peer.FromContext(ctx)
-	conn := remote.Addr.(connAddress).conn
-	described := gate.Peer{Header: header, Address: conn.address}
-	if authority := header.Values(":authority"); len(authority) > 0 {
-		described.Host = authority[0]
-	}
-	return described, conn
-}
-
 func grpcError(api *rpc.API, failure *gate.Error) error {
 	encoded := api.EncodeError(failure, gate.ShortErrorBytes)
 	plain := status.New(codes.Code(encoded.Code), encoded.Message) // Connect's codes have gRPC's numbers.
@@ -125,19 +102,4 @@ func grpcError(api *rpc.API, failure *gate.Error) error {
 		return detailed.Err()
 	}
 	return plain.Err()
-}
-
-var errStalled = errors.New("the other side has stalled")
-
-type dropKey struct{}
-
-// makeDroppable gives a new stream a context that its handler can cancel. That
-// is the only way to end a read or a write that waits for the other side.
-func makeDroppable(ctx context.Context, _ *tap.Info) (context.Context, error) {
-	ctx, cancel := context.WithCancelCause(ctx)
-	return context.WithValue(ctx, dropKey{}, cancel), nil
-}
-
-func dropperOf(ctx context.Context) context.CancelCauseFunc {
-	return ctx.Value(dropKey{}).(context.CancelCauseFunc)
 }

@@ -81,7 +81,7 @@ func (r keylessRegistrar) capStreams(handler grpc.StreamHandler) grpc.StreamHand
 		if refusal != nil {
 			return grpcError(r.apis[0], refusal)
 		}
-		drop := dropperOf(stream.Context())
+		drop := extrasOf(stream.Context()).drop
 		unregister := r.gate.OnShutdown(func() { drop(nil) })
 		defer unregister()
 		return handler(implementation, stream)

@@ -38,7 +38,7 @@ func newGRPCTransport(
 	}
 	t := &grpcTransport{config: config, stream: stream, conn: conn, reader: grpcReader{ctx, raw}}
 	t.body = requestBody{source: &t.reader, call: call, enveloped: true}
-	drop := dropperOf(ctx)
+	drop := extrasOf(ctx).drop
 	t.stall = time.AfterFunc(config.senderTimeout, func() { drop(errStalled) })
 	t.stall.Stop()
 	return t, nil

@@ -72,9 +72,9 @@ func run[T any](
 		return zero, err
 	}
 	if deadline, ok := c.defaultDeadline(ctx, kind); ok {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadline(ctx, deadline)
-		defer cancel()
+		bounded := withDeadline(ctx, deadline)
+		defer bounded.cancel()
+		ctx = bounded
 	}
 	if err := c.takeTurn(ctx, kind); err != nil {
 		return zero, err

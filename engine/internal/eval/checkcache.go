@@ -10,7 +10,13 @@ import (
 //
 // It holds only answers that read no caveat, start or expiry. Those depend on
 // nothing but the snapshot, the schema and the question.
-type checkCache [1024]cachedAnswer
+type checkCache struct {
+	// hashes is small enough to stay near the processor, so a new question need not wait for an answer's memory.
+	hashes  [cachedChecks]uint32
+	answers [cachedChecks]cachedAnswer
+}
+
+const cachedChecks = 1024
 
 // cachedAnswer fills two cache lines. It has no pointers, so it keeps no snapshot alive.
 type cachedAnswer struct {
@@ -43,8 +49,10 @@ func (e *evaluator) cachedCheck(q Question, prefetched bool) Result {
 	if e.checkCache == nil {
 		e.checkCache = new(checkCache)
 	}
-	entry := &e.checkCache[maphash.Bytes(checkSeed, text)%uint64(len(e.checkCache))]
-	if entry.key == key {
+	hash := uint32(maphash.Bytes(checkSeed, text))
+	entryHash := &e.checkCache.hashes[hash%cachedChecks]
+	entry := &e.checkCache.answers[hash%cachedChecks]
+	if *entryHash == hash && entry.key == key {
 		level := e.plan.levelNames[entry.level]
 		return Result{Decision: Decision{Allowed: entry.reason == Granted, Level: level, Reason: entry.reason}}
 	}
@@ -54,6 +62,7 @@ func (e *evaluator) cachedCheck(q Question, prefetched bool) Result {
 	e.conditions.anyRead = false
 	result := e.check(q)
 	if !e.conditions.anyRead && result.Err == nil && e.limits.err == nil {
+		*entryHash = hash
 		*entry = cachedAnswer{key, int32(slices.Index(e.plan.levelNames, result.Level)), result.Reason}
 	}
 	return result

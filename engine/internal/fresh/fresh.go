@@ -4,6 +4,7 @@ package fresh
 
 import (
 	"context"
+	"runtime"
 	"sync"
 )
 
@@ -53,6 +54,8 @@ func (c *Call) enqueue() *run {
 
 func (c *Call) drain() {
 	for {
+		// Callers that are about to ask get to join this run, and need no second one.
+		runtime.Gosched()
 		c.mu.Lock()
 		r := c.queued
 		c.queued = nil
