@@ -117,6 +117,29 @@ func (e *evaluator) anyPeer(edges graph.Edges, l *link) value {
 	return v
 }
 
+// anyGroup says whether a live edge of a link leads to one of the subject's groups.
+func (e *evaluator) anyGroup(edges graph.Edges, l *link, groups *heldSet) value {
+	v := no
+	if edges.Len() > 16 && len(groups.nodes) < edges.Len()/8 {
+		// Where grants far outnumber the subject's groups, look up each group among the grants.
+		for _, group := range groups.nodes {
+			if group.relation == l.target.id {
+				v |= e.anyLive(edges.To(l.shape, group.object))
+			}
+		}
+		return v
+	}
+	for edge := range edges.All() {
+		if groups.has(edge.Peer, l.target.id) {
+			v |= e.live(edge)
+		}
+		if v == yes || e.limits.stopped() {
+			break
+		}
+	}
+	return v
+}
+
 // everyLink evaluates .all. A tuple outside its times drops out, and a false caveat fails the whole.
 func (e *evaluator) everyLink(object graph.ID, links []link) value {
 	v := yes

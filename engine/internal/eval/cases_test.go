@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -235,5 +236,29 @@ func TestSubjectsHeedAnAllOverATypeThatLacksItsTarget(t *testing.T) {
 		if got := must(view.LookupSubjects(t.Context(), subjectsOf(resource, "view", "user"))).Entries; len(got) != want {
 			t.Errorf("%s: got %v, want %d", resource, got, want)
 		}
+	}
+}
+
+func TestALookupHeedsDeniesHoweverManyThereAre(t *testing.T) {
+	for _, denied := range []int{1, 1000, 3000} {
+		lines := []string{
+			"folder:root#access.read@user:ann", "team:temps#member@user:ann", "folder:open#parent@folder:root",
+			"folder:secret#parent@folder:root", "folder:secret#access.none@team:temps#member",
+			"folder:soon#parent@folder:root", "folder:soon#access.none@user:ann[start:2030-01-02T00:00:00Z]",
+		}
+		for i := range denied {
+			// Each has a grant of its own, which the inherited deny must beat.
+			folder := fmt.Sprint("folder:f", i)
+			lines = append(lines, folder+"#parent@folder:secret", folder+"#access.admin@user:ann")
+		}
+		onBothSources(t, parse(lines...), func(t *testing.T, view *eval.View) {
+			got := must(view.LookupResources(t.Context(), resourcesOf("folder", "access.read", "user:ann", "")))
+			want := []eval.Entry{
+				{ID: "open", Standing: eval.Allowed}, {ID: "root", Standing: eval.Allowed}, {ID: "soon", Standing: eval.Allowed},
+			}
+			if !slices.Equal(got.Entries, want) || !got.Until.Equal(now.Add(24*time.Hour)) {
+				t.Errorf("with %d denied, got %v until %v", denied, got.Entries, got.Until)
+			}
+		})
 	}
 }

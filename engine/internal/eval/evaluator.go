@@ -19,11 +19,14 @@ type evaluator struct {
 	// A lenient evaluator asks whether any tuples lead to the subject at all,
 	// whatever their conditions, exclusions and intersections say.
 	lenient bool
+	// groupLimit is how many of a subject's groups are worth listing.
+	groupLimit int
 
 	// For one subject at a time.
 	subject        currentSubject
 	search         search
-	groups         groupLists
+	groups         heldSets
+	subtracted     heldSets
 	reverseWalks   reverseWalks
 	missingContext missingContextWalk
 	denyWalk       denyWalk
@@ -60,7 +63,7 @@ func borrowEvaluator(v *View) *evaluator {
 	e := evaluators.Get().(*evaluator)
 	e.view = *v
 	e.plan = v.Plan
-	e.groups.limit = checkGroupLimit
+	e.groupLimit = checkGroupLimit
 	return e
 }
 
@@ -91,8 +94,8 @@ func (e *evaluator) release() {
 
 // scratchBytes estimates what the evaluator holds for reuse.
 func (e *evaluator) scratchBytes() int {
-	return e.search.bytes() + e.groups.bytes() + e.reverseWalks.bytes() + e.missingContext.bytes() +
-		e.denyWalk.bytes() + e.sortScratch.Bytes() + len(e.conditions.verdicts)*verdictBytes
+	return e.search.bytes() + e.groups.bytes() + e.subtracted.bytes() + e.reverseWalks.bytes() +
+		e.missingContext.bytes() + e.denyWalk.bytes() + e.sortScratch.Bytes() + len(e.conditions.verdicts)*verdictBytes
 }
 
 // setSubject forgets all that was found out about the previous subject.
@@ -107,6 +110,7 @@ func (e *evaluator) setSubject(s subject) {
 	}
 	e.search.reset()
 	e.groups.inUse = 0
+	e.subtracted.inUse = 0
 	e.reverseWalks.inUse = 0
 	e.missingContext.reset()
 }

@@ -16,7 +16,7 @@ func (v *View) Explain(ctx context.Context, asked Question) (Explanation, error)
 	var explanation Explanation
 	err = v.run(ctx, func(e *evaluator) error {
 		// A proof needs every node's rank, which only the search gives.
-		e.groups.limit = 0
+		e.groupLimit = 0
 		e.setSubject(q.subject)
 		object := e.source.resource(q.resource)
 		result := e.decide(object, q.relation)

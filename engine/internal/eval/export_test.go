@@ -33,3 +33,10 @@ func PostponeNothing() (restore func()) {
 	scanCosts.firstTuples = 1 << 30
 	return func() { scanCosts = usual }
 }
+
+// ListFewDenies makes lookups give up listing what is subtracted after so many nodes and relations, for the rest of a test.
+func ListFewDenies(t *testing.T, nodes, relations int) {
+	usualNodes, usualSets := maxSubtractedNodes, maxSubtractedSets
+	maxSubtractedNodes, maxSubtractedSets = nodes, relations
+	t.Cleanup(func() { maxSubtractedNodes, maxSubtractedSets = usualNodes, usualSets })
+}

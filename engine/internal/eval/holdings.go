@@ -76,7 +76,7 @@ func (v *View) LookupPermissions(ctx context.Context, q PermissionLookup) (Holdi
 	var holdings Holdings
 	err = v.run(ctx, func(e *evaluator) error {
 		e.setSubject(who)
-		e.groups.limit = math.MaxInt
+		e.groupLimit = math.MaxInt
 		// Each candidate is one node of its object, whose relation only tells its type.
 		var candidates []node
 		if resourceType == nil {

@@ -57,6 +57,9 @@ func TestRandomWorldsAgreeWithTheReference(t *testing.T) {
 		if w.IntN(4) == 0 {
 			eval.ShareEveryLeaf(t)
 		}
+		if w.IntN(3) == 0 {
+			eval.ListFewDenies(t, w.IntN(6), w.IntN(4))
+		}
 		eval.ScanShortLists(t, w.IntN)
 		shapes := graph.NewShapes()
 		builder, plan := graph.NewBuilder(shapes), eval.NewPlan(must(schema.Compile("random", w.Schema())), shapes)

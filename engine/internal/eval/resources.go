@@ -116,15 +116,19 @@ func (e *evaluator) resourceEntries(nodes []node, goal *relation, within string)
 	if !e.limits.charge(len(found) * entryBytes) {
 		return nil, nil
 	}
-	entries := make([]Entry, 0, len(found))
+	// The names come first, in a loop so short that the processor fetches many of them at once.
+	named := make([]Entry, len(found))
+	for i := range found {
+		named[i].ID = e.source.name(found[i].object)
+	}
+	entries := named[:0]
 	for i := 0; i < len(found) && !e.limits.stopped(); i++ {
 		standing, err := e.standing(found[i].object, goal, found[i].value)
 		if err != nil {
 			return nil, err
 		}
 		if standing != 0 {
-			id := e.source.name(found[i].object)[len(goal.typ.name)+len(":"):]
-			entries = append(entries, Entry{id, standing})
+			entries = append(entries, Entry{named[i].ID[len(goal.typ.name)+len(":"):], standing})
 		}
 	}
 	return entries, nil

@@ -59,7 +59,7 @@ func (e *evaluator) reachable(rt *route, deadEnds *nodeSet) []node {
 }
 
 func (e *evaluator) startLookupWalk(rt *route) *reverseWalk {
-	e.groups.limit = math.MaxInt
+	e.groupLimit = math.MaxInt
 	return e.reverseWalks.start(e.limits, rt)
 }
 
@@ -108,16 +108,12 @@ func (e *evaluator) followEdges(w *reverseWalk, edges graph.Edges, u *use, held 
 		w.postponed.add(edges, func() { e.followEdges(w, edges, u, held) })
 		return
 	}
-	for position := 0; position < edges.Len(); {
-		run := e.prefetcher.Peers(e.source.graph, edges.From(position))
-		position += len(run)
-		for _, edge := range run {
-			if e.limits.stopped() {
-				return
-			}
-			if v := held & e.live(edge); v != no {
-				e.reach(w, edge.Peer, u, v)
-			}
+	for edge := range edges.All() {
+		if e.limits.stopped() {
+			return
+		}
+		if v := held & e.live(edge); v != no {
+			e.reach(w, edge.Peer, u, v)
 		}
 	}
 }
@@ -136,7 +132,7 @@ func (e *evaluator) reach(w *reverseWalk, object graph.ID, u *use, via value) {
 	sure := via == yes && u.sure
 	mark := e.search.mark()
 	for _, subtracted := range u.unless {
-		sure = sure && e.exprOnce(object, subtracted) == no
+		sure = sure && e.isSurelyOutside(object, subtracted)
 	}
 	if sure {
 		w.nodes[i].value = yes
@@ -146,12 +142,12 @@ func (e *evaluator) reach(w *reverseWalk, object graph.ID, u *use, via value) {
 	e.search.forgetIfOnlyOn(object, mark)
 }
 
-// exprOnce is expr for one of a great many objects. If x only refers to a relation, such as a
-// deny, it evaluates that relation's expression, which spares the search a node that it would forget.
-func (e *evaluator) exprOnce(object graph.ID, x *expr) value {
-	// The search has more to say about a userset on its own object, and a quicker way for a group.
-	if x.op == schema.OpRef && object != e.subject.id && !x.relation.isGroup {
-		return e.expr(object, x.relation.expr)
+// isSurelyOutside reports whether the subject is surely not in an expression that is subtracted.
+func (e *evaluator) isSurelyOutside(object graph.ID, subtracted *expr) bool {
+	if subtracted.op == schema.OpRef {
+		if held := e.subtractedSet(subtracted.relation); held != nil {
+			return !held.has(object, subtracted.relation.id)
+		}
 	}
-	return e.expr(object, x)
+	return e.expr(object, subtracted) == no
 }

@@ -83,16 +83,6 @@ func (p *Prefetcher) guessLists(g *Graph, names []string) []listID {
 	return lists
 }
 
-// Peers reads ahead for Out on the peers of the first edges. It returns those edges.
-func (p *Prefetcher) Peers(g *Graph, edges []Edge) []Edge {
-	lists := p.steps[0][:min(len(edges), prefetchWidth)]
-	for i := range lists {
-		lists[i] = listID{edges[i].Peer, outgoing}
-	}
-	p.readLists(g, lists)
-	return edges[:len(lists)]
-}
-
 // readLists reads the nodes of some lists, and then their first edges.
 func (p *Prefetcher) readLists(g *Graph, lists []listID) {
 	var sum uint32

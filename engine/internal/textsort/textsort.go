@@ -94,9 +94,13 @@ func (s *sorter) byBytes(keys []key, offset int) {
 		s.byText(keys, offset+8)
 		return
 	}
-	shift := max(0, bits.Len64(differing)-8)
+	// The digit starts at the highest bit that differs, and makes about as many groups as there are keys.
+	digitBits := min(8, bits.Len(uint(len(keys))))
+	var room [256]uint32
+	ends := room[:1<<digitBits]
+	s.distribute(keys, max(0, bits.Len64(differing)-digitBits), ends)
 	start := uint32(0)
-	for _, end := range s.distribute(keys, shift) {
+	for _, end := range ends {
 		if end-start > 1 && !s.stopped(int(end-start)/8) {
 			s.byBytes(keys[start:end], offset)
 		}
@@ -104,11 +108,12 @@ func (s *sorter) byBytes(keys []key, offset int) {
 	}
 }
 
-// distribute groups keys by their eight bits from shift on, and returns where each group ends.
-func (s *sorter) distribute(keys []key, shift int) (ends [256]uint32) {
+// distribute groups keys by their digit at shift, and leaves in ends where each group ends.
+func (s *sorter) distribute(keys []key, shift int, ends []uint32) {
+	mask := uint64(len(ends) - 1)
 	// ends holds first each group's size, and then where its next key goes.
 	for _, k := range keys {
-		ends[byte(k.bytes>>shift)]++
+		ends[k.bytes>>shift&mask]++
 	}
 	total := uint32(0)
 	for group, size := range ends {
@@ -116,12 +121,11 @@ func (s *sorter) distribute(keys []key, shift int) (ends [256]uint32) {
 		total += size
 	}
 	for _, k := range keys {
-		group := byte(k.bytes >> shift)
+		group := k.bytes >> shift & mask
 		s.spare[ends[group]] = k
 		ends[group]++
 	}
 	copy(keys, s.spare)
-	return ends
 }
 
 func (s *sorter) byInsertion(keys []key, offset int) {
