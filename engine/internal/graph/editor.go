@@ -17,9 +17,10 @@ type editor struct {
 	seenConditions map[conditionKey]uint32
 	// text packs new names into blocks, to spare the garbage collector.
 	text strings.Builder
-	// Tuples mostly come in runs of one shape.
-	lastShape   Shape
-	lastShapeID ShapeID
+	// Tuples mostly come in runs of one resource and of one shape.
+	lastResource ID
+	lastShape    Shape
+	lastShapeID  ShapeID
 }
 
 var snapshotCount atomic.Uint64
@@ -83,12 +84,19 @@ func (e *editor) writable(id ID) *node {
 // number gives a tuple's parts their numbers, and returns it as its resource's outgoing edge.
 func (e *editor) number(t tuple.Tuple) (resource ID, edge Edge) {
 	shape, subject := split(t)
-	resource = e.objectID(t.Resource)
+	resource = e.resourceID(t.Resource)
 	edge = Edge{Shape: e.shapeID(shape), Peer: e.objectID(subject)}
 	if t.Caveat != "" || !t.StartsAt.IsZero() || !t.ExpiresAt.IsZero() {
 		edge.Condition = e.conditionNumber(conditionKey{t.Caveat, t.Context, t.StartsAt, t.ExpiresAt})
 	}
 	return resource, edge
+}
+
+func (e *editor) resourceID(name string) ID {
+	if e.lastResource >= e.count || e.Name(e.lastResource) != name {
+		e.lastResource = e.objectID(name)
+	}
+	return e.lastResource
 }
 
 func (e *editor) shapeID(shape Shape) ShapeID {
