@@ -8,7 +8,6 @@ package tuple
 
 import (
 	"bytes"
-	"cmp"
 	"encoding/json"
 	"strings"
 	"time"
@@ -46,11 +45,13 @@ func (id Identity) String() string {
 // Compare orders identities by resource, then relation, then subject, each in
 // byte order. It returns -1, 0 or +1.
 func (id Identity) Compare(other Identity) int {
-	return cmp.Or(
-		strings.Compare(id.Resource, other.Resource),
-		strings.Compare(id.Relation, other.Relation),
-		strings.Compare(id.Subject, other.Subject),
-	)
+	if order := strings.Compare(id.Resource, other.Resource); order != 0 {
+		return order
+	}
+	if order := strings.Compare(id.Relation, other.Relation); order != 0 {
+		return order
+	}
+	return strings.Compare(id.Subject, other.Subject)
 }
 
 // Expired reports whether the tuple has an expiration that is not after now.
