@@ -262,3 +262,42 @@ func TestALookupHeedsDeniesHoweverManyThereAre(t *testing.T) {
 		})
 	}
 }
+
+func viewOf(source string, lines ...string) *eval.View {
+	view := resident(parse(lines...))
+	view.Plan = view.Plan.WithSchema(must(schema.Compile("case", source)))
+	return view
+}
+
+func TestALookupSubtractsAPermissionAsAWhole(t *testing.T) {
+	view := viewOf(`definition user {}
+		definition doc {
+			relation reader: user
+			relation banned: user
+			relation pardoned: user
+			permission barred = banned - pardoned
+			permission view = reader - barred
+		}`,
+		"doc:a#reader@user:ann", "doc:a#banned@user:ann", "doc:a#pardoned@user:ann",
+		"doc:b#reader@user:ann", "doc:b#banned@user:ann")
+	got := must(view.LookupResources(t.Context(), resourcesOf("doc", "view", "user:ann", "")))
+	if want := []eval.Entry{{ID: "a", Standing: eval.Allowed}}; !slices.Equal(got.Entries, want) {
+		t.Errorf("got %v, want %v", got.Entries, want)
+	}
+}
+
+// In each, view and other subtract one another, and only the tuple of "decides" breaks the loop.
+func TestAProofDoesNotGoInACircleThroughAnExclusion(t *testing.T) {
+	const decides = "doc:a#decides@user:ann"
+	for _, permissions := range []string{
+		"permission view = (reader - other) + (decides & reader)\n permission other = reader - view",
+		"permission view = reader - other\n permission other = (reader - view) & (reader - decides)",
+	} {
+		view := viewOf("definition user {}\n definition doc {\n relation reader: user\n relation decides: user\n"+permissions+"\n}",
+			"doc:a#reader@user:ann", decides)
+		got := must(view.Explain(t.Context(), ask("doc:a view user:ann")))
+		if !got.Allowed || !slices.Contains(got.Tuples, decides) {
+			t.Errorf("%s: allowed is %t, with the proof %v", permissions, got.Allowed, got.Tuples)
+		}
+	}
+}

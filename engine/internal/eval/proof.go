@@ -12,7 +12,7 @@ const (
 	maxCited      = 2000
 	maxCitedBytes = 1 << 20
 
-	// lastRank is that of a node that does not hold. As a bound, it lets a proof use any node that does.
+	// lastRank is the bound that lets a proof use any node.
 	lastRank = math.MaxInt32
 )
 
@@ -22,8 +22,10 @@ type ground struct {
 	object   graph.ID
 	relation *relation
 	edge     *graph.Edge
-	// absent, if set, is a subtracted side that does not hold. The other fields are then unset.
+	// absent, if set, is a subtracted side that does not hold, going by the nodes whose
+	// rank is below before. The other fields are then unset.
 	absent *expr
+	before int32
 }
 
 // grounds returns why a node that holds does so, in nodes that were decided before it.
@@ -36,30 +38,42 @@ func (e *evaluator) grounds(object graph.ID, r *relation) []ground {
 	return found
 }
 
-// rank is zero for the subject's own userset, which needs no grounds.
+// rank says when a node was decided. It is zero for the subject's own userset, which needs no grounds.
 func (e *evaluator) rank(object graph.ID, r *relation) int32 {
-	if e.holds(object, r) != yes {
-		return lastRank
-	}
+	e.holds(object, r)
 	if i := e.search.memo.find(object, r.id); i >= 0 {
 		return e.search.memo.nodes[i].rank
 	}
 	return 0
 }
 
+// exprBefore is expr as far as the nodes whose rank is below before decide it.
+func (e *evaluator) exprBefore(object graph.ID, x *expr, before int32) value {
+	if before != lastRank {
+		e.search.hiddenFrom = before
+	}
+	v := e.expr(object, x)
+	e.search.hiddenFrom = 0
+	return v
+}
+
+func (e *evaluator) holdsBefore(object graph.ID, r *relation, before int32) value {
+	return e.exprBefore(object, &expr{op: schema.OpRef, relation: r}, before)
+}
+
 // prove finds grounds for x among the nodes whose rank is below before.
 func (e *evaluator) prove(object graph.ID, x *expr, before int32) (found []ground, proven bool) {
-	if e.expr(object, x) != yes {
+	if e.exprBefore(object, x, before) != yes {
 		return nil, false
 	}
 	switch x.op {
 	case schema.OpSelf:
 		return []ground{{object: object}}, true
 	case schema.OpRef:
-		return []ground{{object: object, relation: x.relation}}, e.rank(object, x.relation) < before
+		return []ground{{object: object, relation: x.relation}}, true
 	case schema.OpExclusion:
 		found, proven = e.prove(object, x.operands[0], before)
-		return append(found, ground{absent: x.operands[1]}), proven
+		return append(found, ground{absent: x.operands[1], before: before}), proven
 	case schema.OpIntersection, schema.OpAll:
 		return e.proveAll(object, x, before)
 	case schema.OpUnion, schema.OpStored, schema.OpAny, schema.OpNil:
@@ -70,7 +84,7 @@ func (e *evaluator) prove(object graph.ID, x *expr, before int32) (found []groun
 		}
 	}
 	for l, edge := range e.edges(object, x) {
-		if e.live(edge) == yes && (l.target == nil || e.rank(edge.Peer, l.target) < before) {
+		if e.live(edge) == yes && (l.target == nil || e.holdsBefore(edge.Peer, l.target, before) == yes) {
 			return []ground{{object: edge.Peer, relation: l.target, edge: &edge}}, true
 		}
 	}
@@ -88,9 +102,6 @@ func (e *evaluator) proveAll(object graph.ID, x *expr, before int32) (found []gr
 	for l, edge := range e.edges(object, x) {
 		if e.live(edge) != yes {
 			continue
-		}
-		if l.target != nil && e.rank(edge.Peer, l.target) >= before {
-			return nil, false
 		}
 		// One more than can be shown is enough to mark the cut.
 		if len(found) <= maxCited {
@@ -171,7 +182,7 @@ func (p *proof) addDenied(object graph.ID, permission *relation) {
 		// Each part that fails must still do so when these tuples are alone.
 		e.plan.relations[from.relation].expr.each(func(x *expr) {
 			if e.expr(from.object, x) == no {
-				p.refute(from.object, x)
+				p.refute(from.object, x, lastRank)
 			}
 		})
 	}
@@ -183,10 +194,15 @@ func (p *proof) complete() {
 	e := p.evaluator
 	for i := 0; i < len(p.nodes.nodes) && !p.cut && !e.limits.stopped(); i++ {
 		n := p.nodes.nodes[i]
-		if r := e.plan.relations[n.relation]; e.holds(n.object, r) == yes {
+		r := e.plan.relations[n.relation]
+		switch e.holds(n.object, r) {
+		case yes:
 			p.cite(n.object, e.grounds(n.object, r))
-		} else {
-			p.refute(n.object, r.expr)
+		case no:
+			// Nodes that only support each other fail together, at one rank.
+			p.refute(n.object, r.expr, e.rank(n.object, r)+1)
+		case conditional:
+			p.refute(n.object, r.expr, lastRank)
 		}
 	}
 }
@@ -200,7 +216,7 @@ func (p *proof) citeEdge(resource graph.ID, edge graph.Edge) {
 func (p *proof) cite(object graph.ID, grounds []ground) {
 	for _, g := range grounds {
 		if g.absent != nil {
-			p.refute(object, g.absent)
+			p.refute(object, g.absent, g.before)
 		}
 		if g.edge != nil {
 			p.citeEdge(object, *g.edge)
@@ -213,21 +229,22 @@ func (p *proof) cite(object graph.ID, grounds []ground) {
 
 // refute cites what keeps x from holding. Mostly that is nothing, but an
 // exclusion or an .all can fail because of a tuple and not for want of one.
-func (p *proof) refute(object graph.ID, x *expr) {
+// It uses only nodes whose rank is below before, so that a failure never rests on itself.
+func (p *proof) refute(object graph.ID, x *expr, before int32) {
 	e := p.evaluator
 	if x.op == schema.OpRef {
 		p.nodes.add(object, x.relation.id)
 	}
-	if x.op == schema.OpExclusion && e.expr(object, x.operands[0]) != no {
-		grounds, _ := e.prove(object, x.operands[1], lastRank)
+	if x.op == schema.OpExclusion && e.exprBefore(object, x.operands[0], before) != no {
+		grounds, _ := e.prove(object, x.operands[1], before)
 		p.cite(object, grounds)
 		return
 	}
 	for _, operand := range x.operands {
-		if e.expr(object, operand) != no {
+		if e.exprBefore(object, operand, before) != no {
 			continue
 		}
-		p.refute(object, operand)
+		p.refute(object, operand, before)
 		if x.op != schema.OpUnion {
 			return
 		}
@@ -236,7 +253,7 @@ func (p *proof) refute(object graph.ID, x *expr) {
 		if !e.inTime(edge) {
 			continue
 		}
-		targetFails := l.target != nil && e.holds(edge.Peer, l.target) == no
+		targetFails := l.target != nil && e.holdsBefore(edge.Peer, l.target, before) == no
 		if targetFails {
 			p.nodes.add(edge.Peer, l.target.id)
 		}

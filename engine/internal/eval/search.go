@@ -21,9 +21,11 @@ type search struct {
 	current, low int32
 	// depth counts the expressions on the stack.
 	depth int32
-	// decided counts the nodes that have their final value.
-	decided  int32
-	settling bool
+	// decided is the rank of the node that got its final value last.
+	decided int32
+	// hiddenFrom, unless it is zero, makes the nodes of that rank and later ones count as conditional.
+	hiddenFrom int32
+	settling   bool
 
 	unsettled, postponed []int32
 	readers              indexLists
@@ -60,6 +62,9 @@ func (e *evaluator) holds(object graph.ID, r *relation) value {
 		}
 	}
 	s := &e.search
+	if s.hiddenFrom != 0 {
+		return s.unhiddenValue(object, r)
+	}
 	i, isNew := s.memo.add(object, r.id)
 	if isNew && !e.limits.stopped() {
 		e.visit(i, object, r)
@@ -70,6 +75,14 @@ func (e *evaluator) holds(object graph.ID, r *relation) value {
 		n.readers = s.readers.prepend(e.limits, n.readers, s.current)
 	}
 	return n.value
+}
+
+func (s *search) unhiddenValue(object graph.ID, r *relation) value {
+	i := s.memo.find(object, r.id)
+	if i < 0 || s.memo.nodes[i].rank >= s.hiddenFrom {
+		return conditional
+	}
+	return s.memo.nodes[i].value
 }
 
 // visit gives a new node its value, or leaves it pending.

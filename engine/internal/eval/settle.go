@@ -39,9 +39,12 @@ func (e *evaluator) refuteUnsupported(component []int32) (refuted bool) {
 		}
 	}
 	e.spread(component, s.keepIfSupported)
+	// These fail together, so they share one rank.
+	s.decided++
 	for _, i := range component {
 		if n := &s.memo.nodes[i]; n.pending && n.value == no {
 			n.pending = false
+			n.rank = s.decided
 			refuted = true
 		}
 	}
