@@ -1,8 +1,8 @@
 package graph
 
 // On a large index, a check would wait for one cache line after another. A Prefetcher reads
-// the lines that are about to be needed, in loops whose turns do not depend on each other
-// and have no branch, so that the processor fetches them side by side.
+// the lines that are about to be needed, in short loops whose turns do not depend on each other,
+// so that the processor fetches them side by side.
 
 const (
 	// PrefetchSize is the most checks that a Prefetcher takes at once.
@@ -42,6 +42,14 @@ func (p *Prefetcher) Checks(g *Graph, names []string, trail *Trail) {
 	for _, id := range step {
 		p.sink += uint32(g.Name(id.owner)[0])
 	}
+	// The further steps of a lone check each wait for the one before, so reading them ahead gains nothing.
+	if len(names) > 2 {
+		p.follow(g, step, trail)
+	}
+}
+
+// follow reads the lists that a trail leads to from those of a first step.
+func (p *Prefetcher) follow(g *Graph, step []listID, trail *Trail) {
 	wanted := [...][]bool{outgoing: trail.Out, incoming: trail.In}
 	for distance := 1; distance <= prefetchSteps && len(step) > 0; distance++ {
 		next := p.steps[distance%2][:0]
