@@ -8,6 +8,7 @@ import (
 
 // deadlineContext is context.WithDeadline, but it sets no timer until someone waits on it.
 // A check from memory never waits, and the timer would cost as much as the check.
+// If nobody looks until it has both passed its deadline and been cancelled, it counts as cancelled.
 type deadlineContext struct {
 	parent   context.Context
 	deadline time.Time
@@ -62,11 +63,13 @@ func (c *deadlineContext) cancel() {
 
 // withTimer needs the lock.
 func (c *deadlineContext) withTimer() context.Context {
-	if c.timed == nil {
+	switch {
+	case c.timed != nil:
+	case c.cancelled:
+		c.timed, c.cancelTimed = context.WithCancel(c.parent)
+		c.cancelTimed()
+	default:
 		c.timed, c.cancelTimed = context.WithDeadline(c.parent, c.deadline)
-		if c.cancelled {
-			c.cancelTimed()
-		}
 	}
 	return c.timed
 }

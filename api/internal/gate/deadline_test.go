@@ -16,7 +16,11 @@ func TestADeadlineContextEndsLikeTheStandardOne(t *testing.T) {
 	}{
 		"deadline": {func(*deadlineContext, func()) { time.Sleep(time.Second) }, context.DeadlineExceeded},
 		"parent":   {func(_ *deadlineContext, cancelParent func()) { cancelParent() }, context.Canceled},
-		"cancel":   {func(ctx *deadlineContext, _ func()) { ctx.cancel() }, context.Canceled},
+		"cancel, then deadline": {func(ctx *deadlineContext, _ func()) {
+			ctx.cancel()
+			time.Sleep(time.Second)
+		}, context.Canceled},
+		"cancel": {func(ctx *deadlineContext, _ func()) { ctx.cancel() }, context.Canceled},
 	}
 	for name, ending := range endings {
 		for _, deriveFirst := range []bool{false, true} {

@@ -58,10 +58,10 @@ func (p *Plan) analyze() {
 		r.isGroup = isUserset[id] && r.unionsOnly && !followsArrow[id]
 	}
 	p.findGroupUses()
-	p.findTrail()
+	p.findPrefetchShapes()
 }
 
-func (p *Plan) findTrail() {
+func (p *Plan) findPrefetchShapes() {
 	mark := func(shapes []bool, shape graph.ShapeID) []bool {
 		shapes = append(shapes, make([]bool, max(0, int(shape)+1-len(shapes)))...)
 		shapes[shape] = true
@@ -70,7 +70,7 @@ func (p *Plan) findTrail() {
 	markUses := func(uses []use) {
 		for _, u := range uses {
 			if u.linked {
-				p.trail.In = mark(p.trail.In, u.shape)
+				p.prefetchShapes.In = mark(p.prefetchShapes.In, u.shape)
 			}
 		}
 	}
@@ -80,7 +80,7 @@ func (p *Plan) findTrail() {
 	for _, typ := range p.types {
 		markUses(typ.groupUses)
 		for _, arrow := range typ.arrows {
-			p.trail.Out = mark(p.trail.Out, arrow.shape)
+			p.prefetchShapes.Out = mark(p.prefetchShapes.Out, arrow.shape)
 		}
 	}
 }

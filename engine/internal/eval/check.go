@@ -74,7 +74,7 @@ func (e *evaluator) prefetch(questions ...Question) {
 		names[2*i] = q.Resource
 		names[2*i+1] = q.Subject
 	}
-	e.prefetcher.Checks(e.source.graph, names[:2*len(questions)], &e.plan.trail)
+	e.prefetcher.Checks(e.source.graph, names[:2*len(questions)], &e.plan.prefetchShapes)
 }
 
 func (e *evaluator) check(asked Question) Result {

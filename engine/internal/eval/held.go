@@ -10,7 +10,8 @@ import "github.com/veto/veto/engine/internal/graph"
 // very many. It then searches down from the resource's grants instead.
 const checkGroupLimit = 256
 
-// A lookup lists what is subtracted only while that is little. Past these, it searches from each resource.
+// A lookup lists at most this many nodes of a subtracted relation, and this many such
+// relations. Beyond either limit it checks each resource.
 var (
 	maxSubtractedNodes = 1024
 	maxSubtractedSets  = 8
@@ -101,6 +102,7 @@ func (e *evaluator) addHeldSet(to *heldSets, goal *relation, limit int) *heldSet
 func (e *evaluator) fillHeldSet(set *heldSet) bool {
 	typ := e.subject.typ
 	if userset := e.subject.relation; userset != nil {
+		// A level also implies the lower ones. No goal depends on those, because every level subtracts its deny.
 		set.add(e.subject.id, userset.id)
 	} else if !e.addHeldAbove(set, e.subject.id, set.usesOf(typ.uses, typ.groupUses)) {
 		return false

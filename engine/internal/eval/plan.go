@@ -21,8 +21,8 @@ type Plan struct {
 	serial uint64
 	// levelNames lists every value of Decision.Level.
 	levelNames []string
-	// trail leads from a resource along the arrows, and from a subject up to its groups.
-	trail graph.Trail
+	// prefetchShapes lead from a resource along the arrows, and from a subject up to its groups.
+	prefetchShapes graph.PrefetchShapes
 	// routeBytes is the size of the routes that the relations keep.
 	routeBytes atomic.Int64
 }

@@ -13,8 +13,8 @@ const (
 	prefetchWidth = 4 * PrefetchSize
 )
 
-// Trail marks, by ShapeID, the tuples that lead a check on: those out of its resource, and those into its subject.
-type Trail struct {
+// PrefetchShapes marks, by ShapeID, the tuples that lead a check on: out of its resource, and into its subject.
+type PrefetchShapes struct {
 	Out, In []bool
 }
 
@@ -36,7 +36,7 @@ type listID struct {
 func (g *Graph) list(id listID) *nodeEdges { return &g.node(id.owner).lists[id.direction] }
 
 // Checks reads ahead for checks. names holds the resource and then the subject of each.
-func (p *Prefetcher) Checks(g *Graph, names []string, trail *Trail) {
+func (p *Prefetcher) Checks(g *Graph, names []string, onward *PrefetchShapes) {
 	step := p.guessLists(g, names)
 	p.readLists(g, step)
 	for _, id := range step {
@@ -44,13 +44,13 @@ func (p *Prefetcher) Checks(g *Graph, names []string, trail *Trail) {
 	}
 	// The further steps of a lone check each wait for the one before, so reading them ahead gains nothing.
 	if len(names) > 2 {
-		p.follow(g, step, trail)
+		p.follow(g, step, onward)
 	}
 }
 
-// follow reads the lists that a trail leads to from those of a first step.
-func (p *Prefetcher) follow(g *Graph, step []listID, trail *Trail) {
-	wanted := [...][]bool{outgoing: trail.Out, incoming: trail.In}
+// follow reads the lists that the onward shapes lead to from those of a first step.
+func (p *Prefetcher) follow(g *Graph, step []listID, onward *PrefetchShapes) {
+	wanted := [...][]bool{outgoing: onward.Out, incoming: onward.In}
 	for distance := 1; distance <= prefetchSteps && len(step) > 0; distance++ {
 		next := p.steps[distance%2][:0]
 		for _, id := range step {

@@ -21,6 +21,7 @@ type nodeEdges struct {
 	shapes ShapeSet
 }
 
+// newNodeEdges must be given a whole list, and not a part of one.
 func newNodeEdges(whole Edges) nodeEdges {
 	list := nodeEdges{first: whole.first, tree: whole.tree, count: whole.count}
 	if whole.tree != nil {

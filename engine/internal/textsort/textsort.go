@@ -47,6 +47,8 @@ type sorter struct {
 	text    func(index uint32) string
 	stopped func(steps int) bool
 	spare   []key
+	// groups is for distribute. On the stack, each level of the recursion would hold one.
+	groups [256]uint32
 }
 
 // byText sorts keys whose texts agree before offset.
@@ -96,34 +98,44 @@ func (s *sorter) byBytes(keys []key, offset int) {
 	}
 	// The digit starts at the highest bit that differs, and makes about as many groups as there are keys.
 	digitBits := min(8, bits.Len(uint(len(keys))))
-	var room [256]uint32
-	ends := room[:1<<digitBits]
-	s.distribute(keys, max(0, bits.Len64(differing)-digitBits), ends)
-	start := uint32(0)
-	for _, end := range ends {
-		if end-start > 1 && !s.stopped(int(end-start)/8) {
-			s.byBytes(keys[start:end], offset)
+	shift := max(0, bits.Len64(differing)-digitBits)
+	s.distribute(keys, shift, digitBits)
+	for len(keys) > 0 {
+		group := leadingWithSameBits(keys, shift)
+		if len(group) > 1 && !s.stopped(len(group)/8) {
+			s.byBytes(group, offset)
 		}
-		start = end
+		keys = keys[len(group):]
 	}
 }
 
-// distribute groups keys by their digit at shift, and leaves in ends where each group ends.
-func (s *sorter) distribute(keys []key, shift int, ends []uint32) {
-	mask := uint64(len(ends) - 1)
-	// ends holds first each group's size, and then where its next key goes.
+// leadingWithSameBits returns the first keys, as far as they agree in their bits from shift up.
+func leadingWithSameBits(keys []key, shift int) []key {
+	end := 1
+	for end < len(keys) && keys[end].bytes>>shift == keys[0].bytes>>shift {
+		end++
+	}
+	return keys[:end]
+}
+
+// distribute groups keys by their digit at shift.
+func (s *sorter) distribute(keys []key, shift, digitBits int) {
+	next := s.groups[:1<<digitBits]
+	clear(next)
+	mask := uint64(len(next) - 1)
+	// next holds first each group's size, and then where its next key goes.
 	for _, k := range keys {
-		ends[k.bytes>>shift&mask]++
+		next[k.bytes>>shift&mask]++
 	}
 	total := uint32(0)
-	for group, size := range ends {
-		ends[group] = total
+	for group, size := range next {
+		next[group] = total
 		total += size
 	}
 	for _, k := range keys {
 		group := k.bytes >> shift & mask
-		s.spare[ends[group]] = k
-		ends[group]++
+		s.spare[next[group]] = k
+		next[group]++
 	}
 	copy(keys, s.spare)
 }
@@ -136,14 +148,11 @@ func (s *sorter) byInsertion(keys []key, offset int) {
 		keys[i] = k
 	}
 	for len(keys) > 1 {
-		tied := 1
-		for tied < len(keys) && keys[tied].bytes == keys[0].bytes {
-			tied++
+		tied := leadingWithSameBits(keys, 0)
+		if len(tied) > 1 {
+			s.byText(tied, offset+8)
 		}
-		if tied > 1 {
-			s.byText(keys[:tied], offset+8)
-		}
-		keys = keys[tied:]
+		keys = keys[len(tied):]
 	}
 }
 
