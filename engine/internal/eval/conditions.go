@@ -41,7 +41,7 @@ func (c *conditions) changesAt(instant time.Time) {
 	}
 }
 
-// live says whether a tuple counts.
+// live says whether a tuple counts. It is small enough to be inlined, so a plain tuple costs no call.
 func (e *evaluator) live(edge graph.Edge) value {
 	if edge.Condition == 0 {
 		return yes

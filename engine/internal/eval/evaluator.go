@@ -27,7 +27,7 @@ type evaluator struct {
 	search         search
 	groups         heldSets
 	subtracted     heldSets
-	reverseWalks   reverseWalks
+	reverseWalk    reverseWalk
 	missingContext missingContextWalk
 	denyWalk       denyWalk
 
@@ -54,6 +54,7 @@ var evaluators = sync.Pool{New: func() any { return newEvaluator(new(limits)) }}
 func newEvaluator(l *limits) *evaluator {
 	e := &evaluator{limits: l}
 	e.search.memo.limits = l
+	e.reverseWalk.limits = l
 	e.missingContext.seen.limits = l
 	e.denyWalk.seen.limits = l
 	return e
@@ -94,7 +95,7 @@ func (e *evaluator) release() {
 
 // scratchBytes estimates what the evaluator holds for reuse.
 func (e *evaluator) scratchBytes() int {
-	return e.search.bytes() + e.groups.bytes() + e.subtracted.bytes() + e.reverseWalks.bytes() +
+	return e.search.bytes() + e.groups.bytes() + e.subtracted.bytes() + e.reverseWalk.bytes() +
 		e.missingContext.bytes() + e.denyWalk.bytes() + e.sortScratch.Bytes() + len(e.conditions.verdicts)*verdictBytes
 }
 
@@ -111,7 +112,6 @@ func (e *evaluator) setSubject(s subject) {
 	e.search.reset()
 	e.groups.inUse = 0
 	e.subtracted.inUse = 0
-	e.reverseWalks.inUse = 0
 	e.missingContext.reset()
 }
 

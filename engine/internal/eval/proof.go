@@ -38,9 +38,9 @@ func (e *evaluator) grounds(object graph.ID, r *relation) []ground {
 	return found
 }
 
-// rank says when a node was decided. It is zero for the subject's own userset, which needs no grounds.
+// rank says when a node was decided, once holds has been asked about it. It is zero
+// for the subject's own userset, which needs no grounds.
 func (e *evaluator) rank(object graph.ID, r *relation) int32 {
-	e.holds(object, r)
 	if i := e.search.memo.find(object, r.id); i >= 0 {
 		return e.search.memo.nodes[i].rank
 	}

@@ -104,6 +104,7 @@ func (e *evaluator) holdsOnce(object graph.ID, r *relation) value {
 
 // resourceEntries turns the goal's nodes into entries, in no order.
 func (e *evaluator) resourceEntries(nodes []node, goal *relation, within string) ([]Entry, error) {
+	// slices.DeleteFunc is slower here, because it copies each node to test it.
 	found := nodes[:0]
 	for i := range nodes {
 		if nodes[i].relation == goal.id && nodes[i].value != no {

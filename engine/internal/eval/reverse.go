@@ -7,12 +7,6 @@ import (
 	"github.com/veto/veto/schema"
 )
 
-// reverseWalks holds the walks made for the current subject, and spare ones to reuse.
-type reverseWalks struct {
-	walks []*reverseWalk
-	inUse int
-}
-
 // reverseWalk goes from the subject up to everything that it may hold on a route.
 // Where a step alone does not decide a node, the search does, so a walk cannot
 // disagree with a check.
@@ -27,27 +21,6 @@ type reverseWalk struct {
 	followed int
 }
 
-func (r *reverseWalks) bytes() int {
-	total := 0
-	for _, w := range r.walks {
-		total += w.bytes()
-	}
-	return total
-}
-
-func (r *reverseWalks) start(l *limits, rt *route) *reverseWalk {
-	if r.inUse == len(r.walks) {
-		l.charge(4 * lookupTable)
-		r.walks = append(r.walks, &reverseWalk{nodeSet: nodeSet{limits: l}})
-	}
-	w := r.walks[r.inUse]
-	r.inUse++
-	w.resetTo(lookupTable)
-	w.route = rt
-	w.followed = 0
-	return w
-}
-
 // reachable returns, with their values, the nodes on a route that the subject holds
 // or may hold, and some that it does not. deadEnds may be nil; see reverseWalk.
 func (e *evaluator) reachable(rt *route, deadEnds *nodeSet) []node {
@@ -58,9 +31,17 @@ func (e *evaluator) reachable(rt *route, deadEnds *nodeSet) []node {
 	return w.nodes
 }
 
+// startLookupWalk reuses the evaluator's one walk, so the nodes of an earlier one are lost.
 func (e *evaluator) startLookupWalk(rt *route) *reverseWalk {
 	e.groupLimit = math.MaxInt
-	return e.reverseWalks.start(e.limits, rt)
+	w := &e.reverseWalk
+	if w.table == nil {
+		e.limits.charge(4 * lookupTable)
+	}
+	w.resetTo(lookupTable)
+	w.route = rt
+	w.followed = 0
+	return w
 }
 
 func (e *evaluator) walkUp(w *reverseWalk) {

@@ -108,17 +108,12 @@ const edgesPerLine = 5
 // seek returns the position of the first edge at or after key. It tries the
 // first cache line before it bisects, because most lists are short.
 func seek(edges []Edge, key uint64) int {
-	for i := range min(len(edges), edgesPerLine) {
-		if edges[i].key() >= key {
-			return i
+	low, high := 0, len(edges)
+	for ; low < min(high, edgesPerLine); low++ {
+		if edges[low].key() >= key {
+			return low
 		}
 	}
-	return bisect(edges, key)
-}
-
-// bisect is seek past the first cache line.
-func bisect(edges []Edge, key uint64) int {
-	low, high := min(len(edges), edgesPerLine), len(edges)
 	for low < high {
 		if middle := int(uint(low+high) / 2); edges[middle].key() < key {
 			low = middle + 1

@@ -6,8 +6,8 @@ type ShapeSet uint32
 // AllShapes lacks no shape.
 const AllShapes = ^ShapeSet(0)
 
-// With returns the set with one more shape.
-func (s ShapeSet) With(shape ShapeID) ShapeSet { return s | 1<<(shape%32) }
+// with returns the set with one more shape.
+func (s ShapeSet) with(shape ShapeID) ShapeSet { return s | 1<<(shape%32) }
 
 // Lacks reports whether the shape is surely absent.
 func (s ShapeSet) Lacks(shape ShapeID) bool { return s&(1<<(shape%32)) == 0 }
@@ -29,7 +29,7 @@ func newNodeEdges(whole Edges) nodeEdges {
 		return list
 	}
 	for _, edge := range whole.flat() {
-		list.shapes = list.shapes.With(edge.Shape)
+		list.shapes = list.shapes.with(edge.Shape)
 	}
 	return list
 }
@@ -68,16 +68,6 @@ func (l *nodeEdges) ofShape(shape ShapeID) Edges {
 		return l.tree.ofShape(shape)
 	}
 	edges := l.edges().flat()
-	edges = edges[seekShape(edges, shape):]
-	return ListOf(edges[:seekShape(edges, shape+1)])
-}
-
-// seekShape is seek for the first edge of a shape or a later one.
-func seekShape(edges []Edge, shape ShapeID) int {
-	for i := range min(len(edges), edgesPerLine) {
-		if edges[i].Shape >= shape {
-			return i
-		}
-	}
-	return bisect(edges, Edge{Shape: shape}.key())
+	edges = edges[seek(edges, Edge{Shape: shape}.key()):]
+	return ListOf(edges[:seek(edges, Edge{Shape: shape + 1}.key())])
 }
